@@ -1,0 +1,82 @@
+"""Time, real or virtual. Every wait goes through a clock, which is how a run is stopped."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from instruments.errors import Interrupted
+
+_STOP_LATENCY_S = 0.05
+
+
+class Clock(ABC):
+    """Seconds since the run began.
+
+    A stop takes effect at the next `sleep` or `check_stop` and never between two arbitrary lines,
+    so a signal cannot tear a command in half or land inside a file write.
+    """
+
+    def __init__(self) -> None:
+        self.stop: Interrupted | None = None
+        self._shielded = False
+
+    @abstractmethod
+    def now(self) -> float:
+        """The time in seconds."""
+
+    @abstractmethod
+    def sleep(self, duration_s: float) -> None:
+        """Let time pass. Raises Interrupted if a stop was requested."""
+
+    def request_stop(self, signal_number: int, reason: str) -> None:
+        """Ask the run to end. Safe from any thread or signal handler; the first request stands."""
+        if self.stop is None:
+            self.stop = Interrupted(signal_number, reason)
+
+    def check_stop(self) -> None:
+        """Raise Interrupted if a stop was requested."""
+        if self.stop is not None and not self._shielded:
+            raise self.stop
+
+    @contextmanager
+    def shielded(self) -> Iterator[None]:
+        """Ignore stop requests inside the block, as parking must."""
+        before, self._shielded = self._shielded, True
+        try:
+            yield
+        finally:
+            self._shielded = before
+
+
+class RealClock(Clock):
+    """Wall time."""
+
+    def __init__(self, start_s: float = 0.0) -> None:
+        super().__init__()
+        self._origin = time.monotonic() - start_s
+
+    def now(self) -> float:
+        return time.monotonic() - self._origin
+
+    def sleep(self, duration_s: float) -> None:
+        deadline = self.now() + duration_s
+        self.check_stop()
+        while (left := deadline - self.now()) > 0:
+            time.sleep(min(left, _STOP_LATENCY_S))
+            self.check_stop()
+
+
+class VirtualClock(Clock):
+    """Time that passes only when someone sleeps, so hours of settling take milliseconds."""
+
+    def __init__(self, start_s: float = 0.0) -> None:
+        super().__init__()
+        self._now = start_s
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, duration_s: float) -> None:
+        self.check_stop()
+        self._now += max(duration_s, 0.0)

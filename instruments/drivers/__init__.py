@@ -1,0 +1,1 @@
+"""Drivers for real instruments. None has met hardware: see docs/instruments.md."""

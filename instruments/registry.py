@@ -1,0 +1,87 @@
+"""Which class drives which instrument. Classes are imported only when a bench names them."""
+
+from importlib.metadata import EntryPoint, entry_points
+
+from instruments.roles import Camera, Instrument, Shield, Shutter, TemperatureSource, Thermometer
+from instruments.settings import fold_name, suggest
+
+ENTRY_POINT_GROUP = "ir_calibration_station.drivers"
+
+ROLES: dict[str, type[Instrument]] = {
+    "camera": Camera,
+    "blackbody": TemperatureSource,
+    "chamber": TemperatureSource,
+    "shutter": Shutter,
+    "shield": Shield,
+    "thermometer": Thermometer,
+}
+
+_CONTROLLERS = {
+    "eurotherm": "drivers.eurotherm:Eurotherm",
+    "watlow_f4": "drivers.watlow_f4:WatlowF4",
+    "modbus": "drivers.modbus:ModbusController",
+    "text": "drivers.text:TextSource",
+}
+
+_BUILT_IN = {
+    "camera": {
+        "simulated": "simulated.camera:SimulatedCamera",
+        "genicam": "drivers.genicam.camera:GenicamCamera",
+    },
+    "blackbody": {
+        "simulated": "simulated.sources:SimulatedBlackbody",
+        "fluke_418x": "drivers.fluke_418x:Fluke418x",
+        "ci_sr800n": "drivers.ci_sr800n:CiSr800n",
+        "ci_sr800r": "drivers.ci_sr800r:CiSr800r",
+        **_CONTROLLERS,
+        "manual": "drivers.manual:ManualBlackbody",
+    },
+    "chamber": {"simulated": "simulated.sources:SimulatedChamber", **_CONTROLLERS},
+    "shutter": {
+        "simulated": "simulated.movers:SimulatedShutter",
+        "thorlabs_sc10": "drivers.thorlabs_sc10:ThorlabsSc10",
+        "uniblitz": "drivers.uniblitz:Uniblitz",
+        "serial_line": "drivers.serial_line:SerialLineShutter",
+        "camera": "drivers.genicam.shutter:CameraShutter",
+        "manual": "drivers.manual:ManualShutter",
+    },
+    "shield": {
+        "simulated": "simulated.movers:SimulatedShield",
+        "zaber": "drivers.zaber:Zaber",
+        "elliptec": "drivers.elliptec:Elliptec",
+        "newport_smc100": "drivers.newport_smc100:NewportSmc100",
+        "thorlabs_mff": "drivers.thorlabs_mff:ThorlabsMff",
+        "manual": "drivers.manual:ManualShield",
+    },
+    "thermometer": {
+        "simulated": "simulated.thermometer:SimulatedThermometer",
+        "lakeshore": "drivers.lakeshore:LakeShore",
+    },
+}
+
+
+def built_in_drivers(role: str) -> list[str]:
+    """The names of the drivers that ship for a role."""
+    return list(_BUILT_IN[role])
+
+
+def find_driver(role: str, written: str) -> type[Instrument]:
+    """The class for a driver's name, built in or from another package. Raises LookupError."""
+    name = fold_name(written)
+    if name in _BUILT_IN[role]:
+        entry = EntryPoint(name, f"instruments.{_BUILT_IN[role][name]}", ENTRY_POINT_GROUP)
+    else:
+        plugins = {fold_name(e.name): e for e in entry_points(group=ENTRY_POINT_GROUP)}
+        if name not in plugins:
+            hint = suggest(name, [*_BUILT_IN[role], *plugins])
+            raise LookupError(f"there is no {role} driver {written!r}: {hint}")
+        entry = plugins[name]
+    try:
+        driver = entry.load()
+    except Exception as error:
+        raise LookupError(
+            f"the driver {written!r} ({entry.value}) did not load: {error}"
+        ) from error
+    if not (isinstance(driver, type) and issubclass(driver, ROLES[role])):
+        raise LookupError(f"the driver {written!r} cannot serve as the {role}")
+    return driver

@@ -1,0 +1,310 @@
+"""The roles that a driver can fill.
+
+A driver subclasses one role, declares its bench-file keys by annotating `settings` with a model,
+and implements the abstract methods. The roles themselves hold the limits and the parking, so that
+no driver can forget them.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, Literal, Self, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
+
+from instruments.clock import Clock
+from instruments.errors import InstrumentError
+from instruments.quantities import (
+    TEMPERATURE,
+    Band,
+    Duration,
+    Frequency,
+    Rising,
+    Temperature,
+    TemperatureRate,
+    format_duration,
+)
+from instruments.settings import Settings, ShieldState, ShutterState, Source, fold_name
+
+Frame = NDArray[np.uint16]
+
+
+def _nobody(request: str) -> None:
+    raise InstrumentError(f"there is no operator to do this: {request}")
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an instrument is given besides its settings."""
+
+    role: str
+    clock: Clock
+    ask: Callable[[str], None] = _nobody
+    """Asks the operator to do something, and returns when it is done."""
+    peers: Mapping[str, "Instrument"] = field(default_factory=dict)
+    """The bench's instruments by role; complete by the time `connect` is called."""
+    room_c: float = 23.0
+    seed: int = 0
+    segment: int = 0
+    """How many times the run has been resumed."""
+
+
+class DriverSettings(Settings):
+    """The keys of one instrument in a bench file."""
+
+    driver: str = ""
+
+    def resources(self) -> list[str]:
+        """Names of the hardware that this instrument occupies, for the bench lock."""
+        address = getattr(self, "address", None)
+        return [str(address)] if address else []
+
+
+class Instrument(ABC):
+    """Building one touches nothing; `connect` does. After `close`, `connect` works again."""
+
+    settings: DriverSettings
+    simulated: ClassVar[bool] = False
+    manual: ClassVar[bool] = False
+    """Worked by the operator's hand, so it can be neither read nor parked by the station."""
+
+    def __init__(self, settings: DriverSettings, context: Context) -> None:
+        self.settings = settings
+        self.context = context
+        self.clock = context.clock
+
+    @classmethod
+    def settings_model(cls) -> type[DriverSettings]:
+        """The model that the class's `settings` annotation names."""
+        model: type[DriverSettings] = get_type_hints(cls)["settings"]
+        return model
+
+    @property
+    def label(self) -> str:
+        """How messages name this instrument, such as `blackbody (fluke_418x at COM3)`."""
+        address = getattr(self.settings, "address", None)
+        where = f" at {address}" if address else ""
+        return f"{self.context.role} ({self.settings.driver}{where})"
+
+    @abstractmethod
+    def connect(self) -> dict[str, str]:
+        """Open the link and return the unit's identity. Moves and heats nothing."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the link. Harmless when it is not open."""
+
+
+class SourceSettings(DriverSettings):
+    """Keys that every blackbody and chamber has."""
+
+    limits: Annotated[tuple[Temperature, Temperature], Rising] = (5.0, 100.0)
+    """The lowest and highest setpoint that may be sent."""
+    park: Temperature | Literal["off"] = 25.0
+    """Where every run leaves it: a temperature, or off for a unit that cannot cool."""
+    emissivity: float = Field(1.0, gt=0, le=1)
+    apparent: bool = False
+    """The unit reports apparent temperature, so that emissivity is already accounted for."""
+    heating_rate: TemperatureRate = 10 / 60
+    """With `cooling_rate` and `lag`, this lets `plan` predict and shorten the run."""
+    cooling_rate: TemperatureRate = 5 / 60
+    lag: Duration = 8.0
+    """The time constant of the last approach to a setpoint."""
+
+    @field_validator("park", mode="wrap")
+    @classmethod
+    def _read_park(cls, written: Any, _: ValidatorFunctionWrapHandler) -> float | str:
+        return "off" if fold_name(written) == "off" else TEMPERATURE.parse(written)
+
+    @model_validator(mode="after")
+    def _park_is_reachable(self) -> Self:
+        if self.park == "off":
+            if not self.can_switch_off():
+                raise ValueError(
+                    "park: off needs a command that switches this unit off, and none is known; "
+                    "park at its lowest temperature instead"
+                )
+        elif not self.limits[0] <= self.park <= self.limits[1]:
+            raise ValueError(
+                f"park, {self.park:g} °C, is outside the limits of "
+                f"{self.limits[0]:g} to {self.limits[1]:g} °C"
+            )
+        return self
+
+    def can_switch_off(self) -> bool:
+        """Whether the driver implements `switch_off` with these settings."""
+        return False
+
+
+class TemperatureSource(Instrument):
+    """A blackbody or a chamber."""
+
+    settings: SourceSettings
+
+    def set_temperature(self, temperature_c: float) -> None:
+        """Start moving to a setpoint inside the bench's limits. Does not wait."""
+        low, high = self.settings.limits
+        if not low <= temperature_c <= high:
+            raise InstrumentError(
+                f"{self.label}: {temperature_c:g} °C is outside its limits of {low:g} to {high:g} °C"
+            )
+        self.write_setpoint(temperature_c)
+
+    def park(self) -> None:
+        """Go to the safe state of the bench file."""
+        if self.settings.park == "off":
+            self.switch_off()
+        else:
+            self.set_temperature(self.settings.park)
+
+    @abstractmethod
+    def write_setpoint(self, temperature_c: float) -> None:
+        """Send a setpoint, and read it back where the unit allows."""
+
+    @abstractmethod
+    def read_temperature(self) -> float:
+        """The present temperature in °C."""
+
+    def switch_off(self) -> None:
+        """Stop heating. Implement it together with the settings' `can_switch_off`."""
+        raise InstrumentError(f"{self.label} has no command to switch it off")
+
+
+class MoverSettings(DriverSettings):
+    """Keys that every shutter and shield has."""
+
+    travel_time: Duration = 0.1
+    """How long a move takes: `plan` counts it, and a unit that gives no feedback waits it out."""
+
+
+class Shutter(Instrument):
+    """A shutter in front of the detector."""
+
+    settings: MoverSettings
+    state: ShutterState | None = None
+    """Where it was last confirmed to be; None before the first move and after a failed one."""
+
+    def move(self, state: ShutterState) -> None:
+        """Open or close, and return when that is done."""
+        self.state = None
+        self.drive(state)
+        self.state = state
+
+    def park(self) -> None:
+        """Close."""
+        self.move("closed")
+
+    @abstractmethod
+    def drive(self, state: ShutterState) -> None:
+        """Reach the state from any other, and confirm it where the unit allows."""
+
+
+class Shield(Instrument):
+    """The actuator that puts the warm shield into the beam."""
+
+    settings: MoverSettings
+    state: ShieldState | None = None
+    """Where it was last confirmed to be; None before the first move and after a failed one."""
+
+    def move(self, state: ShieldState) -> None:
+        """Move in or out, and return on arrival."""
+        self.state = None
+        self.drive(state)
+        self.state = state
+
+    def park(self) -> None:
+        """Move out of the beam."""
+        self.move("out")
+
+    @abstractmethod
+    def drive(self, state: ShieldState) -> None:
+        """Home if need be, move, and confirm the arrival."""
+
+
+class Thermometer(Instrument):
+    """Probes that are logged through the run."""
+
+    @abstractmethod
+    def read_temperatures(self) -> dict[str, float]:
+        """Each probe's temperature in °C, by name."""
+
+
+class CameraSettings(DriverSettings):
+    """Keys that every camera has."""
+
+    limits: Annotated[tuple[Duration, Duration], Rising] | None = None
+    """The shortest and longest integration time that may be set."""
+    band: Band | None = None
+    """The spectral band, for NETD and radiometry."""
+    frame_rate: Frequency = 50.0
+    """What `plan` assumes."""
+
+    def expected_shape(self) -> tuple[int, int] | None:
+        """Rows and columns, if they are known without connecting."""
+        return None
+
+    def can_set_integration_time(self) -> bool:
+        """Whether a recipe for this camera may name an integration time."""
+        return True
+
+
+@dataclass(frozen=True)
+class CameraInfo:
+    """What must stay the same for frames to belong to one calibration."""
+
+    shape: tuple[int, int]
+    bits: int
+    features: Mapping[str, str] = field(default_factory=dict)
+    """Settings that shape the counts, as read back. Integration time is not among them."""
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Frames that did not arrive whole during one grab."""
+
+    dropped: int = 0
+    incomplete: int = 0
+
+
+class Camera(Instrument):
+    """The camera under calibration. `close` restores its settings."""
+
+    settings: CameraSettings
+
+    def set_integration_time(self, integration_time_s: float) -> float:
+        """Set a time inside the bench's limits, and return the one that the camera took."""
+        limits = self.settings.limits
+        if limits is not None and not limits[0] <= integration_time_s <= limits[1]:
+            raise InstrumentError(
+                f"{self.label}: {format_duration(integration_time_s)} is outside its limits of "
+                f"{format_duration(limits[0])} to {format_duration(limits[1])}"
+            )
+        return self.write_integration_time(integration_time_s)
+
+    @abstractmethod
+    def describe(self) -> CameraInfo:
+        """The frames' size and depth, and the settings in force."""
+
+    @abstractmethod
+    def write_integration_time(self, integration_time_s: float) -> float:
+        """Set the time and return it as read back."""
+
+    @abstractmethod
+    def read_integration_time(self) -> float | None:
+        """The time in force in seconds, or None if the camera does not say."""
+
+    @abstractmethod
+    def grab(self, take: Callable[[Frame], bool]) -> Losses:
+        """Pass frames exposed after this call to `take`, until it returns False or raises.
+
+        A frame is valid only until `take` returns.
+        """
+
+    def read_temperature(self) -> float | None:
+        """The camera's own temperature in °C, or None if it has no sensor."""
+        return None
+
+    def face(self, source: Source) -> None:
+        """Hear that the source in view has changed. Only a simulated camera needs to know."""

@@ -1,0 +1,1 @@
+"""The simulated bench: physics behind the roles that real drivers fill."""

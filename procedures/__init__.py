@@ -1,0 +1,1 @@
+"""What is measured and computed. Nothing here opens a file or prints."""

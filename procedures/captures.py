@@ -1,0 +1,143 @@
+"""A capture: what was asked for, what was measured, and how to reach its stored statistics."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from instruments.quantities import format_duration
+from instruments.settings import ShieldState, ShutterState, Source
+from procedures.arrays import Array
+
+Plane = Literal[
+    "mean",
+    "variance",
+    "min",
+    "max",
+    "difference_squared",
+    "covariance",
+    "row_means",
+    "column_means",
+]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The state of the bench. None is unknown, or not controlled."""
+
+    chamber_c: float | None = None
+    blackbody_c: float | None = None
+    source: Source | None = None
+    shield: ShieldState | None = None
+    shutter: ShutterState | None = None
+    integration_time_s: float | None = None
+    fill_percent: float | None = None
+    """The share of the range for which the station found, or will find, the integration time."""
+
+    @property
+    def uniform(self) -> bool:
+        """Whether the source gives every pixel the same radiance, as far as is known."""
+        return self.source not in ("sky", "scene")
+
+    @property
+    def unobstructed(self) -> bool:
+        """Whether neither the shutter nor the shield is in the beam."""
+        return self.shutter != "closed" and self.shield != "in"
+
+    def __str__(self) -> str:
+        parts = []
+        if self.chamber_c is not None:
+            parts.append(f"chamber {self.chamber_c:g} °C")
+        if self.source not in (None, "blackbody"):
+            parts.append(str(self.source).replace("_", " "))
+        if self.blackbody_c is not None:
+            parts.append(f"{self.blackbody_c:g} °C")
+        if self.shield == "in":
+            parts.append("shield in")
+        if self.shutter == "closed":
+            parts.append("shutter closed")
+        if self.integration_time_s is not None:
+            parts.append(format_duration(self.integration_time_s))
+        elif self.fill_percent is not None:
+            parts.append(f"fill {self.fill_percent:g} %")
+        return ", ".join(parts) or "no stated conditions"
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """What selectors see of a capture, whether it is only planned or already stored."""
+
+    id: int
+    step: str
+    conditions: Conditions
+
+    def __str__(self) -> str:
+        return f"capture {self.id} ({self.step}: {self.conditions})"
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What the instruments said around a stack. None is not measured."""
+
+    blackbody_before_c: float | None = None
+    blackbody_after_c: float | None = None
+    chamber_before_c: float | None = None
+    chamber_after_c: float | None = None
+    camera_c: float | None = None
+    integration_time_s: float | None = None
+    started_s: float | None = None
+    """On the run's clock, like `ended_s`."""
+    ended_s: float | None = None
+    dropped_frames: int = 0
+    incomplete_frames: int = 0
+    retakes: int = 0
+
+
+def _between(before: float | None, after: float | None, requested: float | None) -> float | None:
+    return requested if before is None or after is None else (before + after) / 2
+
+
+@dataclass(frozen=True)
+class Record(Labelled):
+    """Everything about a finished capture but its arrays."""
+
+    frames: int
+    measured: Measured = Measured()
+    segment: int = 0
+    """How many times the run had been resumed when it was taken."""
+
+    @property
+    def blackbody_c(self) -> float | None:
+        """As measured during the stack, or else as requested."""
+        read = self.measured
+        return _between(
+            read.blackbody_before_c, read.blackbody_after_c, self.conditions.blackbody_c
+        )
+
+    @property
+    def chamber_c(self) -> float | None:
+        """As measured during the stack, or else as requested."""
+        read = self.measured
+        return _between(read.chamber_before_c, read.chamber_after_c, self.conditions.chamber_c)
+
+    @property
+    def integration_time_s(self) -> float | None:
+        """As read back, or else as requested."""
+        return self.measured.integration_time_s or self.conditions.integration_time_s
+
+
+@dataclass(frozen=True)
+class Capture(Record):
+    """A stored capture. Arrays are read on demand, so that a session need not fit in memory."""
+
+    read: Callable[[Plane], Array] = field(kw_only=True, repr=False, compare=False)
+    """Reads one statistic; raises DamagedCapture. A single frame has no temporal statistics."""
+
+    @property
+    def mean(self) -> Array:
+        """Each pixel's mean over the frames, in float64."""
+        return self.read("mean")
+
+    @property
+    def variance(self) -> Array | None:
+        """Each pixel's temporal variance (ddof 1), or None for a single frame."""
+        return self.read("variance") if self.frames > 1 else None

@@ -1,0 +1,15 @@
+"""Errors in what the user gave."""
+
+Location = tuple[str | int, ...]
+
+
+class InputError(ValueError):
+    """Bad input. `where` is the path of keys to the cause, which becomes a file and line."""
+
+    def __init__(self, message: str, where: Location = ()) -> None:
+        super().__init__(message)
+        self.where = where
+
+
+class DamagedCapture(Exception):
+    """A stored capture does not match its checksum, or cannot be read."""

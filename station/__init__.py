@@ -1,0 +1,1 @@
+"""An infrared camera calibration station."""

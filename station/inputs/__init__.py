@@ -1,0 +1,1 @@
+"""Reading what people write: recipes, bench files, manifests and tables."""

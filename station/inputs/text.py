@@ -1,0 +1,60 @@
+"""The one place where a person's file becomes text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from procedures.errors import InputError
+
+MAX_TEXT_BYTES = 1 << 20
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_INVISIBLE = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u2007": " ", "\u2009": " ", "\ufeff": "", "\u200b": ""}
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """A file's text with plain spaces and newlines, from UTF-8, UTF-16 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {cause}") from error
+    if len(content) > max_bytes:
+        raise InputError(
+            f"{path}: is larger than the limit of {max_bytes >> 20} MiB for such a file"
+        )
+    try:
+        text = _decode(content)
+    except UnicodeError as error:
+        raise InputError(f"{path}: its encoding is not known; save it as UTF-8") from error
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").translate(_INVISIBLE)
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{path}:{line}: holds the control character {control[0]!r}; is it text?")
+    return text
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    start = content[:200]
+    if start.count(0) > len(start) // 4:
+        little_endian = start[1::2].count(0) > start[::2].count(0)
+        return content.decode("utf-16-le" if little_endian else "utf-16-be")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        # The degree and micro signs are the same bytes in the other Windows code pages.
+        return content.decode("cp1252")
