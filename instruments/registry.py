@@ -7,7 +7,7 @@ from instruments.settings import fold_name, suggest
 
 ENTRY_POINT_GROUP = "ir_calibration_station.drivers"
 
-ROLES: dict[str, type[Instrument]] = {
+ROLES: dict[str, type] = {
     "camera": Camera,
     "blackbody": TemperatureSource,
     "chamber": TemperatureSource,

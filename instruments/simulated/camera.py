@@ -1,0 +1,138 @@
+"""The simulated camera. It looks at whatever else the bench has, real or simulated."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from instruments.roles import (
+    Camera,
+    CameraInfo,
+    Context,
+    Frame,
+    Losses,
+    SourceSettings,
+)
+from instruments.settings import Source
+from instruments.simulated.faults import SimulatedLink
+from instruments.simulated.models import SimulatedCameraSettings
+from instruments.simulated.movers import SimulatedShieldSettings
+from instruments.simulated.optics import SELF_HEATING_K, Optics
+from instruments.simulated.sensor import Image, Sensor
+from instruments.simulated.sources import SimulatedBlackbody, present_temperature_c
+
+_FRAMES_PER_LOOK = 32  # How often a stack looks again at a source that may be moving.
+_WARM_UP_S = 300.0
+
+
+class SimulatedCamera(Camera):
+    """Frames are a function of the seed, the bench's state and the clock."""
+
+    settings: SimulatedCameraSettings
+    simulated = True
+
+    def __init__(self, settings: SimulatedCameraSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self._link = SimulatedLink(self, settings.faults)
+        self._seed = context.seed if settings.sensor_seed is None else settings.sensor_seed
+        self._integration_time_s = settings.integration_time
+        self._source: Source = "blackbody"
+        self._grabs = 0
+        self._sky_looks = 0
+
+    @cached_property
+    def sensor(self) -> Sensor:
+        """The planted truth, for tests. Nothing of it is stored with a session."""
+        return Sensor(self.settings, self._seed)
+
+    @cached_property
+    def optics(self) -> Optics:
+        """The lens and the sources."""
+        return Optics(self.settings, self._seed)
+
+    def connect(self) -> dict[str, str]:
+        self._link.connect()
+        serial = self.settings.serial or f"SIM-{self._seed}"
+        return {"model": f"simulated {self.settings.model}", "serial": serial}
+
+    def close(self) -> None:
+        self._integration_time_s = self.settings.integration_time
+
+    def describe(self) -> CameraInfo:
+        return CameraInfo(self.settings.expected_shape(), self.settings.bits)
+
+    def write_integration_time(self, integration_time_s: float) -> float:
+        self._link.perform("set")
+        self._integration_time_s = integration_time_s
+        return integration_time_s
+
+    def read_integration_time(self) -> float:
+        return self._integration_time_s
+
+    def read_temperature(self) -> float:
+        self._link.perform("read")
+        warmed = -math.expm1(-self.clock.now() / _WARM_UP_S)
+        return present_temperature_c(self.context, "chamber") + SELF_HEATING_K * warmed
+
+    def face(self, source: Source) -> None:
+        self._source = source
+
+    def grab(self, take: Callable[[Frame], bool]) -> Losses:
+        fault = self._link.perform("grab")
+        for peer in self.context.peers.values():
+            if isinstance(peer, SimulatedBlackbody):
+                peer.be_watched()
+        period_s = max(1 / self.settings.frame_rate, self._integration_time_s)
+        frames = self._frames()
+        frame, due_s, dropped = next(frames), self.clock.now(), 0
+        while True:
+            due_s += period_s
+            self.clock.sleep(due_s - self.clock.now())
+            if not take(frame):
+                break
+            if fault == "lost_frames":
+                due_s, dropped = due_s + period_s, dropped + 1
+            if fault != "frozen_frames":
+                frame = next(frames)
+        self._sky_looks += self._source == "sky"
+        return Losses(dropped=dropped)
+
+    def expected_frame(self) -> tuple[Image, Image]:
+        """Each pixel's level without noise, and its temporal noise, as the bench now stands."""
+        ambient_c = present_temperature_c(self.context, "chamber")
+        level, noise = self.sensor.expose(self._irradiance(ambient_c), self._integration_time_s)
+        warming_k = ambient_c - self.context.room_c
+        return level + self.sensor.offset_drift(
+            self.clock.now(), warming_k, self.context.segment
+        ), noise
+
+    def _frames(self) -> Iterator[Frame]:
+        self._grabs += 1
+        seed = [self.context.seed, self.context.segment, self._grabs]
+        random = np.random.Generator(np.random.SFC64(seed))
+        while True:
+            yield from islice(self.sensor.frames(*self.expected_frame(), random), _FRAMES_PER_LOOK)
+
+    def _irradiance(self, ambient_c: float) -> Image | float:
+        peers = self.context.peers
+        if getattr(peers.get("shutter"), "state", None) == "closed":
+            return self.optics.closed_shutter(ambient_c)
+        if self._source == "blackbody":
+            plate = getattr(peers.get("blackbody"), "settings", None)
+            grey = isinstance(plate, SourceSettings) and not plate.apparent
+            emissivity = plate.emissivity if grey and plate else 1.0
+            temperature_c = present_temperature_c(self.context, "blackbody")
+            radiance = self.optics.blackbody(temperature_c, emissivity, ambient_c)
+        else:
+            radiance = self.optics.other_source(self._source, ambient_c, self._sky_looks)
+        return self.optics.through_lens(radiance, ambient_c, self._shield_in_beam())
+
+    def _shield_in_beam(self) -> SimulatedShieldSettings | None:
+        shield = self.context.peers.get("shield")
+        if shield is None or getattr(shield, "state", None) != "in":
+            return None
+        if isinstance(shield.settings, SimulatedShieldSettings):
+            return shield.settings
+        return SimulatedShieldSettings()

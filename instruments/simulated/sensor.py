@@ -1,0 +1,128 @@
+"""A focal plane array: from irradiance to counts, with its fixed pattern, noise and defects."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instruments.roles import Frame
+from instruments.simulated.models import SimulatedCameraSettings
+
+Image = NDArray[np.float64]
+
+DEFECT_KINDS = (
+    "dead",
+    "over_responsive",
+    "stuck",
+    "saturated",
+    "noisy",
+    "offset",
+    "nonlinear",
+    "blinking",
+)
+_BLINK_SIGMAS = 8.0
+_BLINK_CHANCE = 0.1  # of changing level, per frame
+
+
+class Sensor:
+    """x = O + q·(1 − k·q/F), where q = t·(G·E + B) is the charge in counts and F the full scale."""
+
+    def __init__(self, settings: SimulatedCameraSettings, seed: int) -> None:
+        self._settings = settings
+        self.full_scale = 2**settings.bits - 1
+        shape = settings.expected_shape()
+        random = np.random.default_rng([seed, 0])
+
+        def spread(rms: float, size: tuple[int, int] = shape) -> Image:
+            return rms * random.standard_normal(size)
+
+        self.gain = settings.sensitivity * 1e3 * np.exp(spread(settings.gain_spread / 100))
+        self.dark = (
+            settings.dark_current * 1e3 * np.maximum(1 + spread(settings.dark_spread / 100), 0)
+        )
+        self.offset = settings.offset + spread(settings.offset_spread)
+        self.offset += spread(settings.stripes, (shape[0], 1)) + spread(
+            settings.stripes, (1, shape[1])
+        )
+        self.curvature = settings.curvature / 100 * (1 + spread(0.25))
+        self._drift_patterns = random.standard_normal((3, *shape), dtype=np.float32)
+        self._noise_factor = np.ones(shape)
+        self.defects = self._choose_defects(random)
+        self._plant_defects(random)
+
+    def _choose_defects(self, random: np.random.Generator) -> dict[str, NDArray[np.bool_]]:
+        settings, (rows, columns) = self._settings, self.gain.shape
+        kinds = np.full((rows, columns), -1)
+        count = round(kinds.size * settings.defects / 100)
+        kinds.flat[random.choice(kinds.size, count, replace=False)] = np.arange(count) % len(
+            DEFECT_KINDS
+        )
+        dead = DEFECT_KINDS.index("dead")
+        kinds[random.choice(rows, settings.dead_rows, replace=False)] = dead
+        kinds[:, random.choice(columns, settings.dead_columns, replace=False)] = dead
+        for row, column in random.integers(
+            (rows - 2, columns - 2), size=(settings.dead_clusters, 2)
+        ):
+            kinds[row : row + 3, column : column + 3] = dead
+        return {kind: kinds == index for index, kind in enumerate(DEFECT_KINDS)}
+
+    def _plant_defects(self, random: np.random.Generator) -> None:
+        def between(low: float, high: float, kind: str) -> Image:
+            return random.uniform(low, high, int(self.defects[kind].sum()))
+
+        at = self.defects
+        self.gain[at["dead"]] *= between(0, 0.3, "dead")
+        self.gain[at["over_responsive"]] = (
+            self._settings.sensitivity * 1e3 * between(1.9, 2.1, "over_responsive")
+        )
+        self._noise_factor[at["noisy"]] = between(4, 8, "noisy")
+        self.offset[at["offset"]] += self.full_scale * between(0.15, 0.2, "offset")
+        self.curvature[at["nonlinear"]] += between(0.25, 0.35, "nonlinear")
+        self.offset[at["stuck"]] = self.full_scale * between(0.1, 0.9, "stuck")
+        self.offset[at["saturated"]] = self.full_scale * np.round(between(0, 1, "saturated"))
+        for plane in (self.gain, self.dark, self._noise_factor, *self._drift_patterns):
+            plane[at["stuck"] | at["saturated"]] = 0
+
+    def offset_drift(self, elapsed_s: float, warming_k: float, resumes: int) -> Image:
+        """How far each pixel's offset has moved with time, ambient temperature and bias."""
+        drift = self._settings.drift
+        bias = drift.bias_step * (elapsed_s >= drift.bias_step_at) + drift.on_resume * resumes
+        sizes = [drift.per_minute * elapsed_s / 60, drift.per_kelvin * warming_k, bias]
+        total = np.zeros(self.gain.shape)
+        for size, pattern in zip(sizes, self._drift_patterns, strict=True):
+            if size:
+                total += size * pattern
+        return total
+
+    def expose(self, irradiance: Image | float, integration_time_s: float) -> tuple[Image, Image]:
+        """Each pixel's level without noise or quantisation, and its temporal noise, in counts."""
+        charge = integration_time_s * (self.gain * irradiance + self.dark)
+        # Past the top of its parabola a pixel is full, and does not come down again.
+        charge = np.minimum(charge, self.full_scale / (2 * np.maximum(self.curvature, 1e-6)))
+        level = self.offset + charge * (1 - self.curvature * charge / self.full_scale)
+        electrons = self._settings.electrons_per_count
+        variance = self._settings.read_noise**2 + (charge / electrons if electrons else 0.0)
+        return level, np.sqrt(variance) * self._noise_factor
+
+    def frames(self, level: Image, noise: Image, random: np.random.Generator) -> Iterator[Frame]:
+        """Noisy, quantised, saturating frames, without end. Each reuses the last one's memory."""
+        settings = self._settings
+        level32, noise32 = level.astype(np.float32), noise.astype(np.float32)
+        analogue, frame = np.empty_like(level32), np.empty(level.shape, np.uint16)
+        blinkers = np.flatnonzero(self.defects["blinking"])
+        pinned = np.flatnonzero(self.defects["stuck"] | self.defects["saturated"])
+        high = random.random(blinkers.size) < 0.5
+        while True:
+            random.standard_normal(out=analogue, dtype=np.float32)
+            high ^= random.random(blinkers.size) < _BLINK_CHANCE
+            analogue.ravel()[blinkers] += _BLINK_SIGMAS * (high - 0.5)
+            analogue *= noise32
+            analogue += level32
+            rows = random.normal(
+                random.normal(0, settings.frame_noise), settings.row_noise, len(level)
+            )
+            analogue += rows.astype(np.float32)[:, None]
+            analogue.ravel()[pinned] = level32.ravel()[pinned]
+            np.clip(np.rint(analogue, out=analogue), 0, self.full_scale, out=analogue)
+            np.copyto(frame, analogue, casting="unsafe")
+            yield frame
