@@ -1,0 +1,117 @@
+"""pyserial and pyvisa behind one small interface. Their exceptions pass through to the link."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from instruments.links.settings import LinkSettings
+
+POLL_S = 0.02
+"""How long one read of a stream blocks, which bounds how late a stop is noticed."""
+
+
+class SerialPort:
+    """A serial port or a pyserial URL."""
+
+    def __init__(self, settings: LinkSettings, lines: Mapping[str, bool]) -> None:
+        import serial
+
+        self._port = serial.serial_for_url(
+            settings.address,
+            baudrate=settings.baud_rate,
+            bytesize=settings.data_bits,
+            parity=settings.parity[0].upper(),
+            stopbits=settings.stop_bits,
+            xonxoff=settings.flow_control == "xon_xoff",
+            rtscts=settings.flow_control == "rts_cts",
+            timeout=POLL_S,
+            # pyserial's RFC 2217 client refuses to open with a write timeout.
+            write_timeout=None if settings.address.startswith("rfc2217:") else settings.timeout,
+            exclusive=True,
+            do_not_open=True,
+        )
+        # Opening asserts DTR and RTS unless they were set before.
+        for name, asserted in lines.items():
+            self.set_line(name, asserted)
+        self._port.open()
+
+    def set_line(self, name: str, asserted: bool) -> None:
+        """Drive `dtr` or `rts`."""
+        setattr(self._port, name, asserted)
+
+    def write(self, data: bytes) -> None:
+        """Send all of it."""
+        self._port.write(data)
+
+    def read(self, wait: bool) -> bytes:
+        """Some of what has arrived; with `wait`, after blocking briefly for it."""
+        return self._port.read(self._port.in_waiting or int(wait))
+
+    def close(self) -> None:
+        """Release the port."""
+        self._port.close()
+
+
+@cache
+def _resource_manager() -> Any:
+    import pyvisa
+
+    try:
+        return pyvisa.ResourceManager()
+    except (OSError, ValueError, pyvisa.Error):
+        return pyvisa.ResourceManager("@py")
+
+
+class VisaPort:
+    """A VISA resource, through the installed VISA library or else pyvisa-py."""
+
+    def __init__(self, settings: LinkSettings) -> None:
+        from pyvisa import resources
+
+        self._timeout_s = settings.timeout
+        self._resource = _resource_manager().open_resource(
+            settings.address, open_timeout=round(3000 * settings.timeout)
+        )
+        self._is_stream = isinstance(
+            self._resource, resources.SerialInstrument | resources.TCPIPSocket
+        )
+        try:
+            if isinstance(self._resource, resources.SerialInstrument):
+                self._configure(settings)
+        except Exception:
+            self.close()
+            raise
+
+    def _configure(self, settings: LinkSettings) -> None:
+        from pyvisa import constants
+
+        self._resource.baud_rate = settings.baud_rate
+        self._resource.data_bits = settings.data_bits
+        self._resource.parity = constants.Parity[settings.parity]
+        self._resource.stop_bits = constants.StopBits(10 * settings.stop_bits)
+        self._resource.flow_control = constants.ControlFlow[settings.flow_control]
+
+    def write(self, data: bytes) -> None:
+        """Send all of it."""
+        self._resource.timeout = 1000 * self._timeout_s
+        self._resource.write_raw(data)
+
+    def read(self, wait: bool) -> bytes:
+        """Some of what has arrived; with `wait`, after blocking briefly for it."""
+        import pyvisa
+
+        try:
+            if self._is_stream:
+                # Byte by byte, since pyvisa throws away what a read held when it times out.
+                self._resource.timeout = 1000 * POLL_S if wait else 1
+                return bytes(self._resource.read_bytes(1))
+            # On GPIB, USB and VXI-11 an unasked read is an error, and a message needs no line end.
+            return bytes(self._resource.read_raw()) + b"\n" if wait else b""
+        except pyvisa.VisaIOError as error:
+            if error.error_code != pyvisa.constants.StatusCode.error_timeout:
+                raise
+            return b""
+
+    def close(self) -> None:
+        """Release the resource."""
+        self._resource.close()
