@@ -1,0 +1,175 @@
+"""How a fitted table maps counts to corrected counts at one operating point."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from procedures.arrays import Array, Floats
+from procedures.kernels.threads import share, split
+from procedures.replacement import Replacement
+
+_KERNEL_TYPES = (np.dtype(np.uint16), np.dtype(np.float32))
+
+
+class _Packed(NamedTuple):
+    """A curve as the kernel takes it, in float32."""
+
+    planes: Array
+    constants: Array
+    piecewise: bool
+
+
+class Curve(ABC):
+    """One curve for each pixel. Its arrays must not change once it has corrected a frame."""
+
+    @abstractmethod
+    def evaluate(self, image: Array) -> Floats:
+        """The corrected counts."""
+
+    @abstractmethod
+    def slope(self, image: Array) -> Floats:
+        """Corrected counts per raw count, at each pixel's level in `image`."""
+
+    @abstractmethod
+    def _pack(self) -> _Packed: ...
+
+    @cached_property
+    def _packed(self) -> _Packed:
+        return self._pack()
+
+    def correct(self, frames: Array, out: Array, replacement: Replacement) -> None:
+        """Correct a 3D stack and replace its bad pixels, quickly.
+
+        `out` is C-contiguous float32 of the same shape, and does not overlap `frames`.
+        """
+        flags = frames.flags
+        if frames.dtype in _KERNEL_TYPES and flags.c_contiguous and flags.aligned:
+            self._correct(frames, out, replacement)
+            return
+        # A frame at a time, so that a long recording is never copied whole.
+        converted = np.empty_like(out[:1], np.uint16 if _fits_uint16(frames) else np.float32)
+        for t, frame in enumerate(frames):
+            converted[0] = frame
+            self._correct(converted, out[t : t + 1], replacement)
+
+    def _correct(self, frames: Array, out: Array, replacement: Replacement) -> None:
+        from procedures.kernels import correction
+
+        packed = self._packed
+        shape = (len(frames), packed.planes.shape[1])
+        frames, out = frames.reshape(shape), out.reshape(shape)
+        correct = correction.correct(frames.dtype)
+        edges = split(*shape)
+        *parts, seams = replacement.divide(edges)
+
+        def run(part: int) -> None:
+            plan = parts[part]
+            links = (plan.pixels, plan.starts, plan.sources, plan.weights, plan.ready)
+            correct(frames, out, *packed, *links, edges[part], edges[part + 1])
+
+        share(run, len(parts))
+        if seams.pixels.size:
+            links = (seams.pixels, seams.starts, seams.sources, seams.weights)
+            correction.replace(out.dtype)(out, *links)
+
+
+def _fits_uint16(frames: Array) -> bool:
+    return np.can_cast(frames.dtype, np.uint16)
+
+
+@dataclass(frozen=True, eq=False)
+class PolynomialCurve(Curve):
+    """y = Σ coefficients[k]·u^k, with u = (x − centre) / scale. Two planes are offset and gain."""
+
+    coefficients: Sequence[Floats] | Floats
+    centre: float = 0.0
+    scale: float = 1.0
+
+    def evaluate(self, image: Array) -> Floats:
+        u = self._scaled(image)
+        # A line needs u only once, so its result can take u's place.
+        y: Floats = np.multiply(
+            u, self.coefficients[-1], out=u if len(self.coefficients) == 2 else None
+        )
+        for plane in self.coefficients[-2:0:-1]:
+            y += plane
+            y *= u
+        y += self.coefficients[0]
+        return y
+
+    def slope(self, image: Array) -> Floats:
+        degree = len(self.coefficients) - 1
+        y = np.multiply(self.coefficients[degree], degree / self.scale, out=np.empty(image.shape))
+        if degree > 1:
+            u = self._scaled(image)
+            for power in range(degree - 1, 0, -1):
+                y *= u
+                y += self.coefficients[power] * (power / self.scale)
+        return y
+
+    def _scaled(self, image: Array) -> Floats:
+        u: Floats = np.subtract(image, self.centre, dtype=np.float64)
+        if self.scale != 1:
+            u /= self.scale
+        return u
+
+    def _pack(self) -> _Packed:
+        planes = np.array(self.coefficients, np.float32, order="C")
+        scaling = np.array([self.centre, 1 / self.scale], np.float32)
+        return _Packed(planes.reshape(len(planes), -1), scaling, piecewise=False)
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseCurve(Curve):
+    """Straight lines from each pixel's `levels` (k, rows, columns) to the `targets` (k,).
+
+    Levels rise along k for all pixels, or fall for all. The end segments extend.
+    """
+
+    levels: Floats
+    targets: Floats
+
+    def evaluate(self, image: Array) -> Floats:
+        level, target, slope = self._segments(image)
+        y: Floats = np.subtract(image, level, out=level)
+        y *= slope
+        y += target
+        return y
+
+    def slope(self, image: Array) -> Floats:
+        return self._segments(image)[2]
+
+    @cached_property
+    def _rising(self) -> tuple[Floats, Floats]:
+        order = -1 if np.mean(self.levels[-1] < self.levels[0]) > 0.5 else 1
+        levels = np.ascontiguousarray(self.levels[::order], np.float64)
+        return levels, np.asarray(self.targets, np.float64)[::order]
+
+    def _segments(self, image: Array) -> tuple[Floats, Floats, Floats]:
+        """The lowest level, its target and the slope of the segment in which each pixel lies."""
+        levels, targets = self._rising
+        segment = np.zeros(image.shape, np.min_scalar_type(len(levels)))
+        for level in levels[1:-1]:
+            segment += image >= level
+        index = np.multiply(segment, levels[0].size, dtype=np.intp)
+        index += np.arange(levels[0].size).reshape(levels[0].shape)
+        low, width = levels.take(index), levels[1:].take(index)
+        width -= low
+        return low, targets[segment], _slopes(np.diff(targets)[segment], width)
+
+    def _pack(self) -> _Packed:
+        levels, targets = self._rising
+        planes = np.empty((2 * (len(levels) - 1), levels[0].size), np.float32)
+        for segment, rise in enumerate(np.diff(targets)):
+            planes[2 * segment] = levels[segment].ravel()
+            planes[2 * segment + 1] = _slopes(rise, levels[segment + 1] - levels[segment]).ravel()
+        return _Packed(planes, targets[:-1].astype(np.float32), piecewise=True)
+
+
+def _slopes(rise: Floats, width: Floats) -> Floats:
+    """Overwrites `width`. A segment of no width is flat."""
+    return np.divide(rise, width, out=width, where=width != 0)

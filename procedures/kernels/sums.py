@@ -1,0 +1,128 @@
+"""Running sums over batches of frames, and the statistics that follow from them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from procedures.arrays import Array, Floats
+from procedures.captures import Plane
+from procedures.kernels.threads import share, split
+
+
+def kernel_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type in which frames are summed: one of a few, which holds every value of `dtype`."""
+    if dtype.kind in "iu" and dtype.itemsize == 8:
+        return dtype.newbyteorder("=")
+    smaller = (np.uint16, np.int16, np.float32)
+    return np.dtype(next((each for each in smaller if np.can_cast(dtype, each)), np.float64))
+
+
+class PixelSums:
+    """Each pixel's mean, variance and extremes. Batches are C-contiguous, of `kernel_type`."""
+
+    def __init__(self, first: Array) -> None:
+        self.count = 0
+        self._shape = first.shape
+        self._dtype = first.dtype.newbyteorder("=")
+        self._low = first.astype(kernel_type(first.dtype), order="C").ravel()
+        self._high = self._low.copy()
+        # An infinite origin would turn an infinite mean into NaN.
+        self._origin = np.nan_to_num(self._low, posinf=0, neginf=0)
+        self._sums = np.zeros(first.size)
+        self._squares = np.zeros(first.size)
+
+    def add(self, batch: Array) -> None:
+        from procedures.kernels import moments
+
+        frames = batch.reshape(len(batch), -1)
+        sums = (self._origin, self._sums, self._squares, self._low, self._high)
+        self._run(moments.accumulate(batch.dtype), len(batch), frames, *sums)
+        self.count += len(batch)
+
+    def finish(self) -> dict[Plane, Array]:
+        """Call once: the sums become the results."""
+        from procedures.kernels import moments
+
+        conclude = moments.conclude(self._origin.dtype)
+        self._run(conclude, 2, self._origin, self._sums, self._squares, self.count)
+        planes: dict[Plane, Array] = {
+            "mean": self._sums,
+            "min": self._low.astype(self._dtype, copy=False),
+            "max": self._high.astype(self._dtype, copy=False),
+        }
+        if self.count > 1:
+            planes["variance"] = self._squares
+        return {name: plane.reshape(self._shape) for name, plane in planes.items()}
+
+    def _run(self, kernel: Callable[..., None], frames: int, *arguments: object) -> None:
+        edges = split(frames, self._origin.size)
+        share(lambda part: kernel(*arguments, edges[part], edges[part + 1]), len(edges) - 1)
+
+
+class CaptureSums(PixelSums):
+    """Adds what a capture also stores: line means, steps, and covariance with the frame mean."""
+
+    def __init__(self, first: Array) -> None:
+        super().__init__(first)
+        self._previous = self._low.copy()
+        self._steps = np.zeros(first.size)
+        self._products = np.zeros(first.size)
+        self._first_level = 0.0
+        self._level_sum = 0.0
+        # These grow in place; joining a list of arrays would need twice the memory at the end.
+        self._row_means = bytearray()
+        self._column_means = bytearray()
+
+    @staticmethod
+    def load_kernels(dtype: np.dtype[Any]) -> None:
+        """Compile now what `add` would otherwise compile while frames wait."""
+        from procedures.kernels import moments
+
+        for kernel in (moments.accumulate, moments.accumulate_changes, moments.sum_lines):
+            kernel(dtype)
+
+    def add(self, batch: Array) -> None:
+        from procedures.kernels import moments
+
+        levels = self._add_lines(batch)
+        if not self.count:
+            self._first_level = levels[0]
+        levels -= self._first_level
+        self._level_sum += levels.sum()
+        frames = batch.reshape(len(batch), -1)
+        sums = (self._previous, self._steps, self._products)
+        moments.accumulate_changes(batch.dtype)(frames, self._origin, levels, *sums)
+        super().add(batch)
+
+    def _add_lines(self, batch: Array) -> Floats:
+        """Keep the row and column means, and return each frame's mean."""
+        from procedures.kernels import moments
+
+        count, rows, columns = batch.shape
+        row_sums, column_sums = np.empty((count, rows)), np.zeros((count, columns))
+        moments.sum_lines(batch.dtype)(batch, row_sums, column_sums)
+        self._row_means += (row_sums / columns).tobytes()
+        self._column_means += (column_sums / rows).tobytes()
+        with np.errstate(invalid="ignore"):
+            levels: Floats = row_sums.sum(axis=1) / (rows * columns)
+        # One NaN pixel must not spoil every other pixel's covariance.
+        for t in np.flatnonzero(~np.isfinite(levels)):
+            finite = batch[t][np.isfinite(batch[t])]
+            levels[t] = finite.mean(dtype=np.float64) if finite.size else np.nan
+        return levels
+
+    def finish(self) -> dict[Plane, Array]:
+        with np.errstate(invalid="ignore"):
+            self._products -= self._sums * (self._level_sum / self.count)
+        planes = super().finish()
+        planes["row_means"] = np.frombuffer(self._row_means).reshape(self.count, -1)
+        planes["column_means"] = np.frombuffer(self._column_means).reshape(self.count, -1)
+        if self.count > 1:
+            planes["variance"] = planes["variance"].astype(np.float32)
+            planes["difference_squared"] = self._per_step(self._steps)
+            planes["covariance"] = self._per_step(self._products)
+        return planes
+
+    def _per_step(self, sums: Floats) -> Array:
+        return (sums / (self.count - 1)).astype(np.float32).reshape(self._shape)
