@@ -1,0 +1,75 @@
+"""Signs that frames were read with the wrong layout, though their size fitted."""
+
+import numpy as np
+
+from procedures.arrays import Array
+
+_PATCH = 64
+_FEWEST_PIXELS = 48
+_FEWEST_FRAMES = 4
+
+
+class FrameChecks:
+    """Watches batches go by. It takes each one's maximum, and otherwise only a small patch."""
+
+    def __init__(self, bits: int | None) -> None:
+        self._bits = bits
+        self._highest = 0.0
+        self._swapped = False
+        self._axes_mixed = False
+
+    def see(self, batch: Array) -> None:
+        """Look at frames × rows × columns."""
+        if self._bits is not None:
+            highest = batch.max()
+            if not np.isfinite(highest):
+                highest = batch.max(where=np.isfinite(batch), initial=0)
+            self._highest = max(self._highest, float(highest))
+        top, left = (max(0, (length - _PATCH) // 2) for length in batch.shape[1:])
+        patch = batch[:_FEWEST_FRAMES, top : top + _PATCH, left : left + _PATCH]
+        if patch[0].size >= _FEWEST_PIXELS and min(patch.shape[1:]) > 1:
+            self._swapped |= _looks_swapped(patch[0])
+            self._axes_mixed |= len(patch) == _FEWEST_FRAMES and _time_runs_across(patch)
+
+    def warnings(self) -> list[str]:
+        """What was found, in words for the user."""
+        found = []
+        if self._swapped:
+            found.append(
+                "the frames look as if their bytes are swapped; "
+                "for raw files, check `byte_order`, `dtype` and `header`"
+            )
+        if self._bits is not None and self._highest > 2**self._bits - 1:
+            found.append(
+                f"counts reach {self._highest:.10g}, above the {2**self._bits - 1} that "
+                f"{self._bits} bits can hold; check the stated bit depth"
+            )
+        if self._axes_mixed:
+            found.append(
+                "neighbouring rows or columns are far more alike than successive frames, so the "
+                "axes may be in another order; frames come first, or last in a .mat file"
+            )
+        return found
+
+
+def _roughness(values: Array, axis: int) -> float:
+    """The mean step along an axis, without the part that a change of level explains."""
+    steps = np.diff(np.moveaxis(values, axis, 0).astype(np.float64), axis=0)
+    steps = steps.reshape(len(steps), -1)
+    return float(np.abs(steps - steps.mean(axis=1, keepdims=True)).mean())
+
+
+def _looks_swapped(patch: Array) -> bool:
+    if patch.dtype.kind == "f":
+        # The exponent of a swapped float is made of the low bits of its fraction.
+        with np.errstate(invalid="ignore"):
+            size = np.abs(patch[np.isfinite(patch) & (patch != 0)])
+        return bool(np.count_nonzero((size < 1e-20) | (size > 1e20)) > patch.size / 4)
+    return 4 * _roughness(patch.byteswap(), 1) < _roughness(patch, 1)
+
+
+def _time_runs_across(patch: Array) -> bool:
+    """A fixed pattern makes time the smoothest axis of a stack, by far."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        in_time, *in_space = (_roughness(patch, axis) for axis in range(3))
+    return 0 < 4 * min(in_space) < min(in_time, max(in_space))

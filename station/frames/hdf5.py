@@ -1,0 +1,81 @@
+"""A dataset in an HDF5 file."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from procedures.arrays import Array
+from procedures.errors import InputError
+from station.frames.stack import (
+    BATCH_BYTES,
+    SLAB_BYTES,
+    Stack,
+    choose_array,
+    frames_within,
+    holds_counts,
+    split_axes,
+)
+
+
+def open_hdf5(path: Path, dataset: str | None) -> Stack:
+    """The dataset named, or the only one that could be frames: frames × rows × columns."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        name = dataset and dataset.replace("\\", "/").strip("/")
+        if not (name and is_numeric(file.get(name))):
+            name = choose_array(_numeric_datasets(file), name)
+        return dataset_stack(path, name, file[name], *split_axes(file[name].shape))
+
+
+def is_numeric(item: Any) -> bool:
+    """Whether an item of a file is a dataset of real numbers."""
+    return getattr(item, "shape", None) is not None and holds_counts(item.dtype)
+
+
+def _numeric_datasets(file: Any) -> dict[str, tuple[int, ...]]:
+    found = {}
+
+    def note(name: str, item: Any) -> None:
+        if is_numeric(item):
+            found[name] = item.shape
+
+    file.visititems(note)
+    return found
+
+
+def dataset_stack(path: Path, name: str, data: Any, count: int, shape: tuple[int, int]) -> Stack:
+    """The frames of an open dataset, which must have been written in full."""
+    stack: Stack = Stack(count, shape, data.dtype, data.ndim == 2, lambda: _read(path, name, stack))
+    # HDF5 makes up zeros for what is missing, in both of these cases.
+    if data.is_virtual:
+        raise InputError(f"{name} is a virtual dataset; name the files that hold its frames")
+    if not _fully_written(data):
+        raise InputError(f"part of {name} was never written; was the recording interrupted?")
+    return stack
+
+
+def _fully_written(data: Any) -> bool:
+    if data.chunks is None:
+        return bool(data.id.get_storage_size() >= data.nbytes)
+    along = (-(-length // chunk) for length, chunk in zip(data.shape, data.chunks, strict=True))
+    return bool(data.id.get_num_chunks() >= math.prod(along))
+
+
+def _read(path: Path, name: str, stack: Stack) -> Iterator[Array]:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        data = file[name]
+        if stack.single:
+            yield data[()][np.newaxis]
+            return
+        # Whole chunks at a time, where they fit, so that none is unpacked twice.
+        depth = data.chunks[0] if data.chunks else 1
+        step = max(frames_within(BATCH_BYTES, stack.shape, stack.dtype) // depth, 1) * depth
+        step = min(step, frames_within(SLAB_BYTES, stack.shape, stack.dtype))
+        for first in range(0, stack.count, step):
+            yield data[first : first + step].reshape(-1, *stack.shape)

@@ -1,0 +1,47 @@
+"""PTW, from Cedip and FLIR cooled cameras: a file header, then a header before each frame."""
+
+import math
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from instruments.quantities import ABSOLUTE_ZERO_C
+from procedures.errors import InputError
+from station.frames.raw import check_size, read_packed
+from station.frames.stack import Stack
+
+_FIELDS_END = 411
+_COUNTS = np.dtype("<u2")
+
+
+def open_ptw(path: Path) -> Stack:
+    """The frames, with the integration time, bit depth and camera that the header states."""
+    with path.open("rb") as file:
+        header = file.read(_FIELDS_END)
+    if len(header) < _FIELDS_END:
+        raise InputError("ends inside its PTW header: it was cut short")
+    start, frame_header = struct.unpack_from("<2I", header, 11)
+    (count,) = struct.unpack_from("<I", header, 27)
+    (housing_k,) = struct.unpack_from("<f", header, 212)
+    columns, rows, bits = struct.unpack_from("<3H", header, 377)
+    (integration_time_s,) = struct.unpack_from("<f", header, 407)
+    name = header[44:64].partition(b"\0")[0].decode("latin-1").strip()
+    if start < _FIELDS_END:
+        raise InputError(f"gives its PTW header {start} bytes, which is too few: it is damaged")
+    stack = Stack(
+        count,
+        (rows, columns),
+        _COUNTS,
+        single=False,
+        read=lambda: read_packed(path, start, count, (rows, columns), _COUNTS, frame_header),
+        # Six digits undo float32's rounding, so that 150 µs here equals 150 µs in a recipe.
+        integration_time_s=(
+            float(f"{integration_time_s:.6g}") if 0 < integration_time_s < math.inf else None
+        ),
+        bits=bits if 8 <= bits <= 16 else None,
+        camera_c=round(housing_k + ABSOLUTE_ZERO_C, 3) if 0 < housing_k < 500 else None,
+        camera=name if name and name.isprintable() else None,
+    )
+    check_size(path, start + count * (frame_header + rows * columns * _COUNTS.itemsize))
+    return stack

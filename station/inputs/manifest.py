@@ -1,0 +1,183 @@
+"""An import manifest: which files hold which captures, and under what conditions."""
+
+import glob
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from math import isclose
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from instruments.quantities import Band, Duration, Positive, Temperature, Whole, format_duration
+from instruments.settings import Settings, ShieldState, ShutterState, Source
+from procedures.captures import Conditions
+from procedures.errors import InputError
+from station.frames import RawLayout, Recording, open_frames
+from station.frames.stack import describe_shape
+from station.inputs.document import Document
+from station.inputs.manifest_table import read_manifest_table
+
+MAX_CAPTURES = 10_000
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+
+_Text = Annotated[str, Field(min_length=1)]
+
+
+class CameraFacts(Settings):
+    """What the files do not say about the camera."""
+
+    bits: Annotated[Whole, Field(ge=1, le=32)] | None = None
+    band: Band | None = None
+    model: str | None = None
+    serial: str | None = None
+
+
+class CaptureEntry(Settings):
+    """One stack of frames. A condition that is left out is unknown."""
+
+    step: _Text
+    files: Annotated[
+        list[_Text],
+        BeforeValidator(lambda written: written if isinstance(written, list) else [written]),
+        Field(min_length=1),
+    ]
+    """A path or a pattern, or a list of them, relative to the manifest."""
+    dataset: str | None = None
+    """The array to read from an HDF5 or .mat file."""
+    chamber: Temperature | None = None
+    blackbody: Temperature | None = None
+    source: Source | None = None
+    shield: ShieldState | None = None
+    shutter: ShutterState | None = None
+    integration_time: Annotated[Duration, Positive] | None = None
+
+
+class ManifestFile(Settings):
+    """A manifest as it is written."""
+
+    camera: CameraFacts = Field(default_factory=CameraFacts)
+    emissivity: Annotated[float, Field(gt=0, le=1)] | None = None
+    ambient: Temperature | None = None
+    """The room that the blackbody reflects."""
+    raw: RawLayout | None = None
+    captures: list[CaptureEntry] = Field(min_length=1, max_length=MAX_CAPTURES)
+
+
+@dataclass(frozen=True)
+class RecordedCapture:
+    """A capture whose files have been found and whose headers are sound."""
+
+    step: str
+    conditions: Conditions
+    recording: Recording
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """Captures of one frame size. None is stated by neither the manifest nor the files."""
+
+    text: str
+    bits: int | None
+    band_um: tuple[float, float] | None
+    emissivity: float | None
+    ambient_c: float | None
+    identity: dict[str, str]
+    captures: tuple[RecordedCapture, ...]
+    warnings: tuple[str, ...]
+    """Where the manifest overrules a file's header."""
+
+
+def read_manifest(path: Path) -> Manifest:
+    """Read YAML or a table, and check the header of every file that it names."""
+    is_table = path.suffix.lower() in _TABLE_SUFFIXES
+    document = read_manifest_table(path) if is_table else Document.read(path)
+    written = document.validate(ManifestFile)
+    captures: list[RecordedCapture] = []
+    for number, entry in enumerate(written.captures):
+        try:
+            paths = _find_files(entry.files, path)
+            recording = open_frames(paths, raw=written.raw, dataset=entry.dataset)
+            if captures and recording.shape != captures[0].recording.shape:
+                raise InputError(
+                    f"{paths[0]}: has frames of {describe_shape(recording.shape)}, but the first "
+                    f"capture's have {describe_shape(captures[0].recording.shape)}"
+                )
+        except InputError as error:
+            raise document.error(str(error), ("captures", number, "files")) from error
+        captures.append(RecordedCapture(entry.step, _conditions(entry, recording), recording))
+    camera = written.camera
+    depths = {capture.recording.bits for capture in captures} - {None}
+    if camera.bits is None and len(depths) > 1:
+        raise document.error("the files' headers state different bit depths; state `bits`")
+    named = next((c.recording.camera for c in captures if c.recording.camera), None)
+    identity = {"model": camera.model or named, "serial": camera.serial}
+    return Manifest(
+        text=document.text,
+        bits=camera.bits or next(iter(depths), None),
+        band_um=camera.band,
+        emissivity=written.emissivity,
+        ambient_c=written.ambient,
+        identity={key: value for key, value in identity.items() if value},
+        captures=tuple(captures),
+        warnings=_overruled_times(document, captures),
+    )
+
+
+def _conditions(entry: CaptureEntry, recording: Recording) -> Conditions:
+    return Conditions(
+        chamber_c=entry.chamber,
+        blackbody_c=entry.blackbody,
+        source=entry.source,
+        shield=entry.shield,
+        shutter=entry.shutter,
+        integration_time_s=entry.integration_time or recording.integration_time_s,
+    )
+
+
+def _overruled_times(document: Document, captures: list[RecordedCapture]) -> tuple[str, ...]:
+    return tuple(
+        f"{document.place(('captures', number))}: the integration time of "
+        f"{format_duration(stated_s)} is used, but the file's header says {format_duration(own_s)}"
+        for number, capture in enumerate(captures)
+        if (stated_s := capture.conditions.integration_time_s)
+        and (own_s := capture.recording.integration_time_s)
+        and not isclose(stated_s, own_s, rel_tol=1e-3)
+    )
+
+
+def _find_files(patterns: list[str], manifest: Path) -> list[Path]:
+    paths = [path for pattern in patterns for path in _matches(pattern, manifest)]
+    path, times = Counter(paths).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"{path} is named {times} times, which would understate the noise")
+    return paths
+
+
+def _matches(written: str, manifest: Path) -> list[Path]:
+    """Brackets are first taken as part of a name, and only then as a set of characters."""
+    folder = manifest.parent
+    # macOS decomposes the accents in names, and editors compose them.
+    spellings = [written, *(unicodedata.normalize(form, written) for form in ("NFC", "NFD"))]
+    try:
+        for spelling in dict.fromkeys(spellings):
+            pattern = str(Path(spelling.replace("\\", "/")).expanduser())
+            if re.search(r"[*?[]", pattern) is None and (folder / pattern).exists():
+                return [folder / pattern]
+            for reading in (glob.escape(pattern), pattern.replace("[", "[[]"), pattern):
+                # Unlike Path.glob, this takes absolute patterns and skips hidden files.
+                names = glob.glob(reading, root_dir=folder, recursive=True)  # noqa: PTH207
+                paths = [folder / name for name in sorted(names, key=_natural_order)]
+                if files := [path for path in paths if path.is_file() and path != manifest]:
+                    return files
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{written!r} cannot be looked up: {error}") from error
+    raise InputError(f"no file matches {written!r}; paths start from {folder.absolute()}")
+
+
+def _natural_order(name: str) -> tuple[list[str | int], str]:
+    """2 before 10."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name

@@ -1,0 +1,147 @@
+"""A manifest kept in a spreadsheet, turned into the document that its YAML form would give."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from instruments.quantities import DURATION, PERCENT, TEMPERATURE, WAVELENGTH
+from instruments.settings import fold_name, suggest
+from procedures.errors import InputError
+from station.frames import RawLayout
+from station.inputs.document import Document
+from station.inputs.table import Row, Table, is_number, read_table
+
+_PER_CAPTURE = (
+    *("step", "files", "dataset"),
+    *("chamber", "blackbody", "source", "shield", "shutter", "integration_time"),
+)
+_SHARED = {
+    **{name: ("camera", name) for name in ("bits", "band", "model", "serial")},
+    **{name: (name,) for name in ("emissivity", "ambient")},
+    **{name: ("raw", name) for name in RawLayout.model_fields},
+}
+_NAMES = (*_PER_CAPTURE, *_SHARED, "notes")
+_SYNONYMS = {"file": "files", "note": "notes", "comment": "notes", "comments": "notes"}
+_KINDS = {
+    **dict.fromkeys(("chamber", "blackbody", "ambient"), TEMPERATURE),
+    "integration_time": DURATION,
+    "band": WAVELENGTH,
+    "emissivity": PERCENT,
+}
+_NAME_AND_UNIT = re.compile(r"(.+?)[ _]*(?:\((.+)\)|\[(.+)\]|[/ _] *([^ _]+))")
+_BAND = re.compile(r"\[? *([0-9.,]+) *([^\W\d]m)? *(?:[-–;]|to|, ) *([0-9.,]+) *([^\W\d]m)? *\]?")
+_LONGEST_HEADER = 80
+
+
+@dataclass(frozen=True)
+class _Column:
+    name: str
+    unit: str = ""
+
+
+def read_manifest_table(path: Path) -> Document:
+    """A row to a capture. What YAML has at its top level is a column whose filled cells agree."""
+    table = read_table(path)
+    header = _find_header(table)
+    columns = _columns(table, header)
+    data: dict[str, Any] = {"captures": []}
+    document = Document(str(path), data, table.text, path.absolute().parent, {(): header.line})
+    for row in table.rows:
+        if row.line <= header.line or row.comment:
+            continue
+        capture: dict[str, Any] = {}
+        document.lines["captures", len(data["captures"])] = row.line
+        data["captures"].append(capture)
+        for name, value in _values(table, row, columns).items():
+            if name in _SHARED:
+                _share(document, table, row, name, value)
+            elif name in _PER_CAPTURE:
+                capture[name] = value
+    if not data["captures"]:
+        raise table.error(header, "no capture follows the header")
+    return document
+
+
+def _column(written: str) -> _Column | None:
+    """`Blackbody`, `blackbody (°C)`, `integration time [ms]` or `integration_time_ms`."""
+    name = _SYNONYMS.get(fold_name(written), fold_name(written))
+    if name in _NAMES:
+        return _Column(name)
+    match = _NAME_AND_UNIT.fullmatch(written[:_LONGEST_HEADER])
+    if match is None or (name := fold_name(match[1])) not in _KINDS:
+        return None
+    unit = match[2] or match[3] or match[4]
+    try:
+        _KINDS[name].parse(f"1 {unit}")
+    except ValueError:
+        return None
+    return _Column(name, unit)
+
+
+def _find_header(table: Table) -> Row:
+    rows = [row for row in table.rows if not row.comment]
+    for row in [*rows, *table.rows]:
+        if _Column("files") in map(_column, row.cells):
+            return row
+    place = f"{table.path}:{rows[0].line}" if rows else table.path
+    raise InputError(f"{place}: no header names the columns; `step` and `files` are needed")
+
+
+def _columns(table: Table, header: Row) -> dict[int, _Column]:
+    columns: dict[int, _Column] = {}
+    for index, written in enumerate(header.cells):
+        if not written:
+            continue
+        column = _column(written)
+        if column is None:
+            raise table.error(header, f"unknown column {written!r}: {suggest(written, _NAMES)}")
+        if column.name != "notes" and column.name in (c.name for c in columns.values()):
+            raise table.error(header, f"there are two columns for {column.name!r}")
+        columns[index] = column
+    return columns
+
+
+def _values(table: Table, row: Row, columns: dict[int, _Column]) -> dict[str, Any]:
+    values = {}
+    for index, cell in enumerate(row.cells):
+        if not cell:
+            continue
+        if index not in columns:
+            raise table.error(
+                row,
+                f"{cell!r} is in column {index + 1}, which has no header; "
+                "put quotes around a cell that holds the delimiter, such as a decimal comma",
+            )
+        try:
+            values[columns[index].name] = _value(cell, columns[index])
+        except ValueError as error:
+            raise table.error(row, f"{columns[index].name}: {error}") from error
+    return values
+
+
+def _value(cell: str, column: _Column) -> Any:
+    """A cell as YAML would have it: a quantity with its unit, a band as a pair."""
+    if column.name == "band":
+        band = _BAND.fullmatch(cell)
+        if band is None:
+            raise ValueError(f"{cell!r} is not a band; write it like 3.7-4.8 um")
+        unit = band[4] or column.unit
+        return [f"{band[1]} {band[2] or unit}", f"{band[3]} {unit}"]
+    if column.unit and is_number(cell):
+        cell = f"{cell} {column.unit}"
+    if column.name == "emissivity":
+        return PERCENT.parse(cell) / 100 if cell.endswith("%") else cell.replace(",", ".")
+    return cell
+
+
+def _share(document: Document, table: Table, row: Row, name: str, value: Any) -> None:
+    where = _SHARED[name]
+    section = document.data.setdefault(where[0], {}) if len(where) > 1 else document.data
+    line = document.lines.setdefault(where, row.line)
+    if section.setdefault(name, value) != value:
+        raise table.error(
+            row,
+            f"{name} is {value!r} here but {section[name]!r} on line {line}; it holds for the "
+            "whole manifest, so write it once, or the same in every row",
+        )

@@ -1,0 +1,102 @@
+"""A spectral curve: the response of a detector, or the transmission of a lens or filter."""
+
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+from procedures.arrays import Floats, Mask
+from station.inputs.table import Row, Table, read_table
+
+_SHORTEST_UM, _LONGEST_UM = 0.1, 100.0
+_NOISE = 0.02
+"""How far a measured curve may stray below 0 and above 1."""
+
+_WAVELENGTH = re.compile(r"wave|lambda|λ|\bwl\b|\b(nm|[uμ]m|microns?)\b")
+_RESPONSE = re.compile(r"respons|transmi|sensitiv|efficien|\b(qe|rsr|srf)\b")
+_WAVENUMBER = re.compile(r"wave ?number|cm ?\^?[-−]1|1/cm")
+# After a digit they belong to a name, as in `ND 10%`.
+_NANOMETRES = re.compile(r"(?<![0-9] )\b(nm|nanomet(er|re)s?)\b")
+_PERCENT = re.compile(r"(?<![0-9])(?<![0-9] )%|\b(per ?cent|pct)")
+
+
+def read_spectrum(path: Path) -> Floats:
+    """Rows of wavelength in µm, rising, and response as a fraction."""
+    table = read_table(path)
+    marked = [row for row in table.rows if _without_percent_signs(row) != row]
+    table = Table(path, table.text, [_without_percent_signs(row) for row in table.rows])
+    heading, rows = table.split_heading()
+    values = table.numbers(rows)
+    if min(values.shape) < 2:
+        raise table.error(rows[0], "a curve needs two or more rows of wavelength and response")
+    _require(table, rows, np.isfinite(abs(values).max(axis=1)), "holds a value that is not finite")
+    names = _column_names(heading, values.shape[1])
+    across, up = _choose_columns(table, rows[0], names, values)
+    wavelength_um = _wavelength_um(table, rows, names[across], values[:, across])
+
+    signed = {row.line for row in marked if row.cell(up).endswith("%")}
+    percent = np.array([row.line in signed for row in rows]) | bool(_PERCENT.search(names[up]))
+    response = np.where(percent, values[:, up] / 100, values[:, up])
+    _require(
+        table,
+        rows,
+        (response >= -_NOISE) & (response <= 1 + _NOISE),
+        "the response is outside 0 to 1; for percent, write a header such as `response (%)`, "
+        "and scale any other unit to a peak of 1",
+    )
+    if response.max() <= 0:
+        raise table.error(rows[0], "the response is zero at every wavelength")
+    return np.column_stack([wavelength_um, response.clip(min=0)])[np.argsort(wavelength_um)]
+
+
+def _without_percent_signs(row: Row) -> Row:
+    cells = [re.sub(r"^([-+.,0-9eE]+) ?%$", r"\1", cell) for cell in row.cells]
+    return Row(row.line, cells, row.comment)
+
+
+def _require(table: Table, rows: list[Row], good: Mask, message: str) -> None:
+    if not good.all():
+        row = rows[int(good.argmin())]
+        raise table.error(row, f"{' '.join(row.cells)[:60]}: {message}")
+
+
+def _column_names(heading: list[Row], width: int) -> list[str]:
+    """Each column's header in lower case, joined with a row of units below it."""
+    headers = [row for row in heading if len(row.cells) == width][-2:]
+    names = [" ".join(row.cells[column] for row in headers) for column in range(width)]
+    return [unicodedata.normalize("NFKC", name).lower().replace("_", " ") for name in names]
+
+
+def _choose_columns(table: Table, first: Row, names: list[str], values: Floats) -> tuple[int, int]:
+    """The columns of wavelength and response."""
+    responses = [i for i, name in enumerate(names) if _RESPONSE.search(name)]
+    wavelengths = [i for i, name in enumerate(names) if _WAVELENGTH.search(name)]
+    across = next((i for i in wavelengths if i not in responses), 0)
+    others = [i for i in range(len(names)) if i != across]
+    up, *rivals = [i for i in responses if i != across] or others
+    for rival in rivals:
+        # A curve is often given twice, as a fraction and in percent.
+        if not any(np.allclose(values[:, up] * k, values[:, rival], 1e-3) for k in (1, 100, 0.01)):
+            raise table.error(
+                first,
+                f"columns {up + 1} and {rival + 1} could both be the response; "
+                "keep one, or head just one of them `response`",
+            )
+    return across, up
+
+
+def _wavelength_um(table: Table, rows: list[Row], name: str, written: Floats) -> Floats:
+    if _WAVENUMBER.search(name):
+        raise table.error(rows[0], "the curve is against wavenumber; give wavelengths in µm or nm")
+    wavelength_um = written / 1000 if _NANOMETRES.search(name) else written
+    _require(
+        table,
+        rows,
+        (wavelength_um >= _SHORTEST_UM) & (wavelength_um <= _LONGEST_UM),
+        f"the wavelength is outside {_SHORTEST_UM:g} to {_LONGEST_UM:g} µm; "
+        "it is read as nanometres only under a header such as `wavelength (nm)`",
+    )
+    steps = np.diff(wavelength_um) * np.sign(wavelength_um[-1] - wavelength_um[0])
+    _require(table, rows[1:], steps > 0, "the wavelength is repeated or out of order")
+    return wavelength_um

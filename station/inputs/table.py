@@ -1,0 +1,198 @@
+"""The one reader of delimited text, as spreadsheets and instruments save it."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from procedures.arrays import Floats
+from procedures.errors import InputError
+from station.inputs.text import MAX_TEXT_BYTES, read_text
+
+_BLANKS = " "
+_DELIMITERS = ("\t", ";", ",", "|", _BLANKS)
+"""In order of preference. A blank stands for any run of spaces and tabs."""
+_SAMPLE_LINES = 2000
+_SAMPLE_CHARACTERS = 120
+
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+# Not a spreadsheet's #N/A or #DIV/0!, nor a name such as #1: those rows hold data.
+_COMMENT = re.compile(r"\s*(?:#(?![0-9]|N/?[AV]\b|[A-Z/0]+[!?]|#+[,;\t])|%|//)[#%/]*")
+_DIGITS = r"[+-]?(?:(?:[0-9]+(?:[.,][0-9]+|\.)?|[.,][0-9]+)(?:e[+-]?[0-9]+)?|nan|inf(?:inity)?)"
+_NUMBER = re.compile(_DIGITS, re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(r"[-+.,0-9eE]*")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_WORD = re.compile(r"[^\W\d_]{2}|[^\x00-\x7f]")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The trimmed cells of a line, without the empty ones at its end."""
+
+    line: int
+    cells: list[str]
+    comment: bool = False
+
+    def cell(self, column: int) -> str:
+        """A cell, which is empty if the row ends before it."""
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's rows, comments included, without the empty ones."""
+
+    path: Path
+    text: str
+    rows: list[Row]
+
+    def error(self, row: Row, message: str) -> InputError:
+        """An error that begins with the file and the line."""
+        return InputError(f"{self.path}:{row.line}: {message}")
+
+    def split_heading(self) -> tuple[list[Row], list[Row]]:
+        """The titles, headers and comments above the numbers, and the rows from there on."""
+        first = next((i for i, row in enumerate(self.rows) if _holds_data(row)), len(self.rows))
+        return self.rows[:first], [row for row in self.rows[first:] if not row.comment]
+
+    def numbers(self, rows: Sequence[Row], columns: Sequence[int] | None = None) -> Floats:
+        """Some columns of the rows, or else all, of which every row must have as many."""
+        if not rows:
+            raise InputError(f"{self.path}: holds no rows of numbers")
+        if columns is not None:
+            rows = [Row(row.line, [row.cell(column) for column in columns]) for row in rows]
+        values = []
+        for row in rows:
+            values.append(self._row_of_numbers(row, columns or range(len(row.cells))))
+            if len(row.cells) != len(rows[0].cells):
+                raise self.error(
+                    row,
+                    f"has {len(row.cells)} values, but line {rows[0].line} has "
+                    f"{len(rows[0].cells)}",
+                )
+        self._check_commas(rows)
+        return np.array(values)
+
+    def _row_of_numbers(self, row: Row, columns: Sequence[int]) -> Floats:
+        # One match for the whole row is several times quicker, which a large frame needs.
+        if _PLAIN.fullmatch("".join(row.cells)):
+            try:
+                return np.array([float(cell.replace(",", ".")) for cell in row.cells])
+            except ValueError:
+                pass
+        for column, cell in zip(columns, row.cells, strict=True):
+            if not is_number(cell):
+                found = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
+                raise self.error(row, f"column {column + 1} {found}")
+        return np.array([float(cell.replace(",", ".")) for cell in row.cells])
+
+    def _check_commas(self, rows: Sequence[Row]) -> None:
+        """A comma is a decimal mark only if no number has a point, and one cannot be thousands."""
+        marked = [row for row in rows if "," in "".join(row.cells)]
+        if not marked:
+            return
+        example = next(cell for cell in marked[0].cells if "," in cell)
+        if any("." in "".join(row.cells) for row in rows):
+            cause = f"{example!r} has a comma where other numbers have a point"
+        elif all(_THOUSANDS.fullmatch(c) for row in marked for c in row.cells if "," in c):
+            cause = f"the comma in {example!r} may mark thousands or decimals"
+        else:
+            return
+        raise self.error(marked[0], f"{cause}; write decimal points, and no thousands separators")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with a decimal point or comma."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def read_table(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> Table:
+    """Rows of cells, split at the delimiter that a `sep=` line names or that fits best."""
+    text = read_text(path, max_bytes)
+    lines = text.replace("\N{MINUS SIGN}", "-").split("\n")
+    if declared := _DECLARATION.fullmatch(lines[0]):
+        delimiter, lines[0] = declared[1], ""
+    else:
+        delimiter = _best_delimiter(lines)
+    rows = [row for row in _rows(path, lines, delimiter) if row.cells]
+    # A table need not begin in a sheet's first column, though its title may.
+    wide = [row for row in rows if not row.comment and sum(map(bool, row.cells)) > 1]
+    if margin := min((next(i for i, c in enumerate(row.cells) if c) for row in wide), default=0):
+        rows = [r if any(r.cells[:margin]) else Row(r.line, r.cells[margin:]) for r in rows]
+    return Table(path, text, rows)
+
+
+def _holds_data(row: Row) -> bool:
+    """Also true of a first row with a mistyped number, which must not pass for a title."""
+    if row.comment:
+        return False
+    first, numbers = row.cells[0], sum(map(is_number, row.cells))
+    if is_number(first) or 2 * numbers > len(row.cells):
+        return True
+    return numbers > 0 and (first.startswith("#") or not _WORD.search(first))
+
+
+def _best_delimiter(lines: list[str]) -> str:
+    filled = [line for line in lines if line.strip() and not _COMMENT.match(line)]
+    sample = [line[:_SAMPLE_CHARACTERS].replace('"', "") for line in filled[-_SAMPLE_LINES:]]
+
+    def fit(delimiter: str) -> tuple[int, bool]:
+        """How many lines have two numbers side by side, and whether most are divided at all."""
+        if delimiter == _BLANKS:
+            rows = [line.split()[:2] for line in sample]
+        else:
+            rows = [[cell.strip() for cell in line.split(delimiter)[:8]] for line in sample]
+        paired = sum(any(map(all, pairwise(map(is_number, cells)))) for cells in rows)
+        return paired, 2 * sum(len(cells) > 1 for cells in rows) >= len(rows)
+
+    return max(_DELIMITERS, key=fit)
+
+
+def _rows(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
+    numbered = enumerate(lines, start=1)
+    for number, line in numbered:
+        if comment := _COMMENT.match(line):
+            words = line[comment.end() :].strip()
+            cells = _words(words) if delimiter == _BLANKS else words.split(delimiter)
+            yield Row(number, _trimmed(cells), comment=True)
+        elif delimiter == _BLANKS:
+            yield Row(number, _trimmed(_words(line.strip())))
+        elif '"' not in line:
+            yield Row(number, _trimmed(line.split(delimiter)))
+        else:
+            try:
+                yield Row(number, _trimmed(_quoted(line, numbered, delimiter)))
+            except csv.Error as error:
+                raise InputError(f"{path}:{number}: its quotes do not pair up: {error}") from error
+
+
+def _quoted(line: str, numbered: Iterator[tuple[int, str]], delimiter: str) -> list[str]:
+    """The cells of a row with quotes, which takes further lines if a cell has a line break."""
+
+    def pieces() -> Iterator[str]:
+        yield line + "\n"
+        for _, following in numbered:
+            yield following + "\n"
+        raise csv.Error("the file ends inside them")
+
+    return next(csv.reader(pieces(), delimiter=delimiter, skipinitialspace=True))
+
+
+def _words(line: str) -> list[str]:
+    """Split at blanks, keeping a header such as `Wavelength (nm)` together."""
+    cells = line.split()
+    if not cells or is_number(cells[0]) or is_number(cells[-1]):
+        return cells
+    gap = r"\s{2,}|\t" if "\t" in line or "  " in line else r" (?![(\[])"
+    return [cell.strip('"') for cell in re.split(gap, line)]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
