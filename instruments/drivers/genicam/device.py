@@ -1,0 +1,190 @@
+"""One open camera: the life of harvesters' objects, and the traps in it."""
+
+import logging
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from instruments.drivers.genicam.features import cause_of, reported
+from instruments.errors import InstrumentError, PassingFault
+
+_FETCH_S = 0.02  # To harvesters, 0 means for ever.
+_IDENTITY = {"vendor": "vendor", "model": "model", "serial": "serial_number", "firmware": "version"}
+
+_log = logging.getLogger("instruments.genicam")
+
+
+class _Complaints(logging.Logger):
+    """Takes harvesters' log, which is the only place where it says why it found no camera."""
+
+    def __init__(self) -> None:
+        super().__init__("harvesters", logging.WARNING)
+        self.latest = ""
+
+    def handle(self, record: logging.LogRecord) -> None:
+        self.latest = record.getMessage()
+        _log.debug("harvesters: %s", self.latest)
+
+
+@contextmanager
+def _keeping_sigint_handler() -> Iterator[None]:
+    """harvesters installs one that destroys the camera under a running fetch and raises nothing."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, signal.SIG_DFL if handler is None else handler)
+
+
+def _import_harvesters(label: str) -> Any:
+    try:
+        with warnings.catch_warnings():  # The import changes the process's warning filters.
+            from harvesters import core
+    except ImportError as error:
+        raise InstrumentError(
+            f"{label}: it needs the packages harvesters and genicam, which did not load: {error}. "
+            "Install them; genicam has no build for Intel Macs"
+        ) from error
+    return core
+
+
+def _installed_producers() -> list[str]:
+    folders = os.environ.get("GENICAM_GENTL64_PATH", "").split(os.pathsep)
+    return [str(path) for folder in folders if folder for path in Path(folder).glob("*.cti")]
+
+
+def _names(info: Any) -> tuple[str | None, str | None]:
+    return info.property_dict["serial_number"], info.property_dict["id_"]
+
+
+class Device:
+    """Good for one connection, because a Harvester can be reset only once."""
+
+    def __init__(self, label: str, producer: str, serial: str | None) -> None:
+        self.incomplete = 0
+        """A running count of the incomplete buffers, which harvesters drops without a word."""
+        self.node_map: Any = None
+        self._label = label
+        self._stuck: str | None = None
+        self._acquirer: Any = None
+        self._core = core = _import_harvesters(label)
+        self._complaints = _Complaints()
+        config = core.ParameterSet({core.ParameterKey.LOGGER: self._complaints})
+        self._harvester = core.Harvester(config=config)
+        try:
+            self._load(producer)
+            self.identity = self._open(self._choose(producer, serial))
+        except BaseException:
+            self.close()
+            raise
+
+    def _load(self, producer: str) -> None:
+        try:
+            path = str(Path(producer).absolute())
+            self._harvester.add_file(path, check_existence=True, check_validity=True)
+        except OSError as error:
+            cause = f"did not load: {error}" if Path(producer).exists() else "does not exist"
+            installed = ", ".join(_installed_producers())
+            raise InstrumentError(
+                f"{self._label}: the producer {producer} {cause}. "
+                + (f"Installed here: {installed}" if installed else "Name the vendor's .cti file")
+            ) from error
+        with reported(self._label, "look for cameras"):
+            self._harvester.update()
+
+    def _choose(self, producer: str, serial: str | None) -> Any:
+        found = self._harvester.device_info_list
+        if not found:
+            said = f" ({self._complaints.latest})" if self._complaints.latest else ""
+            raise PassingFault(
+                f"{self._label}: {producer} finds no camera{said}. Check its power and its cable, "
+                "and that nothing else is using the producer"
+            )
+        matching = [info for info in found if serial is None or serial in _names(info)]
+        if len(matching) == 1:
+            return matching[0]
+        cameras = "".join(
+            "\n  {model}, serial {serial_number}, id {id_}".format_map(info.property_dict)
+            for info in matching or found
+        )
+        if not matching:
+            raise PassingFault(f"{self._label}: no camera has the serial {serial}. Found:{cameras}")
+        raise InstrumentError(
+            f"{self._label}: there are several cameras; set `serial` to the serial or the id of "
+            f"one:{cameras}"
+        )
+
+    def _open(self, info: Any) -> dict[str, str]:
+        core = self._core
+        config = core.ParameterSet({core.ParameterKey.ENABLE_AUTO_CHUNK_DATA_UPDATE: False})
+        action = "open it (another program may have it open)"
+        with reported(self._label, action), _keeping_sigint_handler():
+            self._acquirer = self._harvester.create(info, config=config)
+        self.node_map = self._acquirer.remote_device.node_map
+        counter = core.Callback()
+        counter.emit = self._count_incomplete
+        self._acquirer.add_callback(self._acquirer.Events.INCOMPLETE_BUFFER, counter)
+        if (streams := len(self._acquirer.data_streams)) != 1:
+            raise InstrumentError(f"{self._label}: it has {streams} streams; only one is supported")
+        told = info.property_dict
+        return {key: str(told[name]) for key, name in _IDENTITY.items() if told[name]}
+
+    def _count_incomplete(self, context: object) -> None:
+        self.incomplete += 1
+
+    def payload_bytes(self) -> int:
+        """The size of one buffer."""
+        stream = self._acquirer.data_streams[0]
+        with reported(self._label, "read PayloadSize"):
+            if stream.defines_payload_size():
+                return int(stream.payload_size)
+            return int(self.node_map.PayloadSize.value)
+
+    def start(self, buffers: int) -> None:
+        """Stream into fresh buffers. Call `stop` even if this raises."""
+        if self._stuck is not None:
+            raise PassingFault(f"{self._label}: the last stream did not stop: {self._stuck}")
+        self._acquirer.num_buffers = max(buffers, self._acquirer.min_num_buffers)
+        with reported(self._label, "start the stream"):
+            self._acquirer.start()
+
+    def fetch(self) -> Any:
+        """A filled GenTL buffer to `queue` again before `stop`, or None after a short wait."""
+        with reported(self._label, "fetch a frame"):
+            return self._acquirer.try_fetch(timeout=_FETCH_S, is_raw=True)
+
+    def queue(self, buffer: Any) -> None:
+        """Give a buffer back. A failure here must not cost the frames already taken."""
+        try:
+            buffer.parent.queue_buffer(buffer)
+        except Exception as error:
+            _log.debug("%s: a buffer was not queued: %s", self._label, error)
+
+    def stop(self) -> None:
+        """End the stream. A failure is kept for the next `start`, so that a capture survives it."""
+        try:
+            self._acquirer.stop()
+        except Exception as error:
+            self._stuck = cause_of(error)
+            # harvesters gave up before stopping the producer, which may still write to buffers.
+            with suppress(Exception):
+                kill = self._core.ACQ_STOP_FLAGS_LIST.ACQ_STOP_FLAGS_KILL
+                self._acquirer.data_streams[0].stop_acquisition(kill)
+
+    def close(self) -> None:
+        """Release the camera and the producer, even if the camera has vanished."""
+        self.node_map = None
+        # Leaving the `with` destroys it and disarms the finalizer that would try again at exit.
+        if self._acquirer is not None:
+            with suppress(Exception), self._acquirer:
+                self.stop()
+        # Otherwise `reset` would fail on the same error, and leave the producer loaded.
+        self._harvester.image_acquirers.clear()
+        with suppress(Exception):
+            self._harvester.reset()

@@ -1,0 +1,114 @@
+"""Integration time over a serial link, in commands that the bench file gives."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from instruments.clock import Clock
+from instruments.drivers.genicam.profile import TimeUnit
+from instruments.errors import InstrumentError
+from instruments.links import Dialect, Link, LinkSettings, Unrelated, number
+from instruments.quantities import format_duration
+from instruments.settings import AnySpelling
+
+# The whole of the template language, so that a template can reach nothing but the time.
+_PLACEHOLDER = re.compile(r"\{time(?::(0?[0-9]{0,2}(?:[dxX]|\.[0-9]f)))?\}")
+_TERMINATORS = {"cr": b"\r", "lf": b"\n", "crlf": b"\r\n", "none": b""}
+
+
+def _one_line(command: str) -> str:
+    if not re.fullmatch(r"[ -~]+", command):
+        raise ValueError("a command is one line of printable ASCII")
+    return command
+
+
+def _one_placeholder(template: str) -> str:
+    rest, count = _PLACEHOLDER.subn("", template)
+    if count != 1 or "{" in rest or "}" in rest:
+        raise ValueError(
+            f"{template!r} must hold {{time}} once, and no other braces; "
+            "it may have a format such as {time:.2f}, {time:d} or {time:04X}"
+        )
+    return template
+
+
+def _one_group(pattern: str) -> str:
+    try:
+        groups = re.compile(pattern.encode()).groups
+    except re.error as error:
+        raise ValueError(f"{pattern!r} is not a regular expression: {error}") from error
+    if groups != 1:
+        raise ValueError(f"{pattern!r} must have one group in ( ), around the number")
+    return pattern
+
+
+Command = Annotated[str, AfterValidator(_one_line)]
+
+
+class ExposureLinkSettings(LinkSettings):
+    """A serial link to the camera, and its commands as its manual gives them."""
+
+    command: Annotated[Command, AfterValidator(_one_placeholder)]
+    """Sets the time, which stands in it as {time}, {time:.2f}, {time:d} or {time:04X}."""
+    unit: TimeUnit
+    """The unit of the number sent and read: us, ms, or the length of a tick such as 0.1 us."""
+    query: Command | None = None
+    """Asks for the time. Without it the time is neither read back nor restored."""
+    reply: Annotated[str, AfterValidator(_one_group)] = r"^([0-9.]+)$"
+    """A regular expression with a group around the number. Other lines are passed over."""
+    terminator: Annotated[Literal["cr", "lf", "crlf", "none"], AnySpelling] = "cr"
+    """What ends a command."""
+
+
+class ExposureLink:
+    """Sets the integration time, and remembers the one that it found."""
+
+    def __init__(self, settings: ExposureLinkSettings, label: str, clock: Clock) -> None:
+        self._settings = settings
+        self._before, spec, self._after = _PLACEHOLDER.split(settings.command)
+        self._spec: str = spec or ".10g"
+        self._hexadecimal = self._spec[-1] in "xX"
+        self._original_s: float | None = None
+        self._changed = False
+        dialect = Dialect(terminator=_TERMINATORS[settings.terminator])
+        self.link = Link(settings, f"{label} at {settings.address}", clock, dialect)
+
+    def read(self) -> float | None:
+        """The time in seconds, or None if there is no query."""
+        query = self._settings.query
+        return None if query is None else self.link.query(query.encode(), self._read_reply)
+
+    def write(self, integration_time_s: float) -> float:
+        """Set the time. Returns it as read back, or without a query as it was sent."""
+        if self._original_s is None:
+            self._original_s = self.read()
+        self._changed = True
+        value = integration_time_s / self._settings.unit
+        digits = format(round(value) if self._spec[-1] in "dxX" else value, self._spec)
+        command = f"{self._before}{digits}{self._after}".encode()
+        if self._settings.query is None:
+            self.link.write(command)
+            return self._seconds(digits.encode())
+        return self.link.query(self._settings.query.encode(), self._read_reply, first=command)
+
+    def restore(self) -> list[str]:
+        """Put back the time from before the first write. Returns a line if that fails."""
+        if not self._changed or self._original_s is None:
+            return []
+        try:
+            if self.write(self._original_s) != self._original_s:
+                raise self.link.error("it reads back another time")
+        except InstrumentError as error:
+            return [f"the integration time to {format_duration(self._original_s)} ({error})"]
+        self._changed = False
+        return []
+
+    def _read_reply(self, reply: bytes) -> float:
+        match = re.search(self._settings.reply.encode(), reply)
+        if match is None or match[1] is None:
+            raise Unrelated
+        return self._seconds(match[1])
+
+    def _seconds(self, digits: bytes) -> float:
+        return (int(digits, 16) if self._hexadecimal else number(digits)) * self._settings.unit

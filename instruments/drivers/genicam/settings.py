@@ -1,0 +1,74 @@
+"""The bench-file keys of a GenICam camera."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+
+from instruments.drivers.genicam.exposure_link import ExposureLinkSettings
+from instruments.drivers.genicam.profile import CameraProfile, Writes
+from instruments.quantities import Duration, Positive, Whole
+from instruments.roles import CameraSettings
+from instruments.settings import FilePath
+
+
+def _profile_may_be_left_out(schema: dict[str, Any]) -> None:
+    """The schema describes the bench file, whose reader fills the profile in."""
+    schema["required"].remove("profile")
+
+
+class GenicamSettings(CameraSettings):
+    """A camera behind a GenTL producer."""
+
+    model_config = ConfigDict(json_schema_extra=_profile_may_be_left_out)
+
+    producer: FilePath
+    """The GenTL producer: the .cti file that came with the camera or the frame grabber."""
+    serial: str | None = None
+    """The serial number or device id. Needed when the producer finds several cameras."""
+    profile: Annotated[CameraProfile, WithJsonSchema({"type": "string", "default": "sfnc"})]
+    """The name of a camera profile that ships, or the path of your own."""
+    features: Writes = Field(default_factory=dict)
+    """Features to write after the profile's, in order. Each is read back and later restored."""
+    bits: Annotated[Whole, Field(ge=1, le=16)] | None = None
+    """The depth of the counts, where it is less than the pixel format's."""
+    discard_frames: Annotated[Whole, Field(ge=0)] = 2
+    """Frames thrown away before each capture, since they may predate a change."""
+    buffers: Annotated[Whole, Field(ge=3, le=4096)] | None = None
+    """Frames that can wait for the computer. By default what fits in 128 MB, from 8 to 256."""
+    timeout: Annotated[Duration, Positive] = 5.0
+    """How long to wait for a whole frame, on top of the integration time."""
+    exposure_link: ExposureLinkSettings | None = None
+    """Sets the integration time over a serial link, as many Camera Link cameras need."""
+
+    @model_validator(mode="after")
+    def _size_makes_sense(self) -> Self:
+        if min(self.expected_shape() or (1,)) < 1:
+            raise ValueError("Width and Height leave no pixels")
+        return self
+
+    def expected_shape(self) -> tuple[int, int] | None:
+        height, width = self._whole_feature("Height"), self._whole_feature("Width")
+        if height is None or width is None:
+            return None
+        return height - self.profile.metadata_rows, width
+
+    def can_set_integration_time(self) -> bool:
+        return self.profile.exposure is not None or self.exposure_link is not None
+
+    def resources(self) -> list[str]:
+        camera = f"camera {self.serial}" if self.serial else self.producer
+        return [camera, self.exposure_link.address] if self.exposure_link else [camera]
+
+    def _whole_feature(self, name: str) -> int | None:
+        written = (self.profile.features | self.features).get(name)
+        try:
+            return None if written is None else TypeAdapter(Whole).validate_python(written)
+        except ValidationError:
+            raise ValueError(f"{name} must be a whole number, not {written}") from None

@@ -1,0 +1,8 @@
+# Allied Vision Goldeye. It has not met hardware.
+# Its temperature features are unverified, so none is read.
+features:
+  NUCMode: Off # Here this is the correction itself.
+  DPCMode: Off
+  BCMode: Off
+  ExposureAuto: Off
+exposure: {features: [ExposureTime], unit: us}

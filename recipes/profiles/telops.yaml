@@ -1,0 +1,14 @@
+# Telops cameras, with names as their firmware's headers spell them. It has not met hardware.
+features:
+  CalibrationMode: Raw0
+  BadPixelReplacement: false
+  ExposureAuto: Off
+  DeviceTemperatureSelector: Sensor
+exposure: {features: [ExposureTime], unit: us}
+temperature: {feature: DeviceTemperature, unit: C}
+shutter:
+  feature: ICUPositionSetpoint
+  position: ICUPosition
+  open: Scene
+  closed: InternalCalibrationUnit
+metadata_rows: 2
