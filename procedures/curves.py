@@ -1,10 +1,10 @@
 """How a fitted table maps counts to corrected counts at one operating point."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,34 +51,30 @@ class Curve(ABC):
             self._correct(frames, out, replacement)
             return
         # A frame at a time, so that a long recording is never copied whole.
-        converted = np.empty_like(out[:1], np.uint16 if _fits_uint16(frames) else np.float32)
+        dtype = np.uint16 if np.can_cast(frames.dtype, np.uint16) else np.float32
+        converted = np.empty_like(out[:1], dtype)
         for t, frame in enumerate(frames):
             converted[0] = frame
             self._correct(converted, out[t : t + 1], replacement)
 
     def _correct(self, frames: Array, out: Array, replacement: Replacement) -> None:
-        from procedures.kernels import correction
-
         packed = self._packed
         shape = (len(frames), packed.planes.shape[1])
-        frames, out = frames.reshape(shape), out.reshape(shape)
-        correct = correction.correct(frames.dtype)
+        flat_out = out.reshape(shape)
+        arguments = (frames.reshape(shape), flat_out, *packed)
+        correct, replace = _kernels(frames.dtype)
         edges = split(*shape)
-        *parts, seams = replacement.divide(edges)
-
-        def run(part: int) -> None:
-            plan = parts[part]
-            links = (plan.pixels, plan.starts, plan.sources, plan.weights, plan.ready)
-            correct(frames, out, *packed, *links, edges[part], edges[part + 1])
-
-        share(run, len(parts))
-        if seams.pixels.size:
-            links = (seams.pixels, seams.starts, seams.sources, seams.weights)
-            correction.replace(out.dtype)(out, *links)
+        parts, seams = replacement.divide(edges)
+        share(lambda i: correct(*arguments, *parts[i], edges[i], edges[i + 1]), len(parts))
+        if len(seams.pixels):
+            replace(flat_out, *seams)
 
 
-def _fits_uint16(frames: Array) -> bool:
-    return np.can_cast(frames.dtype, np.uint16)
+@cache
+def _kernels(dtype: np.dtype[Any]) -> tuple[Callable[..., None], Callable[..., None]]:
+    from procedures.kernels import correction
+
+    return correction.correct(dtype), correction.replace(np.dtype(np.float32))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """Replacing bad pixels from good neighbours. The neighbours are found once, for every frame."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal, NamedTuple, Self
 
@@ -24,8 +23,7 @@ class _Links(NamedTuple):
     weights: Floats | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Replacement:
+class Schedule(NamedTuple):
     """Flat index `pixels[i]` is made from `sources[starts[i]:starts[i + 1]]`."""
 
     pixels: Array
@@ -35,9 +33,25 @@ class Replacement:
     """One for each source; empty when the median is taken."""
     ready: Array
     """The highest index that each replacement touches. Replacements are in this order."""
-    _divisions: dict[tuple[int, ...], list["Replacement"]] = field(
-        default_factory=dict, init=False, repr=False
-    )
+
+    def select(self, chosen: Mask) -> "Schedule":
+        counts = np.diff(self.starts)
+        links = np.repeat(chosen, counts)
+        return Schedule(
+            self.pixels[chosen],
+            np.append(0, np.cumsum(counts[chosen])).astype(np.uint32),
+            self.sources[links],
+            self.weights[links] if self.weights.size else self.weights,
+            self.ready[chosen],
+        )
+
+
+class Replacement:
+    """Which good pixels stand in for each bad one, in images of one shape."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._divisions: dict[tuple[int, ...], tuple[list[Schedule], Schedule]] = {}
 
     @classmethod
     def plan(cls, bad: Mask, usable: Mask, method: Method) -> Self:
@@ -45,58 +59,49 @@ class Replacement:
         usable = usable & ~bad
         pixels = np.flatnonzero(bad)
         if not pixels.size:
-            return cls._from_links(_Links(pixels, pixels))
+            return cls(_schedule(_Links(pixels, pixels)))
         if not usable.any():
             raise InputError("bad pixels cannot be replaced, because no pixel is good")
-        return cls._from_links(_METHODS[method](pixels, usable))
-
-    @classmethod
-    def _from_links(cls, links: _Links) -> Self:
-        highest = np.zeros(links.pixels.max(initial=0) + 1, np.intp)
-        np.maximum.at(highest, links.pixels, np.maximum(links.pixels, links.sources))
-        ready = highest[links.pixels]
-        order = np.argsort(ready * len(highest) + links.pixels, kind="stable")
-        pixels = links.pixels[order]
-        starts = np.flatnonzero(np.diff(pixels, prepend=-1))
-        return cls(
-            pixels[starts].astype(np.uint32),
-            np.append(starts, len(order)).astype(np.uint32),
-            links.sources[order].astype(np.uint32),
-            np.empty(0) if links.weights is None else links.weights[order],
-            ready[order[starts]].astype(np.uint32),
-        )
+        return cls(_schedule(_METHODS[method](pixels, usable)))
 
     def apply(self, image: Array) -> None:
         """Replace the bad pixels of one float image, in place."""
-        values = image.flat[self.sources]
-        starts, counts = self.starts[:-1], np.diff(self.starts)
-        if self.weights.size:
-            image.flat[self.pixels] = np.add.reduceat(values * self.weights, starts)
+        pixels, starts, sources, weights, _ = self._schedule
+        values = image.flat[sources]
+        starts, counts = starts[:-1], np.diff(starts)
+        if weights.size:
+            image.flat[pixels] = np.add.reduceat(values * weights, starts)
             return
         for count in np.unique(counts):
             alike = counts == count
             neighbours = values[starts[alike, None] + np.arange(count)]
-            image.flat[self.pixels[alike]] = np.median(neighbours, axis=1)
+            image.flat[pixels[alike]] = np.median(neighbours, axis=1)
 
-    def divide(self, edges: tuple[int, ...]) -> list["Replacement"]:
-        """The replacements that lie within each run of pixels, then those that cross an edge."""
+    def divide(self, edges: tuple[int, ...]) -> tuple[list[Schedule], Schedule]:
+        """The replacements that lie within each run of pixels, and those that cross an edge."""
         if edges not in self._divisions:
-            lowest = np.minimum(self.pixels, np.minimum.reduceat(self.sources, self.starts[:-1]))
-            parts = [(lowest >= start) & (self.ready < stop) for start, stop in pairwise(edges)]
-            parts.append(~np.any(parts, axis=0))
-            self._divisions[edges] = [self._select(part) for part in parts]
+            whole = self._schedule
+            lowest = np.minimum(whole.pixels, np.minimum.reduceat(whole.sources, whole.starts[:-1]))
+            within = [(lowest >= start) & (whole.ready < stop) for start, stop in pairwise(edges)]
+            seams = whole.select(~np.any(within, axis=0))
+            self._divisions[edges] = [whole.select(part) for part in within], seams
         return self._divisions[edges]
 
-    def _select(self, chosen: Mask) -> "Replacement":
-        counts = np.diff(self.starts)
-        links = np.repeat(chosen, counts)
-        return Replacement(
-            self.pixels[chosen],
-            np.append(0, np.cumsum(counts[chosen])).astype(np.uint32),
-            self.sources[links],
-            self.weights[links] if self.weights.size else self.weights,
-            self.ready[chosen],
-        )
+
+def _schedule(links: _Links) -> Schedule:
+    highest = np.zeros(links.pixels.max(initial=0) + 1, np.intp)
+    np.maximum.at(highest, links.pixels, np.maximum(links.pixels, links.sources))
+    ready = highest[links.pixels]
+    order = np.argsort(ready * len(highest) + links.pixels, kind="stable")
+    pixels = links.pixels[order]
+    starts = np.flatnonzero(np.diff(pixels, prepend=-1))
+    return Schedule(
+        pixels[starts].astype(np.uint32),
+        np.append(starts, len(order)).astype(np.uint32),
+        links.sources[order].astype(np.uint32),
+        np.empty(0) if links.weights is None else links.weights[order],
+        ready[order[starts]].astype(np.uint32),
+    )
 
 
 def _median(pixels: Array, usable: Mask) -> _Links:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from pickle import UnpicklingError
 from types import FunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -12,10 +12,9 @@ from numba.extending import register_jitable
 from numpy.typing import DTypeLike
 
 Kernel = Callable[..., None]
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Without reference counts a slice costs nothing, and no kernel allocates.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 
 INDEX = numba.intp
 
@@ -30,31 +29,34 @@ def writes(dtype: DTypeLike, dimensions: int) -> Any:
     return numba.types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
 
 
-def helper(function: _Function) -> _Function:
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Let kernels call a function. Keep it in their file: the cache watches no other."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    return cast(Callable[..., Any], register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def kernel(
-    signature: Callable[[np.dtype[Any]], tuple[Any, ...]],
+    signature: Callable[[np.dtype[Any]], tuple[Any, ...]], reorder_sums: bool = False
 ) -> Callable[[Kernel], Callable[[np.dtype[Any]], Kernel]]:
     """Turn a function into `function(dtype)`, which gives it compiled for `signature(dtype)`."""
+    options = _OPTIONS | {"nogil": True} | ({"fastmath": {"reassoc"}} if reorder_sums else {})
 
     def decorate(function: Kernel) -> Callable[[np.dtype[Any]], Kernel]:
-        return cache(lambda dtype: _compile(function, dtype.name, signature(dtype)))
+        return cache(lambda dtype: _compile(function, dtype.name, signature(dtype), options))
 
     return decorate
 
 
-def _compile(function: Kernel, variant: str, arguments: tuple[Any, ...]) -> Kernel:
+def _compile(
+    function: Kernel, variant: str, arguments: tuple[Any, ...], options: dict[str, Any]
+) -> Kernel:
     # A name, and so a cache file, for each variant. numba numbers the variants of one name without
     # a lock, so two processes could each file their code under the other's pixel type.
     named = FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{variant}"
     signature = numba.void(*arguments)
     try:
-        compiled = numba.njit(signature, nogil=True, cache=True, **_OPTIONS)(named)
+        compiled = numba.njit(signature, cache=True, **options)(named)
     except (RuntimeError, OSError, EOFError, UnpicklingError):
         # Nowhere to write, a full disk, or a cache file cut short: only time is lost.
-        compiled = numba.njit(signature, nogil=True, **_OPTIONS)(named)
+        compiled = numba.njit(signature, **options)(named)
     return cast(Kernel, compiled)

@@ -1,15 +1,16 @@
 """Correcting a stack, held as (frames, pixels), and replacing its bad pixels in the same pass."""
 
+from typing import Any
+
 import numpy as np
 
 from procedures.arrays import Array
 from procedures.kernels.compiler import INDEX, helper, kernel, reads, writes
 
-# Pixels whose coefficients stay in the processor's cache while every frame passes, and whose
-# corrected values are still there when their bad neighbours need them.
-_TILE = 16384
+# Pixels whose corrected values are still in the core's cache when bad neighbours need them.
+_TILE = 32768
 _INDICES = reads(np.uint32, 1)
-_PLAN = (_INDICES, _INDICES, _INDICES, reads(np.float64, 1))
+_SCHEDULE = (_INDICES, _INDICES, _INDICES, reads(np.float64, 1), _INDICES)
 _OUT = writes(np.float32, 2)
 
 
@@ -47,15 +48,15 @@ def _ordered(a: float, b: float) -> tuple[float, float]:
 
 
 @helper
-def _padded(y: Array, sources: Array, start: int, count: int, place: int) -> float:
+def _padded(y: Array, sources: Array, start: int, count: int, place: int) -> Any:
     """A neighbour; past the last, +inf and −inf by turns, which leave the middle where it is."""
     if place < count:
-        return y[sources[np.uint64(start + place)]]  # type: ignore[no-any-return]
-    return np.float32(-np.inf if (place - count) & 1 else np.inf)  # type: ignore[return-value]
+        return y[sources[np.uint64(start + place)]]
+    return np.float32(-np.inf if (place - count) & 1 else np.inf)
 
 
 @helper
-def _median_of_few(y: Array, sources: Array, start: int, count: int) -> float:
+def _median_of_few(y: Array, sources: Array, start: int, count: int) -> Any:
     """Of up to eight, by a sorting network: it has no branch to mispredict."""
     a, b = _ordered(_padded(y, sources, start, count, 0), _padded(y, sources, start, count, 1))
     c, d = _ordered(_padded(y, sources, start, count, 2), _padded(y, sources, start, count, 3))
@@ -67,7 +68,7 @@ def _median_of_few(y: Array, sources: Array, start: int, count: int) -> float:
     (a, h), (b, g), (c, f), (d, e) = _ordered(a, h), _ordered(b, g), _ordered(c, f), _ordered(d, e)
     lower = _ordered(_ordered(a, b)[1], _ordered(c, d)[1])[1]
     upper = _ordered(_ordered(e, f)[0], _ordered(g, h)[0])[0]
-    return lower if count & 1 else (lower + upper) / 2
+    return lower if count & 1 else (lower + upper) * np.float32(0.5)
 
 
 @helper
@@ -95,19 +96,35 @@ def _replace(
         count = np.int64(starts[entry + np.uint64(1)]) - start
         if len(weights):
             value = 0.0
-            for source in range(start, start + count):
+            for source in range(np.uint64(start), np.uint64(start + count)):
                 value += weights[source] * y[sources[source]]
-        elif count <= 8:
-            value = _median_of_few(y, sources, start, count)
+            y[pixels[entry]] = value
+        elif count == 8:
+            # The usual case, apart so that it is compiled without the padding.
+            y[pixels[entry]] = _median_of_few(y, sources, start, np.int64(8))
+        elif count < 8:
+            y[pixels[entry]] = _median_of_few(y, sources, start, count)
         else:
-            value = _median_of_many(y, sources, start, count)
-        y[pixels[entry]] = value
+            y[pixels[entry]] = _median_of_many(y, sources, start, count)
+
+
+@helper
+def _count_below(ascending: Array, limit: int) -> int:
+    """By bisection; np.searchsorted would double the time to compile."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] < limit:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @kernel(
     lambda t: (
         *(reads(t, 2), _OUT, reads(np.float32, 2), reads(np.float32, 1), INDEX),
-        *(*_PLAN, _INDICES, INDEX, INDEX),
+        *(*_SCHEDULE, INDEX, INDEX),
     )
 )
 def correct(
@@ -125,25 +142,26 @@ def correct(
     stop: int,
 ) -> None:
     """Correct pixels start to stop, and make each replacement once its pixel `ready` is done."""
-    done = 0
-    for left in range(start, stop, _TILE):
-        right = min(left + _TILE, stop)
-        due = done
-        while due < len(ready) and ready[due] < right:
-            due += 1
-        # Unsigned, so that no test for a negative index stops the loops being vectorised.
-        first, last = np.uint64(left), np.uint64(right)
-        for t in range(len(frames)):
+    for t in range(len(frames)):
+        x, y = frames[t], out[t]
+        done = np.int64(0)
+        for left in range(start, stop, _TILE):
+            right = min(left + _TILE, stop)
+            # Unsigned, so that no test for a negative index stops the loops being vectorised.
+            first, last = np.uint64(left), np.uint64(right)
             if piecewise:
-                _piecewise(frames[t], planes, constants, out[t], first, last)
+                _piecewise(x, planes, constants, y, first, last)
             else:
-                _polynomial(frames[t], planes, constants, out[t], first, last)
-            _replace(out[t], pixels, starts, sources, weights, done, due)
-        done = due
+                _polynomial(x, planes, constants, y, first, last)
+            due = _count_below(ready, right)
+            _replace(y, pixels, starts, sources, weights, done, due)
+            done = due
 
 
-@kernel(lambda t: (writes(t, 2), *_PLAN))
-def replace(out: Array, pixels: Array, starts: Array, sources: Array, weights: Array) -> None:
+@kernel(lambda t: (writes(t, 2), *_SCHEDULE))
+def replace(
+    out: Array, pixels: Array, starts: Array, sources: Array, weights: Array, ready: Array
+) -> None:
     """Make replacements in frames that are already corrected."""
     for t in range(len(out)):
-        _replace(out[t], pixels, starts, sources, weights, np.int64(0), len(pixels))
+        _replace(out[t], pixels, starts, sources, weights, np.int64(0), len(ready))

@@ -11,7 +11,7 @@ from procedures.arrays import Array, Floats
 from procedures.kernels.compiler import INDEX, helper, kernel, reads, writes
 
 # Pixels whose sums stay in the processor's cache while every frame passes.
-_TILE = 4096
+_TILE = 8192
 _SUMS = writes(np.float64, 1)
 
 
@@ -26,23 +26,36 @@ def _greatest(a: float, b: float) -> float:
     return a if (a > b) | (a != a) else b
 
 
-@kernel(lambda t: (reads(t, 2), reads(t, 1), _SUMS, _SUMS, *[writes(t, 1)] * 2, INDEX, INDEX))
+@kernel(lambda t: (reads(t, 2), _SUMS, _SUMS, *[writes(t, 1)] * 3, INDEX, INDEX, INDEX))
 def accumulate(
     frames: Array,
-    origin: Array,
     sums: Floats,
     squares: Floats,
+    origin: Array,
     low: Array,
     high: Array,
+    earlier: int,
     start: int,
     stop: int,
 ) -> None:
-    """Add the frames to the sums and extremes of pixels start to stop."""
+    """Add the frames to the sums and extremes of pixels start to stop.
+
+    With no `earlier` frames, the arrays are set up here, while each tile is in the cache.
+    """
     count = len(frames)
     in_fours = count - count % 4
     for left in range(start, stop, _TILE):
         # Unsigned, so that no test for a negative index stops the loops being vectorised.
         first, last = np.uint64(left), np.uint64(min(left + _TILE, stop))
+        if not earlier:
+            for i in range(first, last):
+                a = frames[0, i]
+                low[i] = high[i] = a
+                # An infinite origin would turn an infinite mean into NaN.
+                origin[i] = a
+                if a - a != 0:
+                    origin[i] = 0
+                sums[i] = squares[i] = 0.0
         # Four frames at a time, for a quarter of the loads and stores of the sums.
         for t in range(0, in_fours, 4):
             for i in range(first, last):
@@ -78,7 +91,7 @@ def conclude(
         sums[i] = (np.float64(origin[i]) * count + sums[i]) / count
 
 
-@kernel(lambda t: (reads(t, 2), reads(t, 1), reads(np.float64, 1), writes(t, 1), _SUMS, _SUMS))
+@kernel(lambda t: (reads(t, 2), reads(t, 1), reads(np.float64, 1), reads(t, 1), _SUMS, _SUMS))
 def accumulate_changes(
     frames: Array, origin: Array, levels: Floats, previous: Array, steps: Floats, products: Floats
 ) -> None:
@@ -86,16 +99,15 @@ def accumulate_changes(
     for left in range(0, len(origin), _TILE):
         first, last = np.uint64(left), np.uint64(min(left + _TILE, len(origin)))
         for t in range(len(frames)):
-            level = levels[t]
+            level, before = levels[t], frames[t - 1] if t else previous
             for i in range(first, last):
                 value = np.float64(frames[t, i])
-                step = value - previous[i]
-                previous[i] = frames[t, i]
+                step = value - before[i]
                 steps[i] += step * step
                 products[i] += (value - origin[i]) * level
 
 
-@kernel(lambda t: (reads(t, 3), writes(np.float64, 2), writes(np.float64, 2)))
+@kernel(lambda t: (reads(t, 3), writes(np.float64, 2), writes(np.float64, 2)), reorder_sums=True)
 def sum_lines(frames: Array, row_sums: Floats, column_sums: Floats) -> None:
     """Sum each row and each column of each frame. `column_sums` starts at zero."""
     count, rows, columns = frames.shape

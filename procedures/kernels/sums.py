@@ -25,19 +25,17 @@ class PixelSums:
         self.count = 0
         self._shape = first.shape
         self._dtype = first.dtype.newbyteorder("=")
-        self._low = first.astype(kernel_type(first.dtype), order="C").ravel()
-        self._high = self._low.copy()
-        # An infinite origin would turn an infinite mean into NaN.
-        self._origin = np.nan_to_num(self._low, posinf=0, neginf=0)
-        self._sums = np.zeros(first.size)
-        self._squares = np.zeros(first.size)
+        self._origin = np.empty(first.size, kernel_type(first.dtype))
+        self._low, self._high = np.empty_like(self._origin), np.empty_like(self._origin)
+        # One block, which gets huge pages: faulting in small ones costs as much as a stack.
+        self._sums, self._squares = np.empty((2, first.size))
 
     def add(self, batch: Array) -> None:
         from procedures.kernels import moments
 
         frames = batch.reshape(len(batch), -1)
-        sums = (self._origin, self._sums, self._squares, self._low, self._high)
-        self._run(moments.accumulate(batch.dtype), len(batch), frames, *sums)
+        sums = (self._sums, self._squares, self._origin, self._low, self._high)
+        self._run(moments.accumulate(batch.dtype), len(batch), frames, *sums, self.count)
         self.count += len(batch)
 
     def finish(self) -> dict[Plane, Array]:
@@ -65,7 +63,7 @@ class CaptureSums(PixelSums):
 
     def __init__(self, first: Array) -> None:
         super().__init__(first)
-        self._previous = self._low.copy()
+        self._previous = first.astype(self._origin.dtype, order="C").ravel()
         self._steps = np.zeros(first.size)
         self._products = np.zeros(first.size)
         self._first_level = 0.0
@@ -88,12 +86,13 @@ class CaptureSums(PixelSums):
         levels = self._add_lines(batch)
         if not self.count:
             self._first_level = levels[0]
+        super().add(batch)
         levels -= self._first_level
         self._level_sum += levels.sum()
         frames = batch.reshape(len(batch), -1)
         sums = (self._previous, self._steps, self._products)
         moments.accumulate_changes(batch.dtype)(frames, self._origin, levels, *sums)
-        super().add(batch)
+        self._previous[:] = frames[-1]
 
     def _add_lines(self, batch: Array) -> Floats:
         """Keep the row and column means, and return each frame's mean."""
@@ -123,6 +122,10 @@ class CaptureSums(PixelSums):
             planes["difference_squared"] = self._per_step(self._steps)
             planes["covariance"] = self._per_step(self._products)
         return planes
+
+    def _run(self, kernel: Callable[..., None], frames: int, *arguments: object) -> None:
+        """On one core: the other is fetching frames."""
+        kernel(*arguments, 0, self._origin.size)
 
     def _per_step(self, sums: Floats) -> Array:
         return (sums / (self.count - 1)).astype(np.float32).reshape(self._shape)
