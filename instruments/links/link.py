@@ -66,7 +66,7 @@ class Link:
         self._buffer = bytearray()
         self._unanswered: set[bytes] = set()
         self._free_at_s = float("-inf")
-        self._asked = ""
+        self._asked = "nothing"
         self._received = b""
 
     def open(self, lines: Mapping[str, bool] | None = None) -> None:
@@ -84,6 +84,9 @@ class Link:
                 f"{self._label}: cannot open it: {error}. Check the address and the cable, "
                 "and that no other program has the port"
             ) from error
+        # A refused TCP connection opens in pyvisa-py, and fails only when it is first used.
+        self._asked, self._received = "nothing yet", b""
+        self._discard(quiet_s=0)
 
     def close(self) -> None:
         """Release the port, even one that has vanished."""
@@ -95,6 +98,7 @@ class Link:
     def write(self, command: bytes) -> None:
         """Send, once, a command that gets no reply."""
         self._begin(command)
+        self._discard(quiet_s=0)
         self._send(command)
 
     def query(
@@ -121,6 +125,9 @@ class Link:
                 sent = True
                 return self._exchange(commands, parse, timeout_s or self._settings.timeout)
             except Refusal as refusal:
+                # A refusal of `first` leaves the question's own answer still to come.
+                if first is None:
+                    self._unanswered.discard(command)
                 raise self.error(str(refusal)) from None
             except _NoAnswer as cause:
                 _log.debug("%s: %s", self._label, cause)
@@ -273,8 +280,8 @@ class Wired(Instrument):
         return Link(cast(LinkSettings, self.settings), self.label, self.clock, self.dialect())
 
     def connect(self) -> dict[str, str]:
-        self.link.open()
         try:
+            self.link.open()
             return self.identify()
         except BaseException:
             self.close()

@@ -1,0 +1,132 @@
+"""What every Modbus temperature controller shares. A driver says where its numbers lie."""
+
+from abc import abstractmethod
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from instruments.drivers.registers import Encoding, Registers, modbus_dialect
+from instruments.drivers.setpoints import (
+    Scale,
+    WiredSource,
+    WiredSourceSettings,
+    from_celsius,
+    to_celsius,
+)
+from instruments.errors import InstrumentError, PassingFault
+from instruments.links import Dialect
+from instruments.quantities import Whole
+from instruments.settings import AnySpelling
+
+MOST_DECIMALS = 4
+# A controller may round a float to the decimals of its display.
+_FLOAT_TOLERANCE = 0.051
+
+
+class ControllerSettings(WiredSourceSettings):
+    """A Modbus controller."""
+
+    unit_id: Annotated[Whole, Field(ge=1, le=255)] = 1
+    """The controller's Modbus address."""
+    protocol: Annotated[Literal["rtu", "tcp"], AnySpelling] = "rtu"
+    """rtu on a serial line or through a serial device server; tcp for Modbus TCP."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where and how a controller keeps its temperature and setpoint."""
+
+    temperature: int
+    setpoint: int
+    encoding: Encoding
+    scale: Scale
+    temperature_function: int = 3
+
+
+class Controller(WiredSource):
+    """Asks for the scale and decimals with every temperature, since the panel can change them."""
+
+    settings: ControllerSettings
+    _last_layout: Layout | None = None
+
+    @abstractmethod
+    def read_layout(self) -> Layout:
+        """The layout that the controller is set to now."""
+
+    @abstractmethod
+    def check_sensor(self) -> None:
+        """Raise if the temperature is not to be trusted: a broken sensor leaves a stale number."""
+
+    def dialect(self) -> Dialect:
+        return modbus_dialect(self.settings.protocol == "tcp", self.settings.baud_rate)
+
+    @cached_property
+    def registers(self) -> Registers:
+        """The unit's registers, while the link is open."""
+        return Registers(self.link, self.settings.unit_id, self.settings.protocol == "tcp")
+
+    def write_setpoint(self, temperature_c: float) -> None:
+        layout = self.layout()
+        encoding = layout.encoding
+        try:
+            wanted = encoding.decode(encoding.encode(from_celsius(temperature_c, layout.scale)))
+        except OverflowError as error:
+            raise InstrumentError(f"{self.label}: the setpoint {error}") from error
+
+        def send() -> float:
+            self.registers.write(layout.setpoint, wanted, encoding)
+            return self.registers.read(layout.setpoint, encoding)
+
+        # The setpoint lives in a memory that wears out, so it is written only when it differs.
+        if self.registers.read(layout.setpoint, encoding) != wanted:
+            self.insist(send, wanted, _FLOAT_TOLERANCE if encoding.format == "float32" else 0)
+
+    def read_temperature(self) -> float:
+        layout = self.layout()
+        degrees = self.registers.read(
+            layout.temperature, layout.encoding, layout.temperature_function
+        )
+        self.check_sensor()
+        return self.plausible_c(degrees, layout.scale)
+
+    def park(self) -> None:
+        try:
+            super().park()
+        except PassingFault:
+            # A unit that cannot tell its layout any more may still hear.
+            if (layout := self._last_layout) and self.settings.park != "off":
+                degrees = from_celsius(self.settings.park, layout.scale)
+                with suppress(InstrumentError, OverflowError):
+                    self.registers.write(layout.setpoint, degrees, layout.encoding, wait=False)
+            raise
+
+    def layout(self) -> Layout:
+        """`read_layout`, remembered for parking."""
+        self._last_layout = self.read_layout()
+        return self._last_layout
+
+    def read_decimals(self, address: int) -> int:
+        """A register that holds a number of decimal places."""
+        decimals = int(self.registers.read(address))
+        if decimals > MOST_DECIMALS:
+            raise self.link.error(f"{decimals} is no number of decimals. Check the driver")
+        return decimals
+
+    def scale_of(self, code: float, scales: dict[int, Scale]) -> Scale:
+        """The scale that a register's code stands for."""
+        if int(code) not in scales:
+            raise self.link.error("the controller names no temperature scale. Check its setup")
+        return scales[int(code)]
+
+    def describe(self, layout: Layout, low: int, high: int) -> dict[str, str]:
+        """The scale, and the setpoint limits in these registers, which must allow parking."""
+        low_c, high_c = (
+            to_celsius(self.registers.read(address, layout.encoding), layout.scale)
+            for address in (low, high)
+        )
+        if low_c < high_c:
+            self.require_parkable(round(low_c, 3), round(high_c, 3))
+        return {"scale": layout.scale, "setpoint_limits": f"{low_c:g} to {high_c:g} °C"}

@@ -1,0 +1,186 @@
+"""Thorlabs Elliptec sliders (ELL6, ELL9) and stages (ELL17, ELL20). Not tried on hardware."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+from pydantic import Field
+
+from instruments.drivers.motion import Stage, StageSettings
+from instruments.errors import InstrumentError
+from instruments.links import Dialect, Refusal, Unrelated, text
+from instruments.quantities import Duration, Length, Positive, Whole
+from instruments.settings import ShieldState
+
+T = TypeVar("T")
+
+_SLOTS = {6: 2, 9: 4}
+_STAGES = (17, 20)
+_SLOT_MM = 32
+_LINK_TIMEOUT, _BUSY = 0x01, 0x09
+_FAULTS = {
+    0x02: "mechanical timeout",
+    0x03: "unknown command",
+    0x04: "value out of range",
+    0x08: "too hot",
+    0x0A: "sensor error",
+    0x0B: "motor error",
+    0x0C: "beyond its travel",
+    0x0D: "overcurrent",
+}
+
+
+class ElliptecSettings(StageSettings):
+    """An Elliptec slider or linear stage."""
+
+    in_: Length = Field(_SLOT_MM, alias="in")
+    """Where the shield is in the beam. A slider's slots are at 0, 32, 64 and 96 mm."""
+    unit_id: Annotated[Whole, Field(ge=0, le=15)] = 0
+    """The device's address on its bus."""
+    move_timeout: Annotated[Duration, Positive] = 10.0
+    """How long a move, or homing, may take before it counts as failed."""
+
+
+@dataclass(frozen=True)
+class Device:
+    """What a device says of itself."""
+
+    model: int
+    serial: str
+    firmware: str
+    travel_mm: int
+    pulses_per_mm: int
+
+
+def parse_message(unit_id: int, line: bytes) -> tuple[str, str]:
+    """The kind and the data of a message from one device."""
+    match = re.fullmatch(r"([0-9A-F])([A-Z]{2})([0-9A-Z]*)", text(line))
+    if match is None:
+        raise ValueError("expected a line like 0GS00")
+    if int(match[1], 16) != unit_id:
+        raise Unrelated
+    return match[2], match[3]
+
+
+def _hexadecimal(data: str, digits: int, signed: bool = False) -> int:
+    if len(data) != digits:
+        raise ValueError(f"expected {digits} hexadecimal digits")
+    return int.from_bytes(bytes.fromhex(data), signed=signed)
+
+
+def parse_device(kind: str, data: str) -> Device:
+    """The answer to `in`."""
+    if kind != "IN":
+        raise Unrelated
+    travel_mm, pulses = _hexadecimal(data[18:22], 4), _hexadecimal(data[22:], 8)
+    return Device(_hexadecimal(data[:2], 2), data[2:10], data[14:16], travel_mm, pulses)
+
+
+def parse_status(kind: str, data: str) -> int:
+    """The answer to `gs`."""
+    if kind != "GS":
+        raise Unrelated
+    return _hexadecimal(data, 2)
+
+
+def parse_position(kind: str, data: str) -> int:
+    """The answer to `gp`, in pulses."""
+    if kind == "PO":
+        return _hexadecimal(data, 8, signed=True)
+    status = parse_status(kind, data)
+    if status in (0, _BUSY):
+        raise Unrelated
+    if status == _LINK_TIMEOUT:
+        raise ValueError("the unit heard only part of the command")
+    raise Refusal(f"the unit reports {_FAULTS.get(status, 'an unknown fault')}")
+
+
+def parse_move_end(kind: str, data: str) -> None:
+    """The answer to a move, which comes when it ends: a position, or a status."""
+    if (kind, data) != ("GS", "00"):
+        parse_position(kind, data)
+
+
+class Elliptec(Stage):
+    """It cannot say whether it has been homed, so it is homed before a connection's first move."""
+
+    settings: ElliptecSettings
+    _device: Device
+    _homed = False
+
+    def dialect(self) -> Dialect:
+        address = b"%X" % self.settings.unit_id
+        return Dialect(b"", probe=(address + b"in", b"^" + address + b"IN"))
+
+    def identify(self) -> dict[str, str]:
+        self._device = device = self._ask("in", parse_device)
+        self._homed = False
+        if device.model in _SLOTS:
+            self._require_slots(_SLOTS[device.model])
+        elif device.model not in _STAGES or not device.pulses_per_mm:
+            raise self.link.error(f"an ELL{device.model} is not an ELL6, ELL9, ELL17 or ELL20")
+        elif "in_" not in self.settings.model_fields_set:
+            raise InstrumentError(f"{self.label} is a linear stage: give its position with in")
+        else:
+            self.require_travel(0, device.travel_mm)
+        return {"model": f"ELL{device.model}", "serial": device.serial, "firmware": device.firmware}
+
+    def drive(self, state: ShieldState) -> None:
+        # Asking for the status also clears a fault that an earlier move left latched.
+        self.wait_until(lambda: self._ask("gs", parse_status) != _BUSY)
+        target_mm = self.settings.position_mm(state)
+        if self._device.model in _SLOTS:
+            self._drive_slider(_slot(target_mm))
+            return
+        pulses_per_mm = self._device.pulses_per_mm
+        self._move_to(round(target_mm * pulses_per_mm))
+        self.confirm_arrival(state, self._ask("gp", parse_position) / pulses_per_mm)
+
+    def _drive_slider(self, slot: int) -> None:
+        if self._device.model == 6:
+            self._move("fw" if slot else "bw")
+        else:
+            self._move_to(slot * _SLOT_MM)
+        position_mm = self._ask("gp", parse_position)
+        if not _is_slot(position_mm) or _slot(position_mm) != slot:
+            raise self.link.error(
+                f"it stopped at {position_mm} mm, not at {slot * _SLOT_MM} mm. Is it obstructed?"
+            )
+
+    def _require_slots(self, count: int) -> None:
+        positions_mm = (self.settings.out, self.settings.in_)
+        slots = {_slot(mm) for mm in positions_mm if _is_slot(mm) and 0 <= _slot(mm) < count}
+        if len(slots) != 2:
+            choices = ", ".join(str(slot * _SLOT_MM) for slot in range(count))
+            raise InstrumentError(
+                f"{self.label} is a slider: out and in must be two of {choices} mm"
+            )
+
+    def _move_to(self, pulses: int) -> None:
+        if not self._homed:
+            self._move("ho0")
+            self._homed = True
+        self._move(f"ma{pulses:08X}")
+
+    def _move(self, command: str) -> None:
+        self._ask(command, parse_move_end, self.settings.move_timeout)
+
+    def _ask(self, command: str, parse: Callable[[str, str], T], move_s: float | None = None) -> T:
+        unit_id = self.settings.unit_id
+        return self.link.query(
+            f"{unit_id:X}{command}".encode(),
+            lambda line: parse(*parse_message(unit_id, line)),
+            repeat=move_s is None,
+            timeout_s=move_s,
+        )
+
+
+def _slot(position_mm: float) -> int:
+    return round(position_mm / _SLOT_MM)
+
+
+def _is_slot(position_mm: float) -> bool:
+    """Slots are commanded 32 mm apart, and read back 31 mm apart."""
+    slot = _slot(position_mm)
+    return slot * (_SLOT_MM - 1) <= position_mm <= slot * _SLOT_MM

@@ -1,0 +1,119 @@
+"""Any Modbus controller, by a register map in the bench file. Not tried on hardware."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from instruments.drivers.controller import MOST_DECIMALS, Controller, ControllerSettings, Layout
+from instruments.drivers.registers import Encoding, Format
+from instruments.drivers.setpoints import Scale, to_celsius
+from instruments.quantities import ABSOLUTE_ZERO_C, Whole
+from instruments.settings import AnySpelling
+
+Word = Annotated[Whole, Field(ge=0, le=0xFFFF)]
+
+
+class ModbusSettings(ControllerSettings):
+    """A register map. Addresses count from zero; what could be misread has no default."""
+
+    temperature_register: Word
+    """Where the present temperature lies."""
+    setpoint_register: Word
+    """Where the setpoint lies."""
+    temperature_is_input: bool = False
+    """The temperature is an input register (function 4), not a holding register."""
+    format: Annotated[Format, AnySpelling] = "int16"
+    """How both numbers are stored."""
+    decimals: Annotated[Whole, Field(ge=0, le=MOST_DECIMALS)] | None = None
+    """The implied decimal places of an integer format: 1 if 253 means 25.3."""
+    word_order: Annotated[Literal["high_first", "low_first"], AnySpelling] | None = None
+    """Which half of a 32-bit format comes first."""
+    scale: Scale | None = None
+    """C, F or K, if there is no `scale_register`."""
+    scale_register: Word | None = None
+    """Where the controller tells its scale."""
+    scale_codes: dict[Scale, Word] = Field(default_factory=dict)
+    """What `scale_register` holds for each scale, such as {C: 15, F: 30}."""
+    fault_register: Word | None = None
+    """Where the controller reports a sensor fault."""
+    no_fault: Word = 0
+    """What `fault_register` holds when all is well."""
+    output_register: Word | None = None
+    """Where control is switched on and off, which `park: off` needs."""
+    output_on: Word = 1
+    """What to write to `output_register` after each setpoint."""
+    output_off: Word = 0
+    """What to write to `output_register` to stop heating."""
+
+    @model_validator(mode="after")
+    def _nothing_is_guessed(self) -> Self:
+        if self.format != "float32" and self.decimals is None:
+            raise ValueError(f"the format {self.format} needs decimals: 1 if 253 means 25.3")
+        if self.format.endswith("32") and self.word_order is None:
+            raise ValueError(f"the format {self.format} needs word_order: high_first or low_first")
+        if (self.scale is None) == (self.scale_register is None):
+            raise ValueError("give either scale (C, F or K) or scale_register")
+        if (self.scale_register is None) == bool(self.scale_codes):
+            raise ValueError("scale_register and scale_codes, such as {C: 15, F: 30}, go together")
+        if len(set(self.scale_codes.values())) < len(self.scale_codes):
+            raise ValueError("two of the scale_codes are the same")
+        return self
+
+    def can_switch_off(self) -> bool:
+        return self.output_register is not None
+
+
+class ModbusController(Controller):
+    """Modbus has no identification, so a believable setpoint stands in."""
+
+    settings: ModbusSettings
+
+    def identify(self) -> dict[str, str]:
+        layout = self.layout()
+        degrees = self.registers.read(layout.setpoint, layout.encoding)
+        # A float with its halves swapped is all but zero, or huge, and would read back unchanged.
+        if (
+            0 < abs(degrees) < 1e-4
+            or not ABSOLUTE_ZERO_C <= to_celsius(degrees, layout.scale) < 1e4
+        ):
+            raise self.link.error(
+                f"its setpoint reads as {degrees:g}. Check setpoint_register, format and word_order"
+            )
+        return {"model": "Modbus controller", "scale": layout.scale}
+
+    def read_layout(self) -> Layout:
+        settings = self.settings
+        if settings.scale_register is None:
+            scale = settings.scale or "C"
+        else:
+            scales = {code: scale for scale, code in settings.scale_codes.items()}
+            scale = self.scale_of(self.registers.read(settings.scale_register), scales)
+        return Layout(
+            settings.temperature_register,
+            settings.setpoint_register,
+            Encoding(settings.format, settings.decimals or 0, settings.word_order == "low_first"),
+            scale,
+            temperature_function=4 if settings.temperature_is_input else 3,
+        )
+
+    def check_sensor(self) -> None:
+        address = self.settings.fault_register
+        if address is not None and (code := self.registers.read(address)) != self.settings.no_fault:
+            raise self.link.error(f"it reports the fault {code:g}")
+
+    def write_setpoint(self, temperature_c: float) -> None:
+        super().write_setpoint(temperature_c)
+        address, on = self.settings.output_register, self.settings.output_on
+        if address is not None and self.registers.read(address) != on:
+            self._switch(address, on)
+
+    def switch_off(self) -> None:
+        if self.settings.output_register is None:
+            super().switch_off()
+        else:
+            self._switch(self.settings.output_register, self.settings.output_off)
+
+    def _switch(self, address: int, code: int) -> None:
+        self.registers.write(address, code)
+        if self.registers.read(address) != code:
+            raise self.link.error(f"its output register did not take the value {code}")

@@ -1,0 +1,101 @@
+"""The Thorlabs MFF101 flip mount, in the APT protocol. Not tried on hardware."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from instruments.drivers.motion import Actuator, ActuatorSettings
+from instruments.links import BaudRate, Dialect, Unrelated, text
+from instruments.links.replies import take
+from instruments.links.settings import FlowControl
+from instruments.quantities import Duration, Positive, Whole
+from instruments.settings import ShieldState
+
+INITIALISE, ASK_IDENTITY, IDENTITY = 0x0018, 0x0005, 0x0006
+MOVE, ASK_STATUS, STATUS = 0x046A, 0x0429, 0x042A
+DEVICE, HOST = 0x50, 0x01
+HAS_PAYLOAD = 0x80
+_CHANNEL = 1
+
+Position = Annotated[Whole, Field(ge=1, le=2)]
+
+
+class MffSettings(ActuatorSettings):
+    """A flip mount with two positions."""
+
+    baud_rate: BaudRate = 115200
+    """The serial speed."""
+    flow_control: FlowControl = "rts_cts"
+    """The serial handshake."""
+    out: Position = 1
+    """The position, 1 or 2, in which the shield is out of the beam."""
+    in_: Position = Field(2, alias="in")
+    """The position, 1 or 2, in which the shield is in the beam."""
+    move_timeout: Annotated[Duration, Positive] = 10.0
+    """How long a move may take before it counts as failed."""
+
+    @model_validator(mode="after")
+    def _positions_differ(self) -> Self:
+        if self.in_ == self.out:
+            raise ValueError("of in and out, one must be 1 and the other 2")
+        return self
+
+
+def pack(message: int, first: int = 0, second: int = 0) -> bytes:
+    """A message to the device, with two parameters and no payload."""
+    return message.to_bytes(2, "little") + bytes([first, second, DEVICE, HOST])
+
+
+def cut_message(buffer: bytearray) -> bytes | None:
+    """The framing: six bytes, and a payload if they announce one."""
+    # Nothing marks a message's start, so slide past noise to a header addressed to the host.
+    while len(buffer) >= 6 and (
+        buffer[4] & ~HAS_PAYLOAD != HOST or (buffer[4] & HAS_PAYLOAD and buffer[3])
+    ):
+        del buffer[0]
+    if len(buffer) < 6:
+        return None
+    return take(buffer, 6 + (buffer[2] if buffer[4] & HAS_PAYLOAD else 0))
+
+
+def _payload(kind: int, size: int, message: bytes) -> bytes:
+    if int.from_bytes(message[:2], "little") != kind:
+        raise Unrelated
+    if len(message) < 6 + size:
+        raise ValueError("the message is cut short")
+    return message[6:]
+
+
+def parse_identity(message: bytes) -> dict[str, str]:
+    """The serial number and model."""
+    payload = _payload(IDENTITY, 12, message)
+    model = text(payload[4:12].partition(b"\0")[0])
+    return {"model": model, "serial": str(int.from_bytes(payload[:4], "little"))}
+
+
+def parse_position(message: bytes) -> int:
+    """1 or 2 from the status flags; anything else while it is between them."""
+    return _payload(STATUS, 6, message)[2] & 0x03
+
+
+class ThorlabsMff(Actuator):
+    """Accounts of its moving flag differ, so a move is polled until the wanted position shows."""
+
+    settings: MffSettings
+
+    def dialect(self) -> Dialect:
+        return Dialect(b"", cut_message, probe=(pack(ASK_IDENTITY), rb"^\x06\x00"), binary=True)
+
+    def identify(self) -> dict[str, str]:
+        identity = self.link.query(pack(ASK_IDENTITY), parse_identity, first=pack(INITIALISE))
+        # Other Thorlabs controllers speak APT too, and take the same command as a jog.
+        if not identity["model"].upper().startswith("MFF"):
+            raise self.link.error(f"a {identity['model']} is no flip mount. Check the address")
+        return identity
+
+    def drive(self, state: ShieldState) -> None:
+        position = self.settings.in_ if state == "in" else self.settings.out
+        self.link.write(pack(MOVE, _CHANNEL, position))
+        self.wait_until(
+            lambda: self.link.query(pack(ASK_STATUS, _CHANNEL), parse_position) == position
+        )

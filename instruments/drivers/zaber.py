@@ -1,0 +1,111 @@
+"""Zaber stages, in their ASCII protocol. Not tried on hardware."""
+
+import re
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from instruments.drivers.motion import Stage, StageSettings
+from instruments.errors import PassingFault
+from instruments.links import BaudRate, Dialect, Unrelated, text
+from instruments.quantities import Length, Positive, Whole
+from instruments.settings import ShieldState
+
+_REPLY = re.compile(r"@(\d\d) (\d) (\d\d? )?(OK|RJ) (IDLE|BUSY) (--|[A-Z]{2}) (.+)")
+_PROBE_ID = 99
+
+
+class ZaberSettings(StageSettings):
+    """One axis of a Zaber device."""
+
+    baud_rate: BaudRate = 115200
+    """The serial speed that the unit is set to."""
+    step_size: Annotated[Length, Positive]
+    """The microstep size, from the stage's data sheet."""
+    unit_id: Annotated[Whole, Field(ge=1, le=99)] = 1
+    """The device's number in its chain."""
+    axis: Annotated[Whole, Field(ge=1, le=9)] = 1
+    """The axis of the device."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    """The fields of a reply line."""
+
+    accepted: bool
+    idle: bool
+    warning: str
+    data: str
+
+
+def parse_reply(device: int, axis: int, line: bytes) -> Reply:
+    """The reply of one axis. Alerts, information and other devices' lines are unrelated."""
+    if line[:1] in (b"!", b"#"):
+        raise Unrelated
+    said = text(line)
+    if said[-3:-2] == ":":
+        said, checksum = said[:-3], said[-2:]
+        if f"{-sum(said[1:].encode()) % 256:02X}" != checksum.upper():
+            raise ValueError("wrong checksum")
+    match = _REPLY.fullmatch(said)
+    if match is None:
+        raise ValueError("expected a line like @01 1 OK IDLE -- 0")
+    if (int(match[1]), int(match[2])) != (device, axis) or match[3]:
+        raise Unrelated
+    return Reply(match[4] == "OK", match[5] == "IDLE", match[6], match[7])
+
+
+class Zaber(Stage):
+    """OK only means accepted, so each move is polled to its end and then checked."""
+
+    settings: ZaberSettings
+
+    def dialect(self) -> Dialect:
+        # Only the probe carries a message id, which its answer repeats.
+        address = (self.settings.unit_id, self.settings.axis, _PROBE_ID)
+        return Dialect(b"\n", probe=(b"/%d %d %d get pos" % address, b"^@%02d %d %d " % address))
+
+    def identify(self) -> dict[str, str]:
+        reply = self._ask("get deviceid", axis=0)
+        if not reply.accepted:
+            reply = self._command("get device.id", axis=0)
+        self.require_travel(self._get_mm("limit.min"), self._get_mm("limit.max"))
+        return {"model": "Zaber", "device_id": reply.data}
+
+    def drive(self, state: ShieldState) -> None:
+        # An interrupted run may have left it moving, or homing.
+        self._wait()
+        if self._command("").warning == "WR":
+            self._move("home")
+        self._move(f"move abs {round(self.settings.position_mm(state) / self.settings.step_size)}")
+        self.confirm_arrival(state, self._get_mm("pos"))
+
+    def _move(self, command: str) -> None:
+        self._command(command)
+        self._wait()
+        warning = self._command("").warning
+        if warning.startswith("F") or warning == "WR":
+            meaning = {"FS": " (stalled)", "WR": " (no reference position)"}.get(warning, "")
+            raise self.link.error(f"after '{command}' it shows the flag {warning}{meaning}")
+
+    def _wait(self) -> None:
+        self.wait_until(lambda: self._command("").idle, stop=lambda: self._ask("stop"))
+
+    def _get_mm(self, setting: str) -> float:
+        data = self._command(f"get {setting}").data
+        if not re.fullmatch(r"-?[0-9]{1,18}", data):
+            raise self.link.error("garbled reply, expected a number of steps", PassingFault)
+        return int(data) * self.settings.step_size
+
+    def _command(self, command: str, axis: int | None = None) -> Reply:
+        reply = self._ask(command, axis)
+        if not reply.accepted:
+            raise self.link.error(f"the unit rejected it ({reply.data})")
+        return reply
+
+    def _ask(self, command: str, axis: int | None = None) -> Reply:
+        device, axis = self.settings.unit_id, self.settings.axis if axis is None else axis
+        message = f"/{device} {axis} {command}".rstrip().encode()
+        return self.link.query(message, partial(parse_reply, device, axis))

@@ -1,0 +1,155 @@
+"""Emulated blackbodies: a wire protocol in front of the simulated plate."""
+
+import struct
+from contextlib import suppress
+from typing import Any, ClassVar
+
+from instruments.drivers import ci_sr800n
+from instruments.drivers.fluke_418x import RANGES_C
+from instruments.drivers.setpoints import Scale, from_celsius, to_celsius
+from instruments.emulators.server import Emulator
+from instruments.links import number
+from instruments.simulated.sources import SimulatedBlackbody
+
+
+class SourceEmulator(Emulator):
+    """`setpoint_c`, `output_on` and `temperature_c` are the truth; `scale` is the panel's."""
+
+    range_c = RANGES_C["4180"]
+
+    def __init__(self, plate: SimulatedBlackbody) -> None:
+        super().__init__()
+        self._plate = plate
+        self.setpoint_c = plate.setpoint_c
+        self.output_on = True
+        self.scale: Scale = "C"
+
+    @property
+    def temperature_c(self) -> float:
+        """The plate's present temperature."""
+        return self._plate.true_temperature_c()
+
+    def shown(self, temperature_c: float) -> float:
+        """A temperature in the panel's scale."""
+        return from_celsius(temperature_c, self.scale)
+
+    def take_setpoint(self, degrees: float) -> bool:
+        """Head for a setpoint in the panel's scale, unless it is out of range."""
+        setpoint_c = round(to_celsius(degrees, self.scale), 6)
+        if not self.range_c[0] <= setpoint_c <= self.range_c[1]:
+            return False
+        self.setpoint_c = setpoint_c
+        self.switch(self.output_on)
+        return True
+
+    def take_written_setpoint(self, written: bytes) -> bool:
+        """As `take_setpoint`, from text."""
+        try:
+            return self.take_setpoint(number(written))
+        except ValueError:
+            return False
+
+    def switch(self, on: bool) -> None:
+        """Without control, the plate drifts to the room's temperature."""
+        self.output_on = on
+        if on:
+            self._plate.write_setpoint(self.setpoint_c)
+        else:
+            self._plate.switch_off()
+
+
+class FlukeEmulator(SourceEmulator):
+    """A Fluke 4180. Like the real one, it ignores a bad command in silence."""
+
+    cutout_tripped = False
+
+    def answer(self, command: bytes) -> bytes:
+        match command.upper().split():
+            case [b"SOUR:SPO", written]:
+                self.take_written_setpoint(written)
+            case [b"OUTP:STAT", b"0" | b"1" as state]:
+                self.switch(state == b"1" and not self.cutout_tripped)
+            case [question] if value := self._values().get(question):
+                return value + b"\r\n"
+        return b""
+
+    def _values(self) -> dict[bytes, bytes]:
+        return {
+            b"*IDN?": b"FLUKE,4180,EMULATED,1.00",
+            b"SOUR:SPO?": b"%.3f" % self.shown(self.setpoint_c),
+            b"SOUR:SENS:DATA?": b"%.3f" % self.shown(self.temperature_c),
+            b"SOUR:EMIS?": b"0.950",
+            b"SOUR:PROT:TRIP?": b"%d" % self.cutout_tripped,
+            b"OUTP:STAT?": b"%d" % self.output_on,
+            b"UNIT:TEMP?": self.scale.encode(),
+        }
+
+
+class CiSr800nEmulator(SourceEmulator):
+    """A CI Systems SR-800N."""
+
+    def cut_command(self, buffer: bytearray) -> bytes | None:
+        return ci_sr800n.cut_frame(buffer)
+
+    def answer(self, command: bytes) -> bytes:
+        with suppress(ValueError, struct.error):
+            items = ci_sr800n.unpack(command)
+            if command[4] == ci_sr800n.READ:
+                return b"".join(self._report(item) for item in items)
+            if command[4] == ci_sr800n.SET and ci_sr800n.SETPOINT in items:
+                self.take_setpoint(*struct.unpack(">f", items[ci_sr800n.SETPOINT]))
+        return b""
+
+    def _report(self, item: int) -> bytes:
+        values = {
+            ci_sr800n.TEMPERATURE: struct.pack(">f", self.shown(self.temperature_c)),
+            ci_sr800n.ACTIVE_SETPOINT: struct.pack(">f", self.shown(self.setpoint_c)),
+            ci_sr800n.STABLE: int(abs(self.temperature_c - self.setpoint_c) < 0.02).to_bytes(4),
+        }
+        return ci_sr800n.pack(ci_sr800n.READ, item, values[item]) if item in values else b""
+
+
+class CiSr800rEmulator(SourceEmulator):
+    """A CI Systems SR-800R."""
+
+    def answer(self, command: bytes) -> bytes:
+        match command.upper().split():
+            case [b"SETMODE", b"1"]:
+                return b""
+            case [b"SETTEMPERATURE", written]:
+                return b"" if self.take_written_setpoint(written) else b"InvalidOperand\r\n"
+            case [b"GETTEMPERATURE"]:
+                return b"%.3f\r\n" % self.shown(self.temperature_c)
+            case [b"GETBITERROR"]:
+                return b"OK\r\n"
+            case [b"ECHO", *words]:
+                return b" ".join(words) + b"\r\n"
+        return b"InvalidCommand\r\n"
+
+
+class TextEmulator(SourceEmulator):
+    """No maker's unit: its commands are made up, to show the `text` driver's keys."""
+
+    bench_keys: ClassVar[dict[str, Any]] = {
+        "set_temperature": "SP {temperature:.2f}",
+        "read_temperature": "PV?",
+        "temperature_reply": "PV=(.*)",
+        "read_setpoint": "SP?",
+        "setpoint_reply": "SP=(.*)",
+        "switch_on": "RUN",
+        "switch_off": "STOP",
+        "acknowledgement": "OK",
+    }
+
+    def answer(self, command: bytes) -> bytes:
+        match command.split():
+            case [b"SP", written] if self.take_written_setpoint(written):
+                return b"OK\r\n"
+            case [b"RUN" | b"STOP" as word]:
+                self.switch(word == b"RUN")
+                return b"OK\r\n"
+            case [b"PV?"]:
+                return b"PV=%.3f\r\n" % self.shown(self.temperature_c)
+            case [b"SP?"]:
+                return b"SP=%.2f\r\n" % self.shown(self.setpoint_c)
+        return b"ERROR\r\n"
