@@ -75,16 +75,11 @@ class CiSr800n(WiredSource):
 
     def write_setpoint(self, temperature_c: float) -> None:
         wanted = from_celsius(temperature_c, self.settings.scale)
-        command = pack(SET, SETPOINT, struct.pack(">f", wanted))
-
-        def send() -> float:
-            self.link.write(pack(SET, MODE, ABSOLUTE))
-            return self._read(ACTIVE_SETPOINT, first=command)
-
-        self.insist(send, wanted, _TOLERANCE)
+        commands = pack(SET, MODE, ABSOLUTE), pack(SET, SETPOINT, struct.pack(">f", wanted))
+        self.insist(lambda: self._read(ACTIVE_SETPOINT, *commands), wanted, _TOLERANCE)
 
     def read_temperature(self) -> float:
         return self.plausible_c(self._read(TEMPERATURE), self.settings.scale)
 
-    def _read(self, item: int, first: bytes | None = None) -> float:
+    def _read(self, item: int, *first: bytes) -> float:
         return self.link.query(pack(READ, item), partial(parse_float, item), first=first)

@@ -36,9 +36,8 @@ class CiSr800r(WiredSource):
         return {"model": "CI Systems SR-800R", "self_test": self_test}
 
     def write_setpoint(self, temperature_c: float) -> None:
-        self.link.write(b"SETMODE 1")
         command = b"SETTEMPERATURE %.3f" % from_celsius(temperature_c, self.settings.scale)
-        self.link.query(b"GETBITERROR", parse_self_test, first=command)
+        self.link.query(b"GETBITERROR", parse_self_test, first=[b"SETMODE 1", command])
 
     def read_temperature(self) -> float:
         return self.plausible_c(self.link.query(b"GETTEMPERATURE", number), self.settings.scale)

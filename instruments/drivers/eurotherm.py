@@ -36,7 +36,7 @@ class Eurotherm(Controller):
 
     def read_layout(self) -> Layout:
         code = self.registers.read_if_present(SCALE)
-        scale = SCALES[code] if code in SCALES else self.settings.scale
+        scale = self.settings.scale if code is None else SCALES.get(code, self.settings.scale)
         if scale is None:
             raise self.link.error("it does not tell its scale. State it with scale: C, F or K")
         decimals = 0 if self.registers.read(WHOLE_NUMBERS) else self.read_decimals(DECIMALS)

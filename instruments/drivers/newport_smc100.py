@@ -105,7 +105,7 @@ class NewportSmc100(Stage):
         return self.link.query(
             asked,
             lambda reply: parse(parse_value(asked.rstrip(b"?"), reply)),
-            first=f"{unit_id}{action}".encode() if action else None,
+            first=f"{unit_id}{action}".encode() if action else (),
             # A second OR would be refused, because the first has started it.
             repeat=action is None,
         )

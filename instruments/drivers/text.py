@@ -152,17 +152,17 @@ class TextSource(WiredSource):
         self._ask(self.settings.read_temperature, self.settings.temperature_reply, command)
 
     def _ask(self, question: str, pattern: str, command: str | None = None) -> float:
-        first = command.encode() if command else None
+        first = [command.encode()] if command else []
         if first and self.settings.acknowledgement:
-            self.link.query(first, partial(_acknowledged, self.settings.acknowledgement, first))
-            first = None
+            sent = first.pop()
+            self.link.query(sent, partial(_acknowledged, self.settings.acknowledgement, sent))
         asked = question.encode()
         return self.link.query(
-            asked, lambda reply: parse_number(pattern, _fresh(reply, asked, first)), first=first
+            asked, lambda reply: parse_number(pattern, _fresh(reply, asked, *first)), first=first
         )
 
 
-def _fresh(reply: bytes, *sent: bytes | None) -> bytes:
+def _fresh(reply: bytes, *sent: bytes) -> bytes:
     if reply.strip() in sent:
         raise Unrelated
     return reply

@@ -77,7 +77,12 @@ class Zaber(Stage):
     def drive(self, state: ShieldState) -> None:
         # An interrupted run may have left it moving, or homing.
         self._wait()
-        if self._command("").warning == "WR":
+        warning = self._command("").warning
+        # A reply shows only the gravest flag, and an earlier stall's stays until it is cleared.
+        if warning.startswith("F"):
+            self._command("warnings clear")
+            warning = self._command("").warning
+        if warning == "WR":
             self._move("home")
         self._move(f"move abs {round(self.settings.position_mm(state) / self.settings.step_size)}")
         self.confirm_arrival(state, self._get_mm("pos"))

@@ -72,7 +72,11 @@ class ZaberEmulator(ActuatorEmulator):
         **ActuatorEmulator.bench_keys,
     }
 
+    _stall_flag = False
+
     def answer(self, command: bytes) -> bytes:
+        if self._stalled and not self.moving:
+            self._stalled, self._stall_flag = False, True
         match = self._COMMAND.fullmatch(command.decode("ascii", "replace"))
         if match is None:
             return b""
@@ -81,18 +85,23 @@ class ZaberEmulator(ActuatorEmulator):
         if damaged or int(device or 0) > 1:
             return b""
         data = self._perform(words.split()) if int(axis or 0) <= 1 else "BADAXIS"
+        moving = self.moving
         fields = [
             f"@01 {axis or 0}",
             *([f"{int(message_id):02}"] if message_id else []),
-            "RJ" if isinstance(data, str) else "OK",
-            "BUSY" if self.moving else "IDLE",
-            "FS" if self._stalled and not self.moving else "--" if self.homed else "WR",
+            "RJ" if str(data).startswith("BAD") else "OK",
+            "BUSY" if moving else "IDLE",
+            "FS"
+            if self._stall_flag or (self._stalled and not moving)
+            else "--"
+            if self.homed
+            else "WR",
             str(data),
         ]
         return " ".join(fields).encode() + b"\r\n"
 
     def _perform(self, words: list[str]) -> int | str:
-        """The reply's data: a number, or the reason for a rejection."""
+        """The reply's data, which for a rejection is its reason."""
         most = round(_TRAVEL_MM / self._STEP_MM)
         values = {
             "pos": round(self.position_mm / self._STEP_MM),
@@ -105,6 +114,9 @@ class ZaberEmulator(ActuatorEmulator):
                 pass
             case ["home"]:
                 self._home()
+            case ["warnings", "clear"]:
+                flagged, self._stall_flag = self._stall_flag, False
+                return "01 FS" if flagged else "00"
             case ["stop"]:
                 self._start_move(self.position_mm)
             case ["move", "abs", steps]:

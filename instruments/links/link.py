@@ -4,7 +4,7 @@ import logging
 import re
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -106,18 +106,19 @@ class Link:
         command: bytes,
         parse: Callable[[bytes], T],
         *,
-        first: bytes | None = None,
+        first: bytes | Sequence[bytes] = (),
         repeat: bool = True,
         timeout_s: float | None = None,
     ) -> T:
         """Ask, and return the answer as `parse` reads it.
 
-        `first` is a command with no reply of its own, sent just before, whose effect the question
-        checks. Pass `repeat=False` for what must not happen twice, such as a toggle.
+        `first` is a command with no reply, or several, sent just before: the question checks its
+        effect. Pass `repeat=False` for what must not happen twice, such as a toggle.
         """
-        commands = [command] if first is None else [first, command]
+        first = [first] if isinstance(first, bytes) else first
+        commands = [*first, command]
         self._begin(*commands)
-        began_s, sent, causes = time.monotonic(), False, []
+        began_s, sent, failures = time.monotonic(), False, []
         for _ in range(ATTEMPTS):
             try:
                 if self._unanswered:
@@ -126,20 +127,23 @@ class Link:
                 return self._exchange(commands, parse, timeout_s or self._settings.timeout)
             except Refusal as refusal:
                 # A refusal of `first` leaves the question's own answer still to come.
-                if first is None:
+                if not first:
                     self._unanswered.discard(command)
                 raise self.error(str(refusal)) from None
             except _NoAnswer as cause:
                 _log.debug("%s: %s", self._label, cause)
-                causes.append(str(cause))
+                failures.append((str(cause), self._received))
                 if sent and not repeat:
                     break
                 self._clock.check_stop()
-        if first is not None and not sent:
+        if not sent:
             # A unit that cannot answer may still hear, and this may be the command that cools it.
-            self._send(first)
+            for order in first:
+                self._send(order)
+        # The attempt that heard something says most about what is wrong.
+        why, self._received = max(failures, key=lambda failure: bool(failure[1]))
         advice = "the baud rate and the driver" if self._received else "its power and its cable"
-        raise self.error(f"{causes[0]}. Check {advice}", PassingFault)
+        raise self.error(f"{why}. Check {advice}", PassingFault)
 
     def set_line(self, name: str, asserted: bool) -> None:
         """Drive a serial port's `dtr` or `rts`."""
@@ -161,6 +165,7 @@ class Link:
     def _exchange(self, commands: list[bytes], parse: Callable[[bytes], T], timeout_s: float) -> T:
         self._pace()
         self._discard(quiet_s=0)
+        self._received = b""
         self._unanswered.add(commands[-1])
         for command in commands:
             self._send(command)
