@@ -9,15 +9,20 @@ D and E where the rays AB and AC meet the mirror.
 
 import math
 from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from procedures.arrays import Array
 from procedures.errors import InputError
 
 RAYS = 100_000
 OUTSIDE_PERCENT = 5.0
 """How far beyond each end of the range of radii the trace is repeated."""
 _SHORTEST_MM, _LONGEST_MM = 1e-3, 1e4
+_GRID = 128
+_GRAZING = 1e-9
 _ROUNDING_MM = 5e-4
 """An end of the range, typed back as it was printed, is still inside it."""
 
@@ -61,9 +66,7 @@ class ShieldGeometry:
         """Where the ray from A past an edge of the cold shield leaves the sphere."""
         start = self.corner[1]
         slope = (edge[1] - start) / edge[0]
-        a, half_b = 1 + slope**2, slope * start - centre_mm
-        c = centre_mm**2 + start**2 - self.radius_about(centre_mm) ** 2
-        x = (math.sqrt(max(half_b**2 - a * c, 0)) - half_b) / a
+        x = float(_leaves_sphere_at(start, slope, centre_mm, self.radius_about(centre_mm)))
         return x, start + slope * x
 
 
@@ -145,38 +148,80 @@ def _check(geometry: ShieldGeometry) -> None:
 
 
 def _radius_range(geometry: ShieldGeometry) -> tuple[float, float]:
-    from scipy.optimize import brentq
+    """Search over the sphere's centre, from where AB crosses the axis (Eq. 12) to the dewar."""
+    from scipy.optimize import brentq, minimize_scalar
 
     cold_mm, diagonal_mm = geometry.cold_shield_distance_mm, geometry.detector_diagonal_mm
-    # Eq. 12: the largest sphere is centred where AB crosses the axis, and returns AB on itself.
     farthest_mm = cold_mm * diagonal_mm / (geometry.cold_shield_diameter_mm + diagonal_mm)
-    if not _clears_cold_shield(geometry, farthest_mm) or _slack(farthest_mm, geometry) <= 0:
+    nearest_mm = min(cold_mm, _touching_centre_mm(geometry) - _ROUNDING_MM)
+    if nearest_mm <= farthest_mm:
+        raise InputError(
+            "every sphere small enough to return the rays would run into the cold shield; "
+            "move the warm shield farther from it"
+        )
+    overshoot = partial(_overshoot, geometry)
+    best = minimize_scalar(overshoot, bounds=(farthest_mm, nearest_mm))
+    if not best.fun < 0:
         raise InputError(
             "no sphere through this aperture returns every ray into the cold shield; "
             "move the warm shield nearer to the cold shield, or widen the cold shield"
         )
-    nearest_mm = float(brentq(_slack, farthest_mm, cold_mm, args=(geometry,)))
-    return geometry.radius_about(nearest_mm), geometry.radius_about(farthest_mm)
+    least_mm, most_mm = (
+        geometry.radius_about(brentq(overshoot, best.x, end) if overshoot(end) > _GRAZING else end)
+        for end in (nearest_mm, farthest_mm)
+    )
+    return least_mm, most_mm
 
 
-def _clears_cold_shield(geometry: ShieldGeometry, centre_mm: float) -> bool:
-    return math.dist(geometry.far_edge, (centre_mm, 0)) < geometry.radius_about(centre_mm)
+def _touching_centre_mm(geometry: ShieldGeometry) -> float:
+    """The centre of the sphere through the cold shield's edge. Smaller ones would cut into it."""
+    cold_mm, edge_mm = geometry.far_edge
+    squares = geometry.radius_about(0) ** 2 - cold_mm**2 - edge_mm**2
+    return squares / (2 * (geometry.distance_mm - cold_mm))
 
 
-def _slack(centre_mm: float, geometry: ShieldGeometry) -> float:
-    """Eq. 16 without its pole: zero when the bisector of the angle CEB meets the sphere's centre.
+def _overshoot(geometry: ShieldGeometry, centre_mm: float) -> float:
+    """How far outside the cold shield's opening the worst ray returns, as a share of its radius.
 
-    That bisector is the normal at E of the ellipse with foci B and C, whose eccentricity is e. It
-    crosses the axis (x_E − x_B)·e² / (1 − e²) behind the cold shield.
+    Usually that ray is AB or AC, and this is zero at the paper's limits (Eqs. 12 and 16). But AC
+    may pass through the aperture, and skew rays from a large detector do worse than AB. So each
+    point of the mirror is tried with the whole outline of the rays that reach it.
     """
-    point = geometry.strike(geometry.near_edge, centre_mm)
-    if point[1] > geometry.aperture_mm / 2:
-        # AC has crossed the whole aperture, whose edge is then the first mirror to see C.
-        point = (geometry.distance_mm, geometry.aperture_mm / 2)
-    path_mm = math.dist(point, geometry.far_edge) + math.dist(point, geometry.near_edge)
-    e_squared = (geometry.cold_shield_diameter_mm / path_mm) ** 2
-    cold_mm = geometry.cold_shield_distance_mm
-    return (cold_mm - centre_mm) * (1 - e_squared) - (point[0] - cold_mm) * e_squared
+    cold_mm, edge_mm = geometry.far_edge
+    d_x, d_y = geometry.strike(geometry.far_edge, centre_mm)
+    e_x, e_y = geometry.strike(geometry.near_edge, centre_mm)
+    inner = math.atan2(geometry.aperture_mm / 2, geometry.distance_mm - centre_mm)
+    outer = math.atan2(d_y, d_x - centre_mm)
+    at_e = np.clip(math.atan2(abs(e_y), e_x - centre_mm), inner, outer)
+    angle = np.append(np.linspace(inner, outer, _GRID), at_e)[:, np.newaxis]
+    radius_mm = geometry.radius_about(centre_mm)
+    x, y = centre_mm + radius_mm * np.cos(angle), radius_mm * np.sin(angle)
+
+    # Seen from (x, y), the detector covers a disc in the plane of the opening, and overlaps it.
+    middle, reach = y * cold_mm / x, geometry.detector_diagonal_mm / 2 * (1 - cold_mm / x)
+    low, high = np.maximum(-edge_mm, middle - reach), np.minimum(edge_mm, middle + reach)
+    crossing = np.clip((edge_mm**2 + middle**2 - reach**2) / (2 * middle), low, high)
+    up = np.hstack([low + (high - low) * np.linspace(0, 1, _GRID), crossing])
+    out = np.sqrt(np.minimum(edge_mm**2 - up**2, reach**2 - (up - middle) ** 2).clip(min=0))
+    slope = (y - up - 1j * out) / (x - cold_mm)
+    return float(_return_ratio(geometry, centre_mm, x, y, slope).max()) - 1
+
+
+def _return_ratio(
+    geometry: ShieldGeometry, centre_mm: float, x: Array, across: Array, slope: Array
+) -> Array:
+    """Reflect rays at points of the mirror: how far off axis they return, in opening radii.
+
+    A position across the axis is a complex number, and `slope` is its change along x.
+    """
+    cold_mm, edge_mm = geometry.far_edge
+    kick = (
+        2 * (x - centre_mm + (across * slope.conj()).real) / geometry.radius_about(centre_mm) ** 2
+    )
+    backward, sideways = kick * (x - centre_mm) - 1, slope - kick * across
+    # A ray that does not turn back lands as good as infinitely far out.
+    landing = across + sideways * (x - cold_mm) / np.maximum(backward, _GRAZING)
+    return np.asarray(abs(landing) / edge_mm)
 
 
 def trace_leak_percent(geometry: ShieldGeometry, radius_mm: float) -> float:
@@ -186,21 +231,19 @@ def trace_leak_percent(geometry: ShieldGeometry, radius_mm: float) -> float:
     """
     spread, turn = np.random.default_rng(0).random((2, 2, RAYS))
     on_detector, on_opening = np.sqrt(spread) * np.exp(2j * np.pi * turn) / 2
-    # Across the axis, positions are complex numbers; `slope` is their change along it.
     start = on_detector * geometry.detector_diagonal_mm
     cold_mm, centre_mm = geometry.cold_shield_distance_mm, geometry.centre_for(radius_mm)
     slope = (on_opening * geometry.cold_shield_diameter_mm - start) / cold_mm
-
-    a, half_b = 1 + abs(slope) ** 2, (start * slope.conj()).real - centre_mm
-    c = centre_mm**2 + abs(start) ** 2 - radius_mm**2
-    with np.errstate(invalid="ignore", divide="ignore"):  # A ray that misses is NaN, and leaks.
-        x = (np.sqrt(half_b**2 - a * c) - half_b) / a
-        across = start + slope * x
-        blocked = ~(x > geometry.distance_mm)
-        kick = 2 * (x - centre_mm + (across * slope.conj()).real) / radius_mm**2
-        along, sideways = 1 - kick * (x - centre_mm), slope - kick * across
-        landing = across + sideways * (cold_mm - x) / along
-        returned = (
-            (x > cold_mm) & (along < 0) & (abs(landing) <= geometry.cold_shield_diameter_mm / 2)
-        )
+    x = _leaves_sphere_at(start, slope, centre_mm, radius_mm)
+    blocked = x <= geometry.distance_mm
+    returned = (x > cold_mm) & (
+        _return_ratio(geometry, centre_mm, x, start + slope * x, slope) <= 1
+    )
     return 100 * int((blocked & ~returned).sum()) / max(1, int(blocked.sum()))
+
+
+def _leaves_sphere_at(start: Any, slope: Any, centre_mm: float, radius_mm: float) -> Any:
+    """The x at which rays from the detector leave a sphere, or pass nearest to it if they miss."""
+    a, half_b = 1 + abs(slope) ** 2, (start * np.conj(slope)).real - centre_mm
+    c = centre_mm**2 + abs(start) ** 2 - radius_mm**2
+    return (np.sqrt(np.maximum(half_b**2 - a * c, 0)) - half_b) / a

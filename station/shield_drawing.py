@@ -31,7 +31,7 @@ def draw_shield(design: ShieldDesign, path: Path) -> None:
     _draw_parts(axes, design)
     _draw_ray(axes, design, design.far_edge, "BD", _FAR_RAY, "Ray that sets the largest radius")
     _draw_ray(axes, design, design.near_edge, "CE", _NEAR_RAY, "Ray that sets the smallest radius")
-    _label(axes, design.corner, "A", (6, -10))
+    _label(axes, design.corner, "A", (-9, -8))
     _draw_dimensions(axes, design)
     axes.set_title(
         f"Spherical warm shield, R {design.radius_mm:.3f} "
@@ -48,7 +48,8 @@ def draw_shield(design: ShieldDesign, path: Path) -> None:
 def _arc(design: ShieldDesign, inner_mm: float, outer_mm: float) -> tuple[Any, Any]:
     """The upper half of the sphere's section between two diameters."""
     radius_mm = design.radius_mm
-    angles = np.linspace(*(math.asin(min(d / 2 / radius_mm, 1)) for d in (inner_mm, outer_mm)))
+    first, last = (math.asin(min(d / 2 / radius_mm, 1)) for d in (inner_mm, outer_mm))
+    angles = np.linspace(first, last)
     return design.centre_for(radius_mm) + radius_mm * np.cos(angles), radius_mm * np.sin(angles)
 
 
@@ -57,7 +58,14 @@ def _draw_parts(axes: "Axes", design: ShieldDesign) -> None:
     corner_y = design.corner[1]
     wall_y = 1.15 * max(cold_y, -corner_y)
     axes.axhline(0, color=_FAINT, linewidth=0.6, dashes=(12, 3, 2, 3))
-    axes.plot([0, 0], [corner_y, -corner_y], color=_INK, linewidth=4, label="Detector diagonal")
+    axes.plot(
+        [0, 0],
+        [corner_y, -corner_y],
+        color=_INK,
+        lw=4,
+        solid_capstyle="butt",
+        label="Detector diagonal",
+    )
     needed = _arc(design, design.aperture_mm, design.outline_min_mm)
     optional = _arc(design, design.outline_min_mm, design.outline_max_mm)
     parts: list[tuple[str, Any, Any, dict[str, Any]]] = [

@@ -22,7 +22,7 @@ _SHARED = {
     **{name: ("raw", name) for name in RawLayout.model_fields},
 }
 _NAMES = (*_PER_CAPTURE, *_SHARED, "notes")
-_SYNONYMS = {"file": "files", "note": "notes", "comment": "notes", "comments": "notes"}
+_NOTES = ("note", "comment", "remark")
 _KINDS = {
     **dict.fromkeys(("chamber", "blackbody", "ambient"), TEMPERATURE),
     "integration_time": DURATION,
@@ -65,7 +65,11 @@ def read_manifest_table(path: Path) -> Document:
 
 def _column(written: str) -> _Column | None:
     """`Blackbody`, `blackbody (°C)`, `integration time [ms]` or `integration_time_ms`."""
-    name = _SYNONYMS.get(fold_name(written), fold_name(written))
+    name = fold_name(written)
+    if name.startswith(_NOTES):
+        return _Column("notes")
+    if name == "file":
+        return _Column("files")
     if name in _NAMES:
         return _Column(name)
     match = _NAME_AND_UNIT.fullmatch(written[:_LONGEST_HEADER])
@@ -95,7 +99,11 @@ def _columns(table: Table, header: Row) -> dict[int, _Column]:
             continue
         column = _column(written)
         if column is None:
-            raise table.error(header, f"unknown column {written!r}: {suggest(written, _NAMES)}")
+            raise table.error(
+                header,
+                f"unknown column {written!r} (to have it ignored, begin its header with `notes`): "
+                + suggest(written, _NAMES),
+            )
         if column.name != "notes" and column.name in (c.name for c in columns.values()):
             raise table.error(header, f"there are two columns for {column.name!r}")
         columns[index] = column

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from procedures.arrays import Floats, Mask
-from station.inputs.table import Row, Table, read_table
+from station.inputs.table import Row, Table, is_number, read_table
 
 _SHORTEST_UM, _LONGEST_UM = 0.1, 100.0
 _NOISE = 0.02
@@ -25,9 +26,9 @@ def read_spectrum(path: Path) -> Floats:
     """Rows of wavelength in µm, rising, and response as a fraction."""
     table = read_table(path)
     marked = [row for row in table.rows if _without_percent_signs(row) != row]
-    table = Table(path, table.text, [_without_percent_signs(row) for row in table.rows])
+    table = replace(table, rows=[_without_percent_signs(row) for row in table.rows])
     heading, rows = table.split_heading()
-    values = table.numbers(rows)
+    values = table.numbers(rows, range(_numeric_width(rows)))
     if min(values.shape) < 2:
         raise table.error(rows[0], "a curve needs two or more rows of wavelength and response")
     _require(table, rows, np.isfinite(abs(values).max(axis=1)), "holds a value that is not finite")
@@ -55,6 +56,11 @@ def _without_percent_signs(row: Row) -> Row:
     return Row(row.line, cells, row.comment)
 
 
+def _numeric_width(rows: list[Row]) -> int:
+    """How many columns there are, without those of remarks on the right."""
+    return max((i + 1 for r in rows for i, c in enumerate(r.cells) if is_number(c)), default=1)
+
+
 def _require(table: Table, rows: list[Row], good: Mask, message: str) -> None:
     if not good.all():
         row = rows[int(good.argmin())]
@@ -63,7 +69,8 @@ def _require(table: Table, rows: list[Row], good: Mask, message: str) -> None:
 
 def _column_names(heading: list[Row], width: int) -> list[str]:
     """Each column's header in lower case, joined with a row of units below it."""
-    headers = [row for row in heading if len(row.cells) == width][-2:]
+    wide = [row for row in heading if len(row.cells) >= width]
+    headers = [row for row in wide[-2:] if len(row.cells) == len(wide[-1].cells)]
     names = [" ".join(row.cells[column] for row in headers) for column in range(width)]
     return [unicodedata.normalize("NFKC", name).lower().replace("_", " ") for name in names]
 

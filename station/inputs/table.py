@@ -25,7 +25,7 @@ _COMMENT = re.compile(r"\s*(?:#(?![0-9]|N/?[AV]\b|[A-Z/0]+[!?]|#+[,;\t])|%|//)[#
 _DIGITS = r"[+-]?(?:(?:[0-9]+(?:[.,][0-9]+|\.)?|[.,][0-9]+)(?:e[+-]?[0-9]+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(_DIGITS, re.IGNORECASE | re.ASCII)
 _PLAIN = re.compile(r"[-+.,0-9eE]*")
-_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WORD = re.compile(r"[^\W\d_]{2}|[^\x00-\x7f]")
 
 
@@ -48,6 +48,7 @@ class Table:
 
     path: Path
     text: str
+    delimiter: str
     rows: list[Row]
 
     def error(self, row: Row, message: str) -> InputError:
@@ -74,7 +75,7 @@ class Table:
                     f"has {len(row.cells)} values, but line {rows[0].line} has "
                     f"{len(rows[0].cells)}",
                 )
-        self._check_commas(rows)
+        self._check_decimal_marks(rows)
         return np.array(values)
 
     def _row_of_numbers(self, row: Row, columns: Sequence[int]) -> Floats:
@@ -90,19 +91,22 @@ class Table:
                 raise self.error(row, f"column {column + 1} {found}")
         return np.array([float(cell.replace(",", ".")) for cell in row.cells])
 
-    def _check_commas(self, rows: Sequence[Row]) -> None:
-        """A comma is a decimal mark only if no number has a point, and one cannot be thousands."""
-        marked = [row for row in rows if "," in "".join(row.cells)]
+    def _check_decimal_marks(self, rows: Sequence[Row]) -> None:
+        """Refuse a mark that may separate thousands: a comma, or a point between semicolons."""
+        commas, points = ([row for row in rows if mark in "".join(row.cells)] for mark in ",.")
+        marked, mark = (commas, ",") if commas or self.delimiter != ";" else (points, ".")
         if not marked:
             return
-        example = next(cell for cell in marked[0].cells if "," in cell)
-        if any("." in "".join(row.cells) for row in rows):
+        example = next(cell for cell in marked[0].cells if mark in cell)
+        if commas and points:
             cause = f"{example!r} has a comma where other numbers have a point"
-        elif all(_THOUSANDS.fullmatch(c) for row in marked for c in row.cells if "," in c):
-            cause = f"the comma in {example!r} may mark thousands or decimals"
+        elif all(_THOUSANDS.fullmatch(c) for row in marked for c in row.cells if mark in c):
+            cause = f"the {mark!r} in {example!r} may mark thousands or decimals"
         else:
             return
-        raise self.error(marked[0], f"{cause}; write decimal points, and no thousands separators")
+        raise self.error(
+            marked[0], f"{cause}; save it with commas between cells, and points for decimals only"
+        )
 
 
 def is_number(cell: str) -> bool:
@@ -123,7 +127,7 @@ def read_table(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> Table:
     wide = [row for row in rows if not row.comment and sum(map(bool, row.cells)) > 1]
     if margin := min((next(i for i, c in enumerate(row.cells) if c) for row in wide), default=0):
         rows = [r if any(r.cells[:margin]) else Row(r.line, r.cells[margin:]) for r in rows]
-    return Table(path, text, rows)
+    return Table(path, text, delimiter, rows)
 
 
 def _holds_data(row: Row) -> bool:
@@ -133,7 +137,9 @@ def _holds_data(row: Row) -> bool:
     first, numbers = row.cells[0], sum(map(is_number, row.cells))
     if is_number(first) or 2 * numbers > len(row.cells):
         return True
-    return numbers > 0 and (first.startswith("#") or not _WORD.search(first))
+    if 0 < numbers == len(row.cells) - 1 and re.search(r"[#\d]", first):
+        return True
+    return numbers > 0 and not _WORD.search(first)
 
 
 def _best_delimiter(lines: list[str]) -> str:
@@ -149,7 +155,10 @@ def _best_delimiter(lines: list[str]) -> str:
         paired = sum(any(map(all, pairwise(map(is_number, cells)))) for cells in rows)
         return paired, 2 * sum(len(cells) > 1 for cells in rows) >= len(rows)
 
-    return max(_DELIMITERS, key=fit)
+    best = max(_DELIMITERS, key=fit)
+    tabs = {line.count("\t") for line in sample if all(map(is_number, line.split()[:2]))}
+    # Blanks would close the gap of an empty cell, so tabs that line up come first.
+    return "\t" if best == _BLANKS and len(tabs) == 1 and fit("\t")[0] else best
 
 
 def _rows(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
