@@ -36,7 +36,7 @@ _FORMATS = (
     _Format("NumPy", (".npy",), rb"\x93NUMPY", lambda path, _: open_npy(path)),
     _Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", lambda path, _: open_png(path)),
     _Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", lambda path, _: open_tiff(path)),
-    _Format("PTW", (".ptw",), rb"CED", lambda path, _: open_ptw(path)),
+    _Format("PTW", (".ptw",), rb"CED\0", lambda path, _: open_ptw(path)),
     _Format("MATLAB (version 6 or later)", (".mat",), rb"MATLAB \d", open_mat),
     _Format("HDF5", (".h5", ".hdf5"), rb"(?s)(.{512})*\x89HDF\r\n\x1a\n", open_hdf5),
 )

@@ -86,6 +86,12 @@ def test_a_layout_applies_whatever_the_suffix(tmp_path, suffix):
     np.testing.assert_array_equal(read_all(path, raw=LAYOUT), STACK)
 
 
+def test_counts_that_spell_a_signature_are_still_raw(tmp_path):
+    (tmp_path / "a.raw").write_bytes(b"CEDD")
+    layout = RawLayout(width=2, height=2, dtype="uint8")
+    assert read_all(tmp_path / "a.raw", raw=layout).tolist() == [[[67, 69], [68, 68]]]
+
+
 def test_raw_needs_a_layout_that_fits(tmp_path):
     path = sample(tmp_path, "plain.raw")
     assert "`raw` layout" in refusal(path)
