@@ -29,8 +29,8 @@ def draw_shield(design: ShieldDesign, path: Path) -> None:
     axes = figure.add_subplot(aspect="equal")
     axes.set_axis_off()
     _draw_parts(axes, design)
-    _draw_ray(axes, design, design.far_edge, "BD", _FAR_RAY, "Ray that sets the largest radius")
-    _draw_ray(axes, design, design.near_edge, "CE", _NEAR_RAY, "Ray that sets the smallest radius")
+    _draw_ray(axes, design, design.far_edge, "BD", _FAR_RAY, "Ray past the far edge")
+    _draw_ray(axes, design, design.near_edge, "CE", _NEAR_RAY, "Ray past the near edge")
     _label(axes, design.corner, "A", (-9, -8))
     _draw_dimensions(axes, design)
     axes.set_title(
@@ -85,7 +85,7 @@ def _draw_ray(
     centre_mm = design.centre_for(design.radius_mm)
     hit = design.strike(edge, centre_mm)
     axes.plot(*zip(design.corner, hit, strict=True), color=colour, linewidth=1, label=label)
-    _label(axes, edge, letters[0], (-9, math.copysign(7, edge[1])))
+    _label(axes, edge, letters[0], (7, math.copysign(12, edge[1])))
     if abs(hit[1]) < design.aperture_mm / 2:
         return
     _label(axes, hit, letters[1], (9, math.copysign(6, hit[1])))
