@@ -55,6 +55,7 @@ class DriverSettings(Settings):
     """The keys of one instrument in a bench file."""
 
     driver: str = ""
+    """Which driver works this instrument."""
 
     def resources(self) -> list[str]:
         """Names of the hardware that this instrument occupies, for the bench lock."""
@@ -69,6 +70,8 @@ class Instrument(ABC):
     simulated: ClassVar[bool] = False
     manual: ClassVar[bool] = False
     """Worked by the operator's hand, so it can be neither read nor parked by the station."""
+    through: ClassVar[str | None] = None
+    """The role whose link it uses, if it has none of its own."""
 
     def __init__(self, settings: DriverSettings, context: Context) -> None:
         self.settings = settings
@@ -104,12 +107,14 @@ class SourceSettings(DriverSettings):
     """The lowest and highest setpoint that may be sent."""
     park: Temperature | Literal["off"] = 25.0
     """Where every run leaves it: a temperature, or off for a unit that cannot cool."""
-    emissivity: float = Field(1.0, gt=0, le=1)
+    emissivity: float = Field(default=1.0, gt=0, le=1)
+    """Of a blackbody's surface, for radiometry."""
     apparent: bool = False
     """The unit reports apparent temperature, so that emissivity is already accounted for."""
     heating_rate: TemperatureRate = 10 / 60
     """With `cooling_rate` and `lag`, this lets `plan` predict and shorten the run."""
     cooling_rate: TemperatureRate = 5 / 60
+    """The fastest that it cools."""
     lag: Duration = 8.0
     """The time constant of the last approach to a setpoint."""
 
@@ -148,7 +153,7 @@ class TemperatureSource(Instrument):
         low, high = self.settings.limits
         if not low <= temperature_c <= high:
             raise InstrumentError(
-                f"{self.label}: {temperature_c:g} °C is outside its limits of {low:g} to {high:g} °C"
+                f"{self.label}: {temperature_c:g} °C is outside its limits, {low:g} to {high:g} °C"
             )
         self.write_setpoint(temperature_c)
 

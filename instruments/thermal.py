@@ -1,4 +1,4 @@
-"""How a controlled source approaches its setpoint: at its full rate, then with a first-order lag."""
+"""How a source approaches its setpoint: at its full rate, then with a first-order lag."""
 
 import math
 

@@ -1,6 +1,6 @@
 """A capture: what was asked for, what was measured, and how to reach its stored statistics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -18,6 +18,17 @@ Plane = Literal[
     "row_means",
     "column_means",
 ]
+
+Axis = Literal["chamber", "blackbody", "source", "shield", "shutter", "integration_time"]
+AXES: dict[Axis, str] = {
+    "chamber": "chamber_c",
+    "blackbody": "blackbody_c",
+    "source": "source",
+    "shield": "shield",
+    "shutter": "shutter",
+    "integration_time": "integration_time_s",
+}
+"""A recipe's axes, slowest first, each with its field of Conditions."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +80,11 @@ class Labelled:
     id: int
     step: str
     conditions: Conditions
+
+    def setting(self, axis: Axis) -> Hashable | None:
+        """Equal for two captures that share a value of the axis; None if it is unknown."""
+        value: Hashable | None = getattr(self.conditions, AXES[axis])
+        return value
 
     def __str__(self) -> str:
         return f"capture {self.id} ({self.step}: {self.conditions})"

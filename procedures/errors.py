@@ -11,5 +11,9 @@ class InputError(ValueError):
         self.where = where
 
 
+class CalibrationWarning(UserWarning):
+    """A table is being used where it was not shown to hold."""
+
+
 class DamagedCapture(Exception):
     """A stored capture does not match its checksum, or cannot be read."""

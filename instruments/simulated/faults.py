@@ -31,9 +31,9 @@ class Fault(Settings):
     ]
     on: Annotated[Literal["connect", "set", "read", "move", "grab"], AnySpelling]
     """The operation that fails."""
-    after: Whole = Field(0, ge=0)
+    after: Whole = Field(default=0, ge=0)
     """How many such operations succeed first."""
-    times: Whole = Field(1, ge=1)
+    times: Whole = Field(default=1, ge=1)
     """How many in a row then fail."""
 
 
@@ -54,7 +54,7 @@ class FaultySettings(DriverSettings):
                 raise ValueError(f"faults: on must be one of {', '.join(possible)}, not {fault.on}")
             if fault.kind not in (kinds := LINK_FAULTS + possible[fault.on]):
                 raise ValueError(
-                    f"faults: on {fault.on}, kind must be one of {', '.join(kinds)}, not {fault.kind}"
+                    f"faults: on {fault.on}, kind is one of {', '.join(kinds)}, not {fault.kind}"
                 )
         return self
 

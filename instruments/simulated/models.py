@@ -84,17 +84,17 @@ class Drift(Settings):
 class Scene(Settings):
     """What the sources look like."""
 
-    coverage: Percent = Field(100.0, gt=0)
+    coverage: Percent = Field(default=100.0, gt=0)
     """The blackbody's radius, as a share of the distance to the image's corners."""
-    blemish: Percent = Field(0.0, le=100)
+    blemish: Percent = Field(default=0.0, le=100)
     """How much emissivity a spot on the blackbody has lost."""
     lens_cap_unevenness: TemperatureDifference = 0.1
     """The rms variation of temperature over the lens cap."""
     sky: tuple[Temperature, Temperature] = (-20.0, -10.0)
     """The sky's apparent temperature in the first row and in the last."""
-    clouds: tuple[Annotated[Percent, Field(le=100)], ...] = Field((0.0,), min_length=1)
+    clouds: tuple[Annotated[Percent, Field(le=100)], ...] = Field(default=(0.0,), min_length=1)
     """The cloud cover of successive stacks of the sky; the list repeats."""
-    targets: Whole = Field(1, ge=0, le=100)
+    targets: Whole = Field(default=1, ge=0, le=100)
     """Point targets in the sky, which move between stacks."""
     target_contrast: TemperatureDifference = 0.5
 
@@ -105,18 +105,18 @@ class SimulatedCameraSettings(CameraSettings, FaultySettings):
     possible_faults: ClassVar = {"set": (), "read": (), "grab": ("lost_frames", "frozen_frames")}
 
     model: Annotated[Literal["mwir", "lwir", "qwip", "microbolometer"], AnySpelling] = "mwir"
-    width: Whole = Field(640, ge=8, le=MAX_SIDE)
-    height: Whole = Field(512, ge=8, le=MAX_SIDE)
-    bits: Whole = Field(14, ge=8, le=16)
+    width: Whole = Field(default=640, ge=8, le=MAX_SIDE)
+    height: Whole = Field(default=512, ge=8, le=MAX_SIDE)
+    bits: Whole = Field(default=14, ge=8, le=16)
     band: Band = (3.7, 4.8)
     serial: str | None = None
-    sensor_seed: Whole | None = Field(None, ge=0)
+    sensor_seed: Whole | None = Field(default=None, ge=0)
     """Keeps the same sensor whatever the run's seed, which then changes only the noise."""
     integration_time: Annotated[Duration, Positive] = 1.5e-3
     """In force until a recipe sets another."""
-    sensitivity: float = Field(2100.0, ge=0)
+    sensitivity: float = Field(default=2100.0, ge=0)
     """Counts per W·m⁻²·sr⁻¹ and per millisecond."""
-    dark_current: float = Field(100.0, ge=0)
+    dark_current: float = Field(default=100.0, ge=0)
     """Counts per millisecond."""
     dark_spread: Percent = 20.0
     gain_spread: Percent = 3.5
@@ -124,24 +124,24 @@ class SimulatedCameraSettings(CameraSettings, FaultySettings):
     offset_spread: Counts = 100.0
     stripes: Counts = 30.0
     """The rms offset of whole rows, and of whole columns."""
-    curvature: Percent = Field(4.0, le=25)
+    curvature: Percent = Field(default=4.0, le=25)
     """How far the response falls short of a line at full scale; it varies by a quarter."""
-    shading: Percent = Field(8.0, lt=100)
+    shading: Percent = Field(default=8.0, lt=100)
     """The fall of irradiance at the corners."""
-    vignetting: Percent = Field(1.0, lt=100)
+    vignetting: Percent = Field(default=1.0, lt=100)
     """The share of the aperture that sees the lens barrel at the corners."""
-    electrons_per_count: float | None = Field(600.0, gt=0)
+    electrons_per_count: float | None = Field(default=600.0, gt=0)
     """Sets the shot noise; null for none."""
-    read_noise: Counts = Field(1.5, ge=0)
-    row_noise: Counts = Field(0.3, ge=0)
+    read_noise: Counts = Field(default=1.5, ge=0)
+    row_noise: Counts = Field(default=0.3, ge=0)
     """Temporal noise common to a row."""
-    frame_noise: Counts = Field(0.2, ge=0)
+    frame_noise: Counts = Field(default=0.2, ge=0)
     """Temporal noise common to a frame."""
-    defects: Percent = Field(0.16, le=20)
+    defects: Percent = Field(default=0.16, le=20)
     """The share of planted bad pixels, in equal numbers of each kind."""
-    dead_rows: Whole = Field(0, ge=0, le=4)
-    dead_columns: Whole = Field(0, ge=0, le=4)
-    dead_clusters: Whole = Field(0, ge=0, le=1000)
+    dead_rows: Whole = Field(default=0, ge=0, le=4)
+    dead_columns: Whole = Field(default=0, ge=0, le=4)
+    dead_clusters: Whole = Field(default=0, ge=0, le=1000)
     """Of 3×3 pixels."""
     drift: Drift = Drift()
     scene: Scene = Scene()

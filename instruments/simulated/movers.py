@@ -23,7 +23,7 @@ class SimulatedShieldSettings(SimulatedMoverSettings):
     """How long a move takes."""
     shape: Annotated[Literal["spherical", "planar"], AnySpelling] = "spherical"
     """Spherical is a mirror of emissivity 0.1; planar is painted black, at 0.95."""
-    open_area: Percent = Field(50.0, lt=100)
+    open_area: Percent = Field(default=50.0, lt=100)
     """The share of the aperture that the shield leaves open."""
 
     @property
@@ -54,6 +54,8 @@ class _SimulatedMover(Instrument):
 
 class SimulatedShutter(_SimulatedMover, Shutter):
     """A flag between the optics and the detector."""
+
+    settings: SimulatedMoverSettings
 
 
 class SimulatedShield(_SimulatedMover, Shield):

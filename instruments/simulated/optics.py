@@ -1,6 +1,6 @@
 """The light that reaches the simulated sensor: sources, lens, warm shield and shutter.
 
-Irradiance is given as the radiance, in W·m⁻²·sr⁻¹, that would cause it on the axis of a perfect lens.
+Irradiance is given as the radiance, in W·m⁻²·sr⁻¹, that would cause it behind a perfect lens.
 """
 
 import numpy as np
@@ -41,7 +41,7 @@ class Optics:
             # A patch of low emissivity: its contrast grows with the plate's over the room's.
             spot = np.exp(-((self._x - 0.2) ** 2 + (self._y + 0.1) ** 2) / (2 * 0.05**2))
             radiance -= spot * self._scene.blemish / 100 * (radiance - room)
-        return radiance
+        return np.asarray(radiance)
 
     def other_source(self, source: Source, ambient_c: float, look: int) -> Image:
         """The radiance of the lens cap, a scene, or the sky at the `look`th stack of it."""

@@ -18,6 +18,7 @@ class CameraShutter(Shutter):
     """Works through the bench's camera, which is connected first and closed last."""
 
     settings: CameraShutterSettings
+    through = "camera"
 
     def connect(self) -> dict[str, str]:
         camera = self._camera()

@@ -1,0 +1,70 @@
+"""What methods can demand of their captures. An unknown condition is never held against one."""
+
+from collections.abc import Sequence
+
+from procedures.captures import AXES, Axis, Labelled
+from procedures.errors import InputError
+from procedures.recipe.selectors import Item, listing
+
+
+def _words(axis: Axis) -> str:
+    return f"{axis} temperature" if axis in ("blackbody", "chamber") else axis.replace("_", " ")
+
+
+def varies(captures: Sequence[Labelled], axis: Axis) -> bool:
+    """Whether the captures are known to differ along an axis."""
+    return len({capture.setting(axis) for capture in captures} - {None}) > 1
+
+
+def one_value(captures: Sequence[Labelled], *axes: Axis) -> None:
+    """The captures must agree on these axes."""
+    for axis in axes:
+        if varies(captures, axis):
+            raise InputError(f"needs one {_words(axis)}, but these differ:{listing(captures)}")
+
+
+def two_values(captures: Sequence[Labelled], axis: Axis) -> None:
+    """The captures must differ along this axis."""
+    values = [capture.setting(axis) for capture in captures]
+    if None not in values and len(set(values)) < 2:
+        raise InputError(f"needs at least two {_words(axis)}s, but has one:{listing(captures)}")
+
+
+def state(capture: Labelled, key: str, axis: Axis, wanted: str) -> None:
+    """The capture under a key must have the shield or shutter so."""
+    if capture.setting(axis) not in (None, wanted):
+        raise InputError(
+            f"needs the {axis} {wanted} for {key}, which is not so in {capture}", (key,)
+        )
+
+
+def uniform(captures: Sequence[Labelled]) -> None:
+    """The captures must be of uniform sources."""
+    for capture in captures:
+        if not capture.conditions.uniform:
+            raise InputError(f"needs a uniform source, which {capture} is not")
+
+
+def by_level(captures: Sequence[Item]) -> list[list[Item]]:
+    """The captures, with those together that are known to repeat one level."""
+    groups: dict[object, list[Item]] = {}
+    for capture in captures:
+        known = capture.setting("blackbody") is not None
+        level = tuple(capture.setting(axis) for axis in AXES) if known else capture.id
+        groups.setdefault(level, []).append(capture)
+    return list(groups.values())
+
+
+def uniform_levels(captures: Sequence[Labelled], least: int) -> list[str]:
+    """The captures must give this many distinct uniform levels. Warns if two things vary."""
+    uniform(captures)
+    if (count := len(by_level(captures))) < least:
+        raise InputError(
+            f"needs at least {least} distinct levels, but has {count}:{listing(captures)}"
+        )
+    if varies(captures, "blackbody") and varies(captures, "integration_time"):
+        return [
+            "both temperature and integration time vary between its levels, so dark current "
+            "enters the gain. Vary one, or use response_surface."
+        ]
+    return []

@@ -1,0 +1,74 @@
+"""A least-squares polynomial for every pixel, with one capture in memory at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from procedures.arrays import Floats
+from procedures.captures import Capture
+from procedures.methods.fitting import Fitting
+from procedures.tables import Table
+
+_PIXELS_AT_ONCE = 1 << 14  # Keeps the working arrays in cache.
+
+
+def fit_pixels(
+    fitting: Fitting, captures: Sequence[Capture], degree: int, extra: Floats | None = None
+) -> Table:
+    """Fit m(X) = Σ aₖ·uᵏ (+ a·extra), where u is X scaled so that the array's means span −1…1.
+
+    `extra` has one value for each capture. Bad pixels get the identity.
+    """
+    targets = np.array([fitting.mean(fitting.image(capture)) for capture in captures])
+    lowest, highest = captures[int(targets.argmin())], captures[int(targets.argmax())]
+    fitting.require_step(highest.mean - lowest.mean, [lowest, highest])
+    centre, scale = float(targets.max() + targets.min()) / 2, float(np.ptp(targets)) / 2
+    columns = np.zeros(len(captures)) if extra is None else extra
+
+    powers = np.zeros((2 * degree + 1, fitting.good.size))
+    crossed = np.zeros((2, degree + 1, fitting.good.size))
+    for capture, factors in zip(captures, np.c_[targets, columns], strict=True):
+        scaled = np.where(fitting.good, (capture.mean - centre) / scale, 0.0).ravel()
+        for part in _parts(scaled.size):
+            terms = _powers(scaled[part], 2 * degree)
+            powers[:, part] += terms
+            crossed[:, :, part] += factors[:, None, None] * terms[: degree + 1]
+
+    size = degree + 1 + (extra is not None)
+    solved = np.zeros((size, fitting.good.size))
+    for part in _parts(fitting.good.size):
+        normal = np.empty((degree + 2, degree + 3, powers[:, part].shape[1]))
+        normal[:-1, :-2] = powers[:, part][np.add.outer(range(degree + 1), range(degree + 1))]
+        normal[:-1, -2] = normal[-1, :-2] = crossed[1, :, part]
+        normal[:-1, -1] = crossed[0, :, part]
+        normal[-1, -2:] = [[columns @ columns], [columns @ targets]]
+        solved[:, part] = _solve(normal[:size, :size], normal[:size, -1])
+
+    coefficients = solved.reshape(size, *fitting.good.shape)
+    coefficients[:, ~fitting.good] = np.r_[centre, scale, np.zeros(size - 2)][:, None]
+    return Table({"coefficients": coefficients}, {"centre_dn": centre, "scale_dn": scale})
+
+
+def _parts(size: int) -> list[slice]:
+    return [slice(at, at + _PIXELS_AT_ONCE) for at in range(0, size, _PIXELS_AT_ONCE)]
+
+
+def _powers(values: Floats, highest: int) -> Floats:
+    terms = np.ones((highest + 1, values.size))
+    for power in range(1, highest + 1):
+        np.multiply(terms[power - 1], values, out=terms[power])
+    return terms
+
+
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    """Gauss-Jordan along the first axes, for all pixels at once.
+
+    Normal equations need no pivoting, and one singular pixel gives NaN where LAPACK would raise.
+    """
+    for pivot in range(len(matrix)):
+        right[pivot] /= matrix[pivot, pivot]
+        matrix[pivot] /= matrix[pivot, pivot].copy()
+        for row in set(range(len(matrix))) - {pivot}:
+            right[row] -= matrix[row, pivot] * right[pivot]
+            matrix[row] -= matrix[row, pivot] * matrix[pivot]
+    return right

@@ -1,0 +1,33 @@
+"""Polynomial correction: for each pixel, least squares from its own levels to the array's."""
+
+from pydantic import Field
+
+from instruments.quantities import Whole
+from procedures.curves import Curve, PolynomialCurve
+from procedures.methods import demands
+from procedures.methods.base import Method, Picked
+from procedures.methods.fitting import Fitting
+from procedures.methods.least_squares import fit_pixels
+from procedures.recipe.selectors import Selector
+from procedures.tables import Operating, Table
+
+
+class Polynomial(Method):
+    """y = a0 + a1·u + … + an·uⁿ, where u is x scaled to −1…1."""
+
+    several = ("captures",)
+    linear = False
+
+    captures: Selector
+    degree: Whole = Field(default=2, ge=1, le=5)
+
+    def demand(self, picked: Picked) -> list[str]:
+        return demands.uniform_levels(picked["captures"], least=self.degree + 1)
+
+    def fit(self, fitting: Fitting) -> Table:
+        return fit_pixels(fitting, fitting.picked["captures"], self.degree)
+
+    @classmethod
+    def curve(cls, table: Table, operating: Operating) -> Curve:
+        centre, scale = table.constants["centre_dn"], table.constants["scale_dn"]
+        return PolynomialCurve(tuple(table.planes["coefficients"]), centre, scale)

@@ -1,0 +1,57 @@
+"""One table for any temperature and integration time.
+
+A pixel gives x = t·(G·L + B) + O. Solved for t·L, that makes the array's mean linear in x and t;
+the square term takes the pixel's curvature.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from procedures.curves import Curve, PolynomialCurve
+from procedures.errors import InputError
+from procedures.methods import demands
+from procedures.methods.base import Method, Picked
+from procedures.methods.fitting import Fitting, Refused
+from procedures.methods.least_squares import fit_pixels
+from procedures.recipe.selectors import Selector
+from procedures.tables import Operating, Table
+
+
+class ResponseSurface(Method):
+    """y = a0 + a1·u + a2·u² + a3·t, where u is x scaled to −1…1 and t is in seconds."""
+
+    several = ("captures",)
+    linear = False
+
+    captures: Selector
+
+    def demand(self, picked: Picked) -> list[str]:
+        demands.two_values(picked["captures"], "blackbody")
+        demands.two_values(picked["captures"], "integration_time")
+        demands.uniform_levels(picked["captures"], least=4)
+        return []
+
+    def fit(self, fitting: Fitting) -> Table:
+        # A grid over temperature and time often saturates in one corner; the rest still serves.
+        captures = [c for c in fitting.picked["captures"] if c.id not in fitting.saturated]
+        if left_out := [c.id for c in fitting.picked["captures"] if c.id in fitting.saturated]:
+            fitting.warn(f"saturated captures are left out: {', '.join(map(str, left_out))}.")
+            try:
+                self.demand({"captures": captures})
+            except InputError as error:
+                raise Refused(f"without its saturated captures it {error}") from error
+        for capture in captures:
+            if capture.integration_time_s is None:
+                raise Refused(f"the integration time of {capture} is not known")
+        times_s = np.array([capture.integration_time_s for capture in captures], dtype=float)
+        table = fit_pixels(fitting, captures, degree=2, extra=times_s)
+        return replace(table, references=tuple(capture.id for capture in captures))
+
+    @classmethod
+    def curve(cls, table: Table, operating: Operating) -> Curve:
+        if operating.integration_time_s is None:
+            raise InputError("needs the frames' integration time; give --integration-time")
+        a0, a1, a2, a3 = table.planes["coefficients"]
+        centre, scale = table.constants["centre_dn"], table.constants["scale_dn"]
+        return PolynomialCurve((a0 + a3 * operating.integration_time_s, a1, a2), centre, scale)

@@ -1,0 +1,44 @@
+"""An offset update through an internal shutter, without taking on the optics' shading."""
+
+import numpy as np
+
+from procedures.curves import Curve, PolynomialCurve
+from procedures.errors import InputError
+from procedures.methods import demands
+from procedures.methods.base import Picked
+from procedures.methods.fitting import Fitting
+from procedures.methods.two_point import TwoPoint
+from procedures.recipe.selectors import Selector
+from procedures.tables import Operating, Table
+
+
+class ShutterReferenced(TwoPoint):
+    """g as two-point; o = (Sr − L)·g + m(L) − m(Sr), with Sr the closed shutter at calibration."""
+
+    single = ("low", "high", "shutter")
+    linear = False
+    companion = "shutter"
+
+    shutter: Selector
+
+    def demand(self, picked: Picked) -> list[str]:
+        for key in self.single:
+            demands.state(picked[key][0], key, "shutter", "closed" if key == "shutter" else "open")
+        demands.one_value([picked[key][0] for key in self.single], "integration_time")
+        return super().demand(picked)
+
+    def fit(self, fitting: Fitting) -> Table:
+        low, high = self.references(fitting)
+        shutter = fitting.image(fitting.capture("shutter"))
+        gain = self.gain(fitting, fitting.mean(high) - fitting.mean(low), high - low)
+        offset = (shutter - low) * gain + fitting.mean(low) - fitting.mean(shutter)
+        return Table({"gain": gain, "offset": fitting.clamp(offset, self.offset_limits)})
+
+    @classmethod
+    def curve(cls, table: Table, operating: Operating) -> Curve:
+        """y = (x − S)·g + o + m(S), with S a fresh average of the closed shutter."""
+        if operating.shutter is None:
+            raise InputError("needs fresh frames of the closed shutter; give --shutter")
+        gain, shutter = table.planes["gain"], operating.shutter
+        level = np.mean(shutter, where=operating.good)
+        return PolynomialCurve((table.planes["offset"] - gain * shutter + level, gain))

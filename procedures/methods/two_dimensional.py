@@ -1,0 +1,55 @@
+"""Chen and others, 2018: one table for any integration time, by subtracting a short base frame.
+
+The paper's Eq. 18 misprints the denominator, which is C1 − C2 for each pixel. The error vanishes at
+the hot temperature and the long time, not at the cold temperature as its Eqs. 24 and 25 say.
+"""
+
+from procedures.curves import Curve, PolynomialCurve
+from procedures.errors import InputError
+from procedures.methods import demands
+from procedures.methods.base import Picked
+from procedures.methods.fitting import Fitting
+from procedures.methods.two_point import GainAndOffset
+from procedures.recipe.selectors import Selector
+from procedures.tables import Operating, Table
+
+
+class TwoDimensional(GainAndOffset):
+    """C1 = hot_long − hot_short; C2 = hot_short − cold_short; two-point through C2 and C1."""
+
+    single = ("hot_long", "hot_short", "cold_short")
+    linear = False
+    companion = "base"
+
+    hot_long: Selector
+    hot_short: Selector
+    cold_short: Selector
+
+    def demand(self, picked: Picked) -> list[str]:
+        hot_long, hot_short, cold_short = (picked[key][0] for key in self.single)
+        demands.uniform([hot_long, hot_short, cold_short])
+        demands.one_value([hot_long, hot_short], "blackbody")
+        demands.two_values([hot_long, hot_short], "integration_time")
+        demands.one_value([hot_short, cold_short], "integration_time")
+        demands.two_values([hot_short, cold_short], "blackbody")
+        long_s, short_s = (c.conditions.integration_time_s for c in (hot_long, hot_short))
+        if long_s and short_s and long_s < short_s:
+            raise InputError("needs the longer time for hot_long", ("hot_long",))
+        return []
+
+    def fit(self, fitting: Fitting) -> Table:
+        captures = [fitting.capture(key) for key in self.single]
+        hot_long, hot_short, cold_short = map(fitting.image, captures)
+        c1, c2 = hot_long - hot_short, hot_short - cold_short
+        fitting.require_step(c1 - c2, captures)
+        base_time_s = captures[1].conditions.integration_time_s
+        constants = {} if base_time_s is None else {"base_time_s": base_time_s}
+        return Table(self.through(fitting, c2, c1), constants)
+
+    @classmethod
+    def curve(cls, table: Table, operating: Operating) -> Curve:
+        """y = g·(x − base) + o."""
+        if operating.base is None:
+            raise InputError("needs the same scene at the short integration time; give --base")
+        gain = table.planes["gain"]
+        return PolynomialCurve((table.planes["offset"] - gain * operating.base, gain))

@@ -1,0 +1,54 @@
+"""Two-point correction, and the formula that four other methods share."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from instruments.quantities import Counts, Rising
+from procedures.arrays import Floats
+from procedures.methods import demands
+from procedures.methods.base import Method, Picked
+from procedures.methods.fitting import Fitting
+from procedures.recipe.selectors import Selector
+from procedures.tables import Table
+
+
+class GainAndOffset(Method):
+    """A method whose gain comes from the difference of two levels."""
+
+    gain_limits: Annotated[tuple[float, float], Rising] | None = None
+    """A pixel that hits a limit is clamped to it, and flagged."""
+    offset_limits: Annotated[tuple[Counts, Counts], Rising] | None = None
+
+    def gain(self, fitting: Fitting, wanted_step: Floats | float, step: Floats) -> Floats:
+        """wanted / actual; NaN, which flags it, for a pixel that stands still or is inverted."""
+        gain = wanted_step / step
+        return fitting.clamp(np.where((gain > 0) & (step != 0), gain, np.nan), self.gain_limits)
+
+    def through(self, fitting: Fitting, low: Floats, high: Floats) -> dict[str, Floats]:
+        """g = (m(H) − m(L)) / (H − L); o = m(H) − g·H."""
+        gain = self.gain(fitting, fitting.mean(high) - fitting.mean(low), high - low)
+        offset = fitting.clamp(fitting.mean(high) - gain * high, self.offset_limits)
+        return {"gain": gain, "offset": offset}
+
+
+class TwoPoint(GainAndOffset):
+    """Gain and offset from two uniform levels."""
+
+    single: ClassVar[tuple[str, ...]] = ("low", "high")
+
+    low: Selector
+    high: Selector
+
+    def demand(self, picked: Picked) -> list[str]:
+        return demands.uniform_levels([*picked["low"], *picked["high"]], least=2)
+
+    def fit(self, fitting: Fitting) -> Table:
+        return Table(self.through(fitting, *self.references(fitting)))
+
+    def references(self, fitting: Fitting) -> tuple[Floats, Floats]:
+        """L and H, once they are known to be unsaturated and far enough apart."""
+        captures = fitting.capture("low"), fitting.capture("high")
+        low, high = map(fitting.image, captures)
+        fitting.require_step(high - low, captures)
+        return low, high

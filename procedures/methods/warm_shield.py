@@ -1,0 +1,18 @@
+"""Chang and Li, 2019: two-point correction from one source, dimmed by a warm shield."""
+
+from procedures.methods import demands
+from procedures.methods.base import Picked
+from procedures.methods.two_point import TwoPoint
+
+
+class WarmShield(TwoPoint):
+    """g = (m(H) − m(L)) / (H − L); o = m(H) − g·H, with the shield in for L and out for H."""
+
+    def demand(self, picked: Picked) -> list[str]:
+        (low,), (high,) = picked["low"], picked["high"]
+        demands.state(low, "low", "shield", "in")
+        demands.state(high, "high", "shield", "out")
+        for key, capture in (("low", low), ("high", high)):
+            demands.state(capture, key, "shutter", "open")
+        demands.one_value([low, high], "source", "blackbody", "integration_time")
+        return []

@@ -1,0 +1,58 @@
+"""A bench as its file describes it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+from instruments.quantities import Duration, Positive, Temperature
+from instruments.roles import CameraSettings, DriverSettings, Instrument
+from instruments.settings import Settings
+
+Kind = TypeVar("Kind", bound=DriverSettings)
+
+
+class Room(Settings):
+    """The air around the bench."""
+
+    temperature: Temperature = 23.0
+    dew_point: Temperature = 17.0
+    """The default is cautious: it is that of air at 23 °C and 70 % humidity."""
+
+
+class BenchOptions(Settings):
+    """The keys of a bench file that are not instruments."""
+
+    room: Room = Room()
+    prompt_timeout: Annotated[Duration, Positive] = 1800.0
+    """A prompt that goes unanswered for this long ends the run, and parks the bench."""
+
+
+@dataclass(frozen=True)
+class BenchSpec:
+    """The class and the settings of each role."""
+
+    drivers: Mapping[str, type[Instrument]]
+    settings: Mapping[str, DriverSettings]
+    options: BenchOptions
+
+    def settings_of(self, role: str, kind: type[Kind]) -> Kind | None:
+        """A role's settings, if the bench has that role."""
+        settings = self.settings.get(role)
+        return settings if isinstance(settings, kind) else None
+
+    @property
+    def camera(self) -> CameraSettings:
+        """Every bench has one."""
+        settings = self.settings["camera"]
+        assert isinstance(settings, CameraSettings)
+        return settings
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any instrument is, which marks every result."""
+        return any(driver.simulated for driver in self.drivers.values())
+
+    @property
+    def virtual(self) -> bool:
+        """Whether every instrument is simulated, so that time can be too."""
+        return all(driver.simulated for driver in self.drivers.values())

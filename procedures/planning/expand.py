@@ -1,0 +1,131 @@
+"""A recipe's steps as a flat list of captures, in the order written."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from math import prod
+
+from instruments.settings import suggest
+from procedures.captures import AXES, Axis, Conditions, Labelled
+from procedures.errors import InputError, Location
+from procedures.recipe.model import Recipe
+from procedures.recipe.steps import Step
+from procedures.recipe.sweeps import MAX_CAPTURES, Exposure, Fill, SameAs
+
+
+@dataclass(frozen=True)
+class PlannedCapture(Labelled):
+    """One stack to take."""
+
+    frames: int
+    """How many to average; the most, if `until_dn` is set."""
+    until_dn: float | None = None
+    least_frames: int | None = None
+    keep_frames: bool = False
+    wait_s: float = 0.0
+    prompt: str | None = None
+    search: int | None = None
+    """With `fill`: captures with the same number share the time that the first of them finds."""
+    step_index: int = 0
+
+    def setting(self, axis: Axis) -> Hashable | None:
+        """Nothing is unknown in a plan: what it does not set stays as it is."""
+        if axis == "integration_time" and self.search is not None:
+            return ("search", self.search)
+        value = super().setting(axis)
+        return "unchanged" if value is None else value
+
+
+def expand(recipe: Recipe) -> list[PlannedCapture]:
+    """Every capture, numbered from 1."""
+    if not recipe.steps:
+        raise InputError("a recipe needs steps to be run", ("steps",))
+    expander = _Expander(recipe)
+    for index, step in enumerate(recipe.steps):
+        expander.add(step, index)
+    return expander.captures
+
+
+class _Expander:
+    """A step inherits the temperatures, source and integration time that it does not name."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.captures: list[PlannedCapture] = []
+        self._recipe = recipe
+        self._searches: dict[tuple[object, ...], int] = {}
+        self._blackbody_c: float | None = None
+
+    def add(self, step: Step, index: int) -> None:
+        count = step.repeat * prod(len(getattr(step, axis)) or 1 for axis in AXES)
+        if len(self.captures) + count > MAX_CAPTURES:
+            raise InputError(
+                f"passes the limit of {MAX_CAPTURES} captures in a plan", ("steps", index)
+            )
+        frames = step.frames or self._recipe.frames
+        template = PlannedCapture(
+            id=0,
+            step=step.name,
+            conditions=Conditions(),
+            frames=frames if isinstance(frames, int) else frames.max,
+            until_dn=None if isinstance(frames, int) else frames.until,
+            least_frames=None if isinstance(frames, int) else frames.min,
+            keep_frames=self._recipe.keep_frames if step.keep_frames is None else step.keep_frames,
+            wait_s=step.wait,
+            prompt=step.prompt,
+            step_index=index,
+        )
+        for conditions, search in list(self._sweep(step, ("steps", index))):
+            for _ in range(step.repeat):
+                number = len(self.captures) + 1
+                self.captures.append(
+                    replace(template, id=number, conditions=conditions, search=search)
+                )
+                template = replace(template, wait_s=0.0, prompt=None)
+        if step.blackbody:
+            self._blackbody_c = step.blackbody[-1]
+
+    def _sweep(self, step: Step, where: Location) -> Iterator[tuple[Conditions, int | None]]:
+        last = self.captures[-1].conditions if self.captures else Conditions(source="blackbody")
+        sources = step.source or ("blackbody" if step.blackbody else last.source,)
+        for chamber_c, blackbody_c, source, shield, shutter, exposure in product(
+            step.chamber or (last.chamber_c,),
+            step.blackbody or (None,),
+            sources,
+            step.shield or ("out",),
+            step.shutter or ("open",),
+            step.integration_time or (None,),
+        ):
+            if source != "blackbody":
+                blackbody_c = None
+            elif blackbody_c is None:
+                blackbody_c = self._blackbody_c
+            yield self._exposed(
+                Conditions(chamber_c, blackbody_c, source, shield, shutter), exposure, where
+            )
+
+    def _exposed(
+        self, scene: Conditions, exposure: Exposure | None, where: Location
+    ) -> tuple[Conditions, int | None]:
+        if isinstance(exposure, float):
+            return replace(scene, integration_time_s=exposure), None
+        if isinstance(exposure, Fill):
+            level = (scene.chamber_c, scene.blackbody_c, scene.source, exposure.fill)
+            search = self._searches.setdefault(level, len(self._searches) + 1)
+            return replace(scene, fill_percent=exposure.fill), search
+        if isinstance(exposure, SameAs):
+            model = self._with_one_time(exposure.same_as, (*where, "integration_time"))
+        elif self.captures:
+            model = self.captures[-1]
+        else:
+            return scene, None
+        time_s, fill = model.conditions.integration_time_s, model.conditions.fill_percent
+        return replace(scene, integration_time_s=time_s, fill_percent=fill), model.search
+
+    def _with_one_time(self, step: str, where: Location) -> PlannedCapture:
+        captures = [capture for capture in self.captures if capture.step == step]
+        if not captures:
+            earlier = dict.fromkeys(capture.step for capture in self.captures)
+            raise InputError(f"there is no earlier step {step!r}: {suggest(step, earlier)}", where)
+        if len({capture.setting("integration_time") for capture in captures}) > 1:
+            raise InputError(f"step {step!r} has more than one integration time", where)
+        return captures[0]

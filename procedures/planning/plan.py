@@ -1,0 +1,138 @@
+"""The plan: every capture in order, checked against the bench before anything moves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from instruments.quantities import format_duration
+from instruments.roles import SourceSettings
+from procedures.errors import InputError
+from procedures.planning.bench_spec import BenchSpec
+from procedures.planning.expand import PlannedCapture, expand
+from procedures.planning.order import fastest
+from procedures.planning.timing import Setpoints, Timing
+from procedures.recipe.model import Recipe
+
+ASSUMED_SHAPE = (512, 640)
+_BYTES_PER_PIXEL = 24  # The mean in float64, three float32 planes, min and max.
+_BYTES_PER_FILE = 40_000
+_CALIBRATION_BYTES_PER_PIXEL = 64
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a run will do."""
+
+    captures: tuple[PlannedCapture, ...]
+    duration_s: float
+    warnings: tuple[str, ...]
+
+    def disk_bytes(self, shape: tuple[int, int] | None) -> int:
+        """The most space in use at once, which is while the captures are packed into one file."""
+        rows, columns = shape or ASSUMED_SHAPE
+        stored = sum(
+            _BYTES_PER_FILE
+            + rows * columns * (_BYTES_PER_PIXEL + 2 * capture.frames * capture.keep_frames)
+            + 8 * capture.frames * (rows + columns)
+            for capture in self.captures
+        )
+        return 2 * stored + rows * columns * _CALIBRATION_BYTES_PER_PIXEL
+
+
+def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
+    """Expand, check and order. Raises InputError, located in the recipe."""
+    captures = expand(recipe)
+    for capture in captures:
+        _check_roles(capture, bench)
+        _check_limits(capture, bench)
+    if recipe.radiometry and not (
+        recipe.radiometry.band or recipe.radiometry.response or bench.camera.band
+    ):
+        raise InputError(
+            "needs a band or response curves, here or as the camera's band", ("radiometry",)
+        )
+    timing = Timing(bench, recipe.settle)
+    if recipe.order == "fastest":
+        captures = fastest(captures, timing)
+    warnings = [
+        *recipe.check_selectors(captures),
+        *_condensation(captures, bench),
+        *_short_timeout(captures, recipe, timing),
+    ]
+    return Plan(tuple(captures), sum(timing.durations_s(captures)), tuple(warnings))
+
+
+def hands_needed(captures: Sequence[PlannedCapture], bench: BenchSpec) -> list[str]:
+    """What only a person can do in this run."""
+    if bench.virtual:
+        return []
+    work = [f"work the manual {role}" for role, driver in bench.drivers.items() if driver.manual]
+    if any(a.conditions.source != b.conditions.source for a, b in pairwise(captures)):
+        work.append("change the source")
+    return work
+
+
+def _check_roles(capture: PlannedCapture, bench: BenchSpec) -> None:
+    wanted = capture.conditions
+    needs = {
+        "chamber": wanted.chamber_c is not None,
+        "blackbody": wanted.blackbody_c is not None,
+        "shield": wanted.shield == "in",
+        "shutter": wanted.shutter == "closed",
+    }
+    for role, needed in needs.items():
+        if needed and role not in bench.drivers:
+            raise InputError(
+                f"step {capture.step!r} needs a {role}, and the bench has none",
+                ("steps", capture.step_index, role),
+            )
+
+
+def _check_limits(capture: PlannedCapture, bench: BenchSpec) -> None:
+    wanted = capture.conditions
+    for role, target_c in Setpoints.of(wanted)._asdict().items():
+        source = bench.settings_of(role, SourceSettings)
+        if source and target_c is not None and not source.limits[0] <= target_c <= source.limits[1]:
+            raise InputError(
+                f"{target_c:g} °C is outside the {role}'s limits in the bench file, "
+                f"{source.limits[0]:g} to {source.limits[1]:g} °C",
+                ("steps", capture.step_index, role),
+            )
+    where = ("steps", capture.step_index, "integration_time")
+    time_s, limits = wanted.integration_time_s, bench.camera.limits
+    if (time_s or wanted.fill_percent) and not bench.camera.can_set_integration_time():
+        raise InputError("the bench's camera has no integration time to set", where)
+    if time_s and limits and not limits[0] <= time_s <= limits[1]:
+        raise InputError(
+            f"{format_duration(time_s)} is outside the camera's limits in the bench file, "
+            f"{format_duration(limits[0])} to {format_duration(limits[1])}",
+            where,
+        )
+
+
+def _condensation(captures: Sequence[PlannedCapture], bench: BenchSpec) -> list[str]:
+    room = bench.options.room
+    assumed = "" if "dew_point" in room.model_fields_set else " (assumed; state room.dew_point)"
+    warnings = []
+    for role in Setpoints._fields:
+        targets_c = [getattr(Setpoints.of(capture.conditions), role) for capture in captures]
+        coldest_c = min((t for t in targets_c if t is not None), default=room.dew_point)
+        if coldest_c < room.dew_point:
+            warnings.append(
+                f"The {role} goes down to {coldest_c:g} °C, under the room's dew point of "
+                f"{room.dew_point:g} °C{assumed}. Condensation may form on it; purge with dry air."
+            )
+    return warnings
+
+
+def _short_timeout(captures: Sequence[PlannedCapture], recipe: Recipe, timing: Timing) -> list[str]:
+    present = Setpoints()
+    for capture in captures:
+        wanted = Setpoints(blackbody=capture.conditions.blackbody_c)
+        if (needed_s := timing.settling_s(present, wanted)) > recipe.settle.timeout:
+            return [
+                f"At the bench file's rates, {capture} settles in {format_duration(needed_s)}, "
+                f"but settle.timeout is {format_duration(recipe.settle.timeout)}."
+            ]
+        present = present.then(wanted)
+    return []

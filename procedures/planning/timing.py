@@ -1,0 +1,72 @@
+"""How long the bench needs, from the rates in its file."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from instruments.roles import MoverSettings, SourceSettings
+from instruments.thermal import time_to_band
+from procedures.captures import Conditions
+from procedures.planning.bench_spec import BenchSpec
+from procedures.planning.expand import PlannedCapture
+from procedures.recipe.steps import Settle
+
+
+class Setpoints(NamedTuple):
+    """Where the slow instruments are sent. None is not yet set, or left alone."""
+
+    chamber: float | None = None
+    blackbody: float | None = None
+
+    @classmethod
+    def of(cls, conditions: Conditions) -> "Setpoints":
+        """Those of a capture."""
+        return cls(conditions.chamber_c, conditions.blackbody_c)
+
+    def then(self, wanted: "Setpoints") -> "Setpoints":
+        """Where they are after a move."""
+        return Setpoints(
+            *(old if new is None else new for old, new in zip(self, wanted, strict=True))
+        )
+
+
+class Timing:
+    """Predicts bench time. The chamber, the blackbody and the movers all travel at once."""
+
+    def __init__(self, bench: BenchSpec, settle: Settle) -> None:
+        self._bench = bench
+        self._settling = {"chamber": settle.chamber, "blackbody": settle}
+        self._warm_up_s = settle.camera.hold if settle.camera else 0.0
+
+    def settling_s(self, present: Setpoints, wanted: Setpoints) -> float:
+        """Slewing, settling and holding, for the slower of the two."""
+        longest = 0.0
+        for role, start_c, target_c in zip(Setpoints._fields, present, wanted, strict=True):
+            source = self._bench.settings_of(role, SourceSettings)
+            if source is None or target_c is None or target_c == start_c:
+                continue
+            if start_c is None:
+                parked = source.park
+                start_c = self._bench.options.room.temperature if parked == "off" else parked
+            settling = self._settling[role]
+            travel_s = time_to_band(source, start_c, target_c, settling.band)
+            longest = max(longest, travel_s + settling.hold)
+        return longest
+
+    def durations_s(self, captures: Sequence[PlannedCapture]) -> list[float]:
+        """The time for each capture, its moves included."""
+        durations, present, last = [], Setpoints(), Conditions()
+        for capture in captures:
+            now = capture.conditions
+            moving_s = sum(
+                mover.travel_time
+                for role in ("shield", "shutter")
+                if (mover := self._bench.settings_of(role, MoverSettings))
+                and getattr(now, role) != getattr(last, role)
+            )
+            period_s = max(1 / self._bench.camera.frame_rate, now.integration_time_s or 0.0)
+            settling_s = max(moving_s, self.settling_s(present, Setpoints.of(now)))
+            durations.append(settling_s + capture.wait_s + capture.frames * period_s)
+            present, last = present.then(Setpoints.of(now)), now
+        if durations:
+            durations[0] += self._warm_up_s
+        return durations

@@ -1,0 +1,114 @@
+"""The link between corrected counts, radiance and temperature."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from instruments.planck import Spectrum
+from procedures.arrays import Array, Floats
+from procedures.errors import InputError
+from procedures.tables import Span
+
+LEVELS_FOR_SQUARE_TERM = 4
+_TEMPERATURES_C = np.geomspace(100.0, 4000.0, 4096) - 273.15
+
+
+@dataclass(frozen=True)
+class CountsModel:
+    """y = offset + s + square·s², with s = t·(gain·L + dark + housing·L_ambient).
+
+    NUC makes pixels alike, not linear, hence the square. A term that the captures did not vary is
+    None, and t is then 1.
+    """
+
+    offset_dn: float
+    gain: float
+    square: float = 0.0
+    dark: float | None = None
+    housing: float | None = None
+
+    @classmethod
+    def fit(
+        cls,
+        counts: Floats,
+        radiance: Floats,
+        times_s: Floats | None,
+        ambient: Floats | None,
+        square: bool,
+    ) -> "CountsModel":
+        """Least squares in counts. Raises InputError if the terms cannot be told apart."""
+        t = np.ones_like(counts) if times_s is None else times_s
+        terms = {"gain": t * radiance}
+        if times_s is not None:
+            terms["dark"] = t
+        if ambient is not None:
+            terms["housing"] = t * ambient
+        design = np.column_stack([np.ones_like(t), *terms.values()])
+        norms = np.linalg.norm(design, axis=0)
+        design /= norms
+        if np.linalg.matrix_rank(design, tol=1e-5) < design.shape[1]:
+            raise InputError("its captures vary too little to tell the terms of the fit apart")
+        weights, curvature = np.linalg.lstsq(design, counts)[0], 0.0
+        for _ in range(20 if square and len(counts) > design.shape[1] else 0):
+            # Gauss-Newton; the line is close, so it converges in a few steps.
+            signal = design[:, 1:] @ weights[1:]
+            scale = float(np.max(signal**2)) or 1.0
+            slopes = np.c_[
+                design[:, 0],
+                design[:, 1:] * (1 + 2 * curvature * signal)[:, None],
+                signal**2 / scale,
+            ]
+            misfit = counts - (design @ weights + curvature * signal**2)
+            step = np.linalg.lstsq(slopes, misfit)[0]
+            weights, curvature = weights + step[:-1], curvature + float(step[-1]) / scale
+        offset, *rest = map(float, weights / norms)
+        if abs(rest[0]) * np.ptp(terms["gain"]) <= 1e-9 * np.abs(counts).max():
+            raise InputError("the counts do not change with the blackbody's temperature")
+        return cls(offset, square=curvature, **dict(zip(terms, rest, strict=True)))
+
+    def radiance(self, counts: Array, time_s: float | None, ambient: float | None) -> Floats:
+        """The inverse. Counts past the top of the parabola give NaN."""
+        above = np.subtract(counts, self.offset_dn, dtype=np.float64)
+        with np.errstate(invalid="ignore"):
+            signal = 2 * above / (1 + np.sqrt(1 + 4 * self.square * above))
+        if self.dark is not None:
+            if time_s is None:
+                raise InputError(
+                    "radiometry needs the frames' integration time; give --integration-time"
+                )
+            signal = signal / time_s - self.dark
+        if self.housing is not None:
+            if ambient is None:
+                raise InputError("radiometry needs the ambient temperature; give --ambient")
+            signal -= self.housing * ambient
+        return np.asarray(signal / self.gain)
+
+
+@dataclass(frozen=True, eq=False)
+class RadiometricFit:
+    """From one table's corrected counts to band radiance and apparent temperature."""
+
+    model: CountsModel
+    spectrum: Spectrum
+    table: str | None
+    temperatures_c: Span
+    levels_dn: Span
+    integration_times_s: Span | None
+
+    def radiance(self, counts: Array, time_s: float | None, ambient_c: float | None) -> Floats:
+        """In W·m⁻²·sr⁻¹."""
+        ambient = None if ambient_c is None else float(self.spectrum.radiance(ambient_c))
+        return self.model.radiance(counts, time_s, ambient)
+
+    def temperature_c(self, radiance: Array) -> Floats:
+        """That of a blackbody with this radiance; NaN if there is none from 100 to 4000 K."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            found = np.interp(
+                np.log(radiance), self._log_radiances, _TEMPERATURES_C, np.nan, np.nan
+            )
+        return np.asarray(found)
+
+    @cached_property
+    def _log_radiances(self) -> Floats:
+        return np.asarray(np.log(self.spectrum.radiance(_TEMPERATURES_C)))

@@ -1,0 +1,1 @@
+"""The recipe, as strict models."""

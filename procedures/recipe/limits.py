@@ -1,0 +1,117 @@
+"""Limits, and the figures that they can be set on."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import PlainValidator, create_model, model_validator
+
+from instruments.quantities import (
+    COUNTS,
+    DECIBELS,
+    PERCENT,
+    RESPONSIVITY,
+    TEMPERATURE_DIFFERENCE,
+    Kind,
+)
+from instruments.settings import Settings
+from procedures.reasons import Reason
+from procedures.recipe.sweeps import one_or_more
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Where a figure stands in the summary, and how a limit on it is written."""
+
+    path: str
+    """Dotted keys, within the scope."""
+    kind: Kind | None = None
+    unit: str = ""
+    scope: Literal["summary", "checks", "captures"] = "summary"
+    per_working_unit: float = 1.0
+    """The summary's unit per the kind's working unit: 1000 for mK."""
+
+
+def _millikelvin(path: str, scope: Literal["summary", "checks"] = "summary") -> Figure:
+    return Figure(path, TEMPERATURE_DIFFERENCE, "mK", scope, 1000.0)
+
+
+FIGURES = {
+    "nu": Figure("nu_percent", PERCENT, "%", "checks"),
+    "residual": Figure("residual_dn", COUNTS, "DN", "checks"),
+    "residual_temperature": _millikelvin("residual_mk", "checks"),
+    "roughness": Figure("roughness", scope="checks"),
+    "psnr": Figure("psnr_db", DECIBELS, "dB", "checks"),
+    "fpn": Figure("fpn_percent", PERCENT, "%", "checks"),
+    "spatial_snr": Figure("spatial_snr_db", DECIBELS, "dB", "checks"),
+    "local_std": Figure("local_std_dn", COUNTS, "DN", "checks"),
+    "scr": Figure("scr", scope="checks"),
+    "total_noise": Figure("total_noise_dn", COUNTS, "DN", "checks"),
+    "temporal_noise": Figure("temporal_noise_dn", COUNTS, "DN", "checks"),
+    "spatial_noise": Figure("spatial_noise_dn", COUNTS, "DN", "checks"),
+    "correctability": Figure("correctability", scope="checks"),
+    "netd": _millikelvin("netd_mk"),
+    "netd_without_drift": _millikelvin("netd_without_drift_mk"),
+    "responsivity": Figure("responsivity_dn_per_k", RESPONSIVITY, "DN/K"),
+    "linear_range": Figure("response_curve.linear_span_dn", COUNTS, "DN"),
+    "prnu": Figure("uniformity.prnu_percent", PERCENT, "%"),
+    "dsnu": Figure("uniformity.dsnu_dn", COUNTS, "DN"),
+    "temperature_error": Figure("radiometry.held_out_error_k", TEMPERATURE_DIFFERENCE, "K"),
+    "stray_radiation": Figure("stray_radiation.largest_dn", COUNTS, "DN"),
+    "operability": Figure("bad_pixels.operability_percent", PERCENT, "%"),
+    "bad_pixels": Figure("bad_pixels.count"),
+    "bad_rows": Figure("bad_pixels.rows"),
+    "bad_columns": Figure("bad_pixels.columns"),
+    "clusters": Figure("bad_pixels.clusters"),
+    "largest_cluster": Figure("bad_pixels.largest_cluster"),
+    **{f"{reason.key}_pixels": Figure(f"bad_pixels.by_reason.{reason.key}") for reason in Reason},
+    **{
+        f"noise_{term}": Figure(f"noise_3d.{term}", COUNTS, "DN", "captures")
+        for term in ("t", "v", "h", "tv", "th", "vh", "tvh")
+    },
+}
+
+
+class Limit(Settings):
+    """Bounds on one figure. A figure that could not be measured fails."""
+
+    min: float | None = None
+    max: float | None = None
+    table: str | None = None
+    """Whose held-out checks to judge; by default the first table's."""
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give min, max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max")
+        return self
+
+
+def _limit_in(kind: Kind | None) -> type[Limit]:
+    if kind is None:
+        return Limit
+    bound: Any = Annotated[float | None, PlainValidator(kind.parse, json_schema_input_type=str)]
+    return create_model("LimitWithUnit", __base__=Limit, min=(bound, None), max=(bound, None))
+
+
+def _limits_model() -> type[Settings]:
+    models = {kind: _limit_in(kind) for kind in {figure.kind for figure in FIGURES.values()}}
+    fields: dict[str, Any] = {}
+    for name, figure in FIGURES.items():
+        model: Any = models[figure.kind]
+        fields[name] = (Annotated[tuple[model, ...], one_or_more(model)], ())
+    return create_model("Limits", __base__=Settings, **fields)
+
+
+LimitsModel = _limits_model()
+
+
+def _limits(written: Any) -> dict[str, tuple[Limit, ...]]:
+    checked = LimitsModel.model_validate(written)
+    return {name: getattr(checked, name) for name in written}
+
+
+Limits = Annotated[
+    dict[str, tuple[Limit, ...]], PlainValidator(_limits, json_schema_input_type=LimitsModel)
+]

@@ -1,0 +1,111 @@
+"""The recipe as a whole."""
+
+from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from instruments.settings import AnySpelling, Settings, suggest
+from procedures.captures import Labelled
+from procedures.errors import InputError, Location
+from procedures.methods.registry import AnyMethod
+from procedures.recipe.limits import FIGURES, Limits
+from procedures.recipe.sections import (
+    BadPixels,
+    Radiometry,
+    Region,
+    Response,
+    StrayRadiation,
+    Target,
+    Uniformity,
+)
+from procedures.recipe.selectors import Selector, only, select
+from procedures.recipe.steps import Frames, Settle, Step
+
+
+class Recipe(Settings):
+    """What to capture, which tables to fit, and what they must achieve."""
+
+    name: str = Field(default="unnamed", min_length=1, max_length=200)
+    notes: str = ""
+    """Free text for the report."""
+    frames: Frames = 64
+    """Averaged for each capture, unless a step says otherwise."""
+    keep_frames: bool = False
+    """Also store every raw frame."""
+    order: Annotated[Literal["as_written", "fastest"], AnySpelling] = "as_written"
+    """`fastest` regroups captures so that the chamber and the blackbody travel least."""
+    settle: Settle = Settle()
+    steps: tuple[Step, ...] = ()
+    region: Region = Region()
+    response: Response = Response()
+    bad_pixels: BadPixels = BadPixels()
+    tables: dict[str, AnyMethod] = Field(default_factory=dict, max_length=100)
+    verify: Selector = ()
+    """The captures on which tables are checked; by default every one of a uniform source."""
+    target: Target | None = None
+    """Where to measure SCR; by default at the brightest point of each sky."""
+    uniformity: Uniformity | None = None
+    radiometry: Radiometry | None = None
+    stray_radiation: StrayRadiation | None = None
+    limits: Limits = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _names_refer_to_something(self) -> Self:
+        for name, method in self.tables.items():
+            if not name.strip():
+                raise InputError("a table needs a name", ("tables", name))
+            for key, donor in method.donors().items():
+                self._known_table(donor, ("tables", name, key))
+                if not self.tables[donor].linear:
+                    raise InputError(
+                        f"table {donor!r} is not a plain gain and offset", ("tables", name, key)
+                    )
+        self.fitting_order()
+        if self.radiometry:
+            self._known_table(self.radiometry.table, ("radiometry", "table"))
+        for figure, limits in self.limits.items():
+            for limit in limits:
+                self._known_table(limit.table, ("limits", figure, "table"))
+                if limit.table is not None and FIGURES[figure].scope != "checks":
+                    raise InputError(f"{figure} belongs to no table", ("limits", figure, "table"))
+        return self
+
+    def _known_table(self, name: str | None, where: Location) -> None:
+        if name is not None and name not in self.tables:
+            raise InputError(f"there is no table {name!r}: {suggest(name, self.tables)}", where)
+
+    def fitting_order(self) -> list[str]:
+        """The tables' names, each after those that it draws on."""
+        needs = {name: list(method.donors().values()) for name, method in self.tables.items()}
+        try:
+            return list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            circle = error.args[1]
+            message = f"tables draw on each other in a circle: {' → '.join(circle)}"
+            raise InputError(message, ("tables", circle[0])) from error
+
+    def check_selectors(self, captures: Sequence[Labelled]) -> list[str]:
+        """Refuse selectors that miss, and captures that a method cannot use. Returns warnings."""
+        single: dict[Location, Selector] = {
+            ("response", key): getattr(self.response, key) for key in ("low", "high", "noise")
+        }
+        if self.uniformity:
+            single[("uniformity", "dark")] = self.uniformity.dark
+            single[("uniformity", "bright")] = self.uniformity.bright
+        for where, selector in single.items():
+            if selector:
+                only(select(selector, captures, where), where)
+        select(self.verify, captures, ("verify",))
+        for key, section in (
+            ("radiometry", self.radiometry),
+            ("stray_radiation", self.stray_radiation),
+        ):
+            if section:
+                select(section.captures, captures, (key, "captures"))
+        return [
+            f"Table {name!r}: {warning}"
+            for name, method in self.tables.items()
+            for warning in method.check(captures, ("tables", name))
+        ]

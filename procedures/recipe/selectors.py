@@ -1,0 +1,100 @@
+"""Selectors: how a recipe names captures."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BeforeValidator, Field
+
+from instruments.quantities import Whole
+from instruments.settings import suggest
+from procedures.captures import AXES, Axis, Conditions, Labelled
+from procedures.errors import InputError, Location
+from procedures.recipe.sweeps import Axes, Fill, one_or_more
+
+Item = TypeVar("Item", bound=Labelled)
+
+_UNSTATED = {"source": "blackbody", "shield": "out", "shutter": "open"}
+_MOST_LISTED = 12
+
+
+class Match(Axes):
+    """Captures that have all of these. An axis may list several values."""
+
+    step: str | None = None
+    id: Whole | None = None
+    repeat: Whole | None = Field(default=None, ge=1)
+    """Which of a step's repeats, from 1."""
+
+    def among(self, captures: Sequence[Item]) -> list[Item]:
+        """The captures that match, in their order."""
+        seen: Counter[tuple[str, Conditions]] = Counter()
+        found = []
+        for capture in captures:
+            if self.step in (None, capture.step) and self.id in (None, capture.id):
+                seen[capture.step, capture.conditions] += 1
+                is_repeat = self.repeat in (None, seen[capture.step, capture.conditions])
+                if is_repeat and all(self._fits(axis, capture.conditions) for axis in AXES):
+                    found.append(capture)
+        return found
+
+    def _fits(self, axis: Axis, conditions: Conditions) -> bool:
+        value = getattr(conditions, AXES[axis])
+        value = _UNSTATED.get(axis) if value is None else value
+        wanted = getattr(self, axis)
+        return not wanted or any(
+            one.fill == conditions.fill_percent if isinstance(one, Fill) else _equal(one, value)
+            for one in wanted
+        )
+
+
+def _equal(wanted: object, value: object) -> bool:
+    if isinstance(wanted, float) and isinstance(value, float):
+        # File headers hold times in float32.
+        return math.isclose(wanted, value, rel_tol=1e-6, abs_tol=1e-12)
+    return wanted == value
+
+
+def _step_name(written: Any) -> Any:
+    return {"step": written} if isinstance(written, str | int | float) else written
+
+
+Selector = Annotated[
+    tuple[Annotated[Match, BeforeValidator(_step_name)], ...], one_or_more(str | Match)
+]
+
+
+def select(selector: Selector, captures: Sequence[Item], where: Location) -> list[Item]:
+    """The captures that a selector names. Each of its parts must name at least one."""
+    found: dict[int, Item] = {}
+    for match in selector:
+        matched = match.among(captures)
+        steps = dict.fromkeys(capture.step for capture in captures)
+        if match.step is not None and match.step not in steps:
+            raise InputError(
+                f"there is no step {match.step!r}: {suggest(match.step, steps)}", where
+            )
+        if not matched:
+            near = [capture for capture in captures if match.step in (None, capture.step)]
+            raise InputError(f"matches no capture. The candidates are:{listing(near)}", where)
+        found.update((capture.id, capture) for capture in matched)
+    return sorted(found.values(), key=lambda capture: capture.id)
+
+
+def only(captures: Sequence[Item], where: Location) -> Item:
+    """The one capture that was selected."""
+    if len(captures) != 1:
+        raise InputError(
+            f"must match one capture, but matches {len(captures)}:{listing(captures)}\n"
+            "Narrow it, as in {step: NAME, blackbody: 20 C}, or with repeat or id.",
+            where,
+        )
+    return captures[0]
+
+
+def listing(captures: Sequence[Labelled]) -> str:
+    """Captures on lines of their own, for the end of a message."""
+    lines = [f"\n  {capture}" for capture in captures[:_MOST_LISTED]]
+    more = len(captures) - _MOST_LISTED
+    return "".join(lines) + (f"\n  and {more} more" if more > 0 else "")
