@@ -1,0 +1,1 @@
+"""Driving the bench through a plan."""

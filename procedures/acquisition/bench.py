@@ -1,0 +1,195 @@
+"""The live instruments: connecting, riding out passing faults, and parking."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+from instruments.clock import Clock
+from instruments.errors import InstrumentError, PassingFault
+from instruments.roles import (
+    Camera,
+    CameraInfo,
+    Context,
+    Instrument,
+    Shield,
+    Shutter,
+    TemperatureSource,
+)
+from procedures.acquisition.events import Event, Faulted, Listener, Parked
+from procedures.planning.bench_spec import BenchSpec
+
+Result = TypeVar("Result")
+Role = TypeVar("Role", bound=Instrument)
+
+ATTEMPTS = 3
+_PAUSE_S = 0.5
+_PARKING_ORDER = ("blackbody", "chamber", "shutter", "shield")
+
+log = logging.getLogger(__name__)
+
+
+class Bench:
+    """Building one opens nothing."""
+
+    def __init__(
+        self,
+        spec: BenchSpec,
+        clock: Clock,
+        listeners: Sequence[Listener] = (),
+        ask: Callable[[str], None] = Context.ask,
+        seed: int = 0,
+        segment: int = 0,
+    ) -> None:
+        self.spec, self.clock, self.ask = spec, clock, ask
+        self.listeners = list(listeners)
+        self.identities: dict[str, dict[str, str]] = {}
+        self.instruments: dict[str, Instrument] = {}
+        self._camera_info: CameraInfo | None = None
+        self._standing: dict[str, Callable[[], object]] = {}
+        room_c = spec.options.room.temperature
+        # The camera comes first, because its own shutter needs it.
+        for role in sorted(spec.drivers, key=lambda role: role != "camera"):
+            context = Context(role, clock, ask, self.instruments, room_c, seed, segment)
+            self.instruments[role] = spec.drivers[role](spec.settings[role], context)
+
+    def get(self, role: str, kind: type[Role]) -> Role | None:
+        """The instrument in a role, if the bench has one."""
+        instrument = self.instruments.get(role)
+        return instrument if isinstance(instrument, kind) else None
+
+    @property
+    def camera(self) -> Camera:
+        """Every bench has one."""
+        camera = self.instruments["camera"]
+        assert isinstance(camera, Camera)
+        return camera
+
+    @property
+    def camera_info(self) -> CameraInfo:
+        """As it was when the camera first connected."""
+        if self._camera_info is None:
+            self._camera_info = self.camera.describe()
+        return self._camera_info
+
+    def emit(self, event: Event) -> None:
+        """Tell the listeners. A closed terminal or pipe must never stop a run, or its parking."""
+        stamped = replace(event, time_s=round(self.clock.now(), 3))
+        for listener in self.listeners:
+            try:
+                listener(stamped)
+            except Exception:
+                log.debug("a listener failed", exc_info=True)
+
+    def connect(
+        self, attempts: int = ATTEMPTS, then: Callable[[Instrument], None] = lambda _: None
+    ) -> dict[str, str]:
+        """Connect every instrument. Returns what went wrong, by role."""
+        failures = {}
+        for role, instrument in self.instruments.items():
+            try:
+                self.attempt(role, partial(then, instrument), attempts)
+            except Exception as error:
+                failures[role] = self._explain(role, error)
+        return failures
+
+    def attempt(self, role: str, action: Callable[[], Result], attempts: int = ATTEMPTS) -> Result:
+        """Do something that is safe to repeat, reconnecting after each passing fault."""
+        attempt = 1
+        while True:
+            try:
+                if attempt > 1 or role not in self.identities:
+                    self._open(role)
+                return action()
+            except PassingFault as fault:
+                if attempt == attempts:
+                    tries = f" (tried {attempts} times)" if attempts > 1 else ""
+                    raise InstrumentError(f"{fault}{tries}") from fault
+                self.emit(Faulted(role, str(fault)))
+                self.clock.sleep(_PAUSE_S * attempt)
+                attempt += 1
+
+    def command(self, role: str, action: Callable[[], Result]) -> Result:
+        """Make a setting, and make it again after any reconnection: the unit may have restarted."""
+        self._standing.pop(role, None)
+        result = self.attempt(role, action)
+        self._standing[role] = action
+        return result
+
+    def _open(self, role: str) -> None:
+        instrument = self.instruments[role]
+        # Its link is its host's, so that is what must be opened, or opened again.
+        if (host := instrument.through) and (
+            role in self.identities or host not in self.identities
+        ):
+            self._open(host)
+        with suppress(InstrumentError):
+            instrument.close()
+        self.identities[role] = instrument.connect()
+        if isinstance(instrument, Camera) and instrument.describe() != self.camera_info:
+            raise InstrumentError(f"{instrument.label}: came back with other settings")
+        if role in self._standing:
+            self._standing[role]()
+
+    def park(self) -> list[str]:
+        """Park and release everything, each in its own try. Returns what could not be done.
+
+        Every instrument has its first chance before any has a second, so that a dead link cannot
+        keep a hot source waiting.
+        """
+        self._standing.clear()
+        with self.clock.shielded():
+            waiting = [role for role in _PARKING_ORDER if role in self.instruments]
+            failures: dict[str, str] = {}
+            for attempt in range(ATTEMPTS):
+                if waiting and attempt:
+                    self.clock.sleep(_PAUSE_S * attempt)
+                tried = {role: self._park_one(role, reconnect=attempt > 0) for role in waiting}
+                failures = {role: failure for role, failure in tried.items() if failure}
+                waiting = list(failures)
+            for role, failure in self.close().items():
+                failures.setdefault(role, f"the {role} could not be released: {failure}")
+        for role, failure in failures.items():
+            self.emit(Parked(role, False, failure))
+        return list(failures.values())
+
+    def close(self) -> dict[str, str]:
+        """Release every instrument, the camera last. Returns what went wrong, by role."""
+        failures = {}
+        for role, instrument in reversed(self.instruments.items()):
+            try:
+                instrument.close()
+            except Exception as error:
+                failures[role] = self._explain(role, error)
+        return failures
+
+    def _park_one(self, role: str, reconnect: bool) -> str | None:
+        instrument = self.instruments[role]
+        assert isinstance(instrument, TemperatureSource | Shutter | Shield)
+        state = _safe_state(instrument)
+        if instrument.manual:
+            self.emit(Parked(role, False, f"set the {role} {state} by hand", by_hand=True))
+            return None
+        try:
+            if reconnect or role not in self.identities:
+                self._open(role)
+            instrument.park()
+        except Exception as error:
+            return f"the {role} could not be set {state}: {self._explain(role, error)}"
+        self.emit(Parked(role, True, f"{role} set {state}"))
+        return None
+
+    def _explain(self, role: str, error: Exception) -> str:
+        if isinstance(error, InstrumentError):
+            return str(error)
+        log.debug("the driver of the %s failed", role, exc_info=error)
+        return f"{self.instruments[role].label}: {type(error).__name__}: {error}"
+
+
+def _safe_state(instrument: TemperatureSource | Shutter | Shield) -> str:
+    if isinstance(instrument, TemperatureSource):
+        park = instrument.settings.park
+        return "off" if park == "off" else f"to {park:g} °C"
+    return "closed" if isinstance(instrument, Shutter) else "out"

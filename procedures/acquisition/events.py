@@ -1,0 +1,192 @@
+"""What a run announces. Progress bars, the log, `--events` and the live page only listen."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any, ClassVar
+
+from instruments.roles import Frame
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened, at a time on the run's clock."""
+
+    name: ClassVar[str]
+    time_s: float = field(default=0.0, kw_only=True)
+
+    def as_json(self) -> dict[str, Any]:
+        """The line that `--events` prints."""
+        return {"event": self.name, **asdict(self)}
+
+
+Listener = Callable[[Event], None]
+
+
+@dataclass(frozen=True)
+class Started(Event):
+    """The instruments are connected; on a resumed run, `done` captures already exist."""
+
+    name = "start"
+    folder: str
+    captures: int
+    done: int
+    simulated: bool
+
+
+@dataclass(frozen=True)
+class Preparing(Event):
+    """The bench begins to move for a capture."""
+
+    name = "preparing"
+    id: int
+    step: str
+    conditions: str
+    left_s: float | None
+    """The bench time that the rest of the run should take."""
+
+
+@dataclass(frozen=True)
+class Settling(Event):
+    """A reading on the way to a setpoint."""
+
+    name = "settling"
+    role: str
+    temperature_c: float
+    target_c: float
+    band_k: float
+    held_s: float
+    hold_s: float
+
+
+@dataclass(frozen=True)
+class Waiting(Event):
+    """A step's `wait` is running."""
+
+    name = "waiting"
+    waited_s: float
+    wait_s: float
+
+
+@dataclass(frozen=True)
+class Reading(Event):
+    """A line of the temperature log."""
+
+    name = "reading"
+    channel: str
+    temperature_c: float
+
+
+@dataclass(frozen=True)
+class Prompted(Event):
+    """The operator is asked to do something."""
+
+    name = "prompt"
+    message: str
+    skipped: bool = False
+    """A confirmation that --yes answered."""
+
+
+@dataclass(frozen=True)
+class Grabbing(Event):
+    """Frames are arriving."""
+
+    name = "grabbing"
+    id: int
+    frames: int
+    total: int
+
+
+@dataclass(frozen=True)
+class FrameSeen(Event):
+    """A copy of a recent frame, for the live page. It is neither printed nor logged."""
+
+    name = "frame"
+    frame: Frame
+    bits: int
+
+
+@dataclass(frozen=True)
+class Captured(Event):
+    """A capture of the plan is safe on disk."""
+
+    name = "capture"
+    id: int
+    step: str
+    frames: int
+    mean_dn: float
+    integration_time_s: float | None
+
+
+@dataclass(frozen=True)
+class DriftChecked(Event):
+    """An earlier level was taken again after a gap, and is safe on disk."""
+
+    name = "drift_check"
+    of_capture: int
+    moved: bool | None
+    """None if there were too few frames to tell."""
+    pattern_dn: float | None
+    allowed_dn: float | None
+
+
+@dataclass(frozen=True)
+class Retaking(Event):
+    """A stack was thrown away, and will be taken again."""
+
+    name = "retake"
+    id: int
+    message: str
+
+
+@dataclass(frozen=True)
+class Faulted(Event):
+    """A passing fault, which will be retried."""
+
+    name = "fault"
+    role: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Resumed(Event):
+    """The run goes on after a gap."""
+
+    name = "resume"
+    gap_s: float
+    message: str
+
+
+@dataclass(frozen=True)
+class Warned(Event):
+    """Something that the results must mention."""
+
+    name = "warning"
+    message: str
+
+
+@dataclass(frozen=True)
+class Parked(Event):
+    """One instrument's clean-up is over, for better or worse."""
+
+    name = "parked"
+    role: str
+    safe: bool
+    message: str
+    by_hand: bool = False
+
+
+@dataclass(frozen=True)
+class Stage(Event):
+    """Work away from the bench begins: packing or analysing."""
+
+    name = "stage"
+    stage: str
+
+
+@dataclass(frozen=True)
+class Finished(Event):
+    """The last event of a run."""
+
+    name = "end"
+    status: str
+    verdict: str

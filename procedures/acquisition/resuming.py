@@ -1,0 +1,91 @@
+"""What a resumed run must take, and in what company."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from procedures.analysis.fit_tables import picked_captures
+from procedures.analysis.gaps import Gap, epoch
+from procedures.analysis.verify import verifying
+from procedures.captures import Capture
+from procedures.planning.expand import PlannedCapture
+from procedures.recipe.model import Recipe
+
+
+def found_times_s(plan: Sequence[PlannedCapture], taken: Sequence[Capture]) -> dict[int, float]:
+    """The integration times that `fill` has already found, by search."""
+    times_s = {capture.id: capture.conditions.integration_time_s for capture in taken}
+    return {
+        p.search: time_s for p in plan if p.search is not None and (time_s := times_s.get(p.id))
+    }
+
+
+def drift_witness(
+    plan: Sequence[PlannedCapture], taken: Sequence[Capture]
+) -> PlannedCapture | None:
+    """The capture to take again: the latest of a source that will look the same as before."""
+    if not taken:
+        return None
+
+    def fitness(capture: Capture) -> tuple[bool, int, bool, bool, float]:
+        wanted = capture.conditions
+        controlled = wanted.blackbody_c is not None and wanted.unobstructed
+        return wanted.uniform, capture.segment, capture.frames > 1, controlled, capture.id
+
+    chosen = max(taken, key=fitness)
+    planned = next(planned for planned in plan if planned.id == chosen.id)
+    return replace(planned, frames=chosen.frames, until_dn=None)
+
+
+def straddling(
+    recipe: Recipe,
+    plan: Sequence[PlannedCapture],
+    taken: Sequence[Capture],
+    gaps: Sequence[Gap],
+    segment: int,
+) -> set[int]:
+    """The captures to take again in this segment, so that no table's references straddle a drift.
+
+    If there are any, checks from before the drift go too: they would judge it, not the table.
+    """
+    now = epoch(segment, gaps)
+    epochs = {planned.id: now for planned in plan} | {c.id: epoch(c.segment, gaps) for c in taken}
+    tables = [
+        {capture.id for capture in picked_captures({value: picked})}
+        for name, method in recipe.tables.items()
+        for value, picked in method.pick(plan, ("tables", name)).items()
+    ]
+    checks = {capture.id for capture in verifying(recipe, plan)}
+    again: set[int] = set()
+    # Retaking one table's reference can split another table that shares it.
+    while split := [own for own in tables if len({epochs[number] for number in own}) > 1]:
+        for number in checks.union(*split):
+            if epochs[number] != now:
+                epochs[number] = now
+                again.add(number)
+    return again
+
+
+def with_their_pauses(
+    captures: Sequence[PlannedCapture], plan: Sequence[PlannedCapture], after: PlannedCapture | None
+) -> list[PlannedCapture]:
+    """Captures out of their place in the plan, each with the prompt and the wait that govern it."""
+    prompted: dict[int, PlannedCapture | None] = {}
+    latest = None
+    for planned in plan:
+        latest = planned if planned.prompt is not None else latest
+        prompted[planned.id] = latest
+    waits_s = {planned.step_index: planned.wait_s for planned in plan if planned.wait_s}
+    paused = []
+    for capture in captures:
+        governing, prompt = prompted[capture.id], None
+        if governing is not (prompted[after.id] if after else None):
+            prompt = (
+                governing.prompt
+                if governing
+                else f"Put the bench back as it was for {capture.step!r}"
+            )
+        same_step = after is not None and after.step_index == capture.step_index
+        wait_s = 0.0 if same_step else waits_s.get(capture.step_index, 0.0)
+        paused.append(replace(capture, prompt=prompt, wait_s=wait_s))
+        after = capture
+    return paused

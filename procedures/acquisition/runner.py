@@ -1,0 +1,239 @@
+"""The run itself: set, settle, capture, store."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import partial
+from typing import Protocol
+
+from instruments.errors import InstrumentError
+from instruments.roles import Frame, Losses, Shield, Shutter
+from instruments.settings import ShieldState, ShutterState, Source
+from procedures.acquisition.bench import Bench
+from procedures.acquisition.events import (
+    Captured,
+    FrameSeen,
+    Grabbing,
+    Preparing,
+    Retaking,
+    Warned,
+)
+from procedures.acquisition.fill import find_integration_time
+from procedures.acquisition.temperatures import Temperatures
+from procedures.arrays import Array
+from procedures.captures import Measured, Plane, Record
+from procedures.planning.expand import PlannedCapture
+from procedures.planning.timing import Setpoints, Timing
+from procedures.recipe.steps import Settle
+from procedures.stack import StackReducer
+
+MOST_RETAKES = 3
+_REPORT_EVERY_S = 0.25
+_JUDGE_NOISE_EVERY = 8  # frames
+_EXPOSURE_TOLERANCE = 0.02
+
+Planes = Mapping[Plane, Array]
+
+
+class Draft(Protocol):
+    """A capture on its way to disk. Unless it is committed, it leaves no trace."""
+
+    def add_frames(self, batch: Array) -> None:
+        """Keep raw frames."""
+
+    def restart(self) -> None:
+        """Forget the frames so far."""
+
+    def commit(self, record: Record, planes: Planes) -> None:
+        """Return once the capture would survive a power cut."""
+
+
+OpenDraft = Callable[[PlannedCapture], AbstractContextManager[Draft]]
+
+
+class Runner:
+    """Takes captures on a connected bench. Parking is the caller's, on every way out."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        settle: Settle,
+        confirm: Callable[[str], None],
+        segment: int = 0,
+        found_times_s: Mapping[int, float] | None = None,
+    ) -> None:
+        self._bench, self._clock = bench, bench.clock
+        self._confirm, self._segment = confirm, segment
+        self._temperatures = Temperatures(bench, settle)
+        self._timing = Timing(bench.spec, settle)
+        self._warm_up = settle.camera
+        self._found_times_s = dict(found_times_s or {})
+        self._source: Source | None = None
+        self._exposure_s: tuple[float, float] | None = None
+
+    def run(self, captures: Sequence[PlannedCapture], open_draft: OpenDraft) -> None:
+        """Take the plan's captures. Each is stored while the bench already moves to the next."""
+        durations_s = self._timing.durations_s(captures)
+        left_s = sum(durations_s)
+        for index, planned in enumerate(captures):
+            self._bench.emit(Preparing(planned.id, planned.step, str(planned.conditions), left_s))
+            with open_draft(planned) as draft:
+                record, planes = self.take(planned, draft)
+                try:
+                    self._start_towards(captures[index + 1 : index + 2])
+                finally:
+                    draft.commit(record, planes)
+                    level = float(planes["mean"].mean())
+                    self._bench.emit(
+                        Captured(
+                            record.id, record.step, record.frames, level, record.integration_time_s
+                        )
+                    )
+            left_s -= durations_s[index]
+
+    def take(self, planned: PlannedCapture, draft: Draft) -> tuple[Record, Planes]:
+        """Bring the bench to a capture's conditions, and take stacks until one is sound."""
+        planned = self._prepare(planned)
+        wanted = Setpoints.of(planned.conditions)
+        retakes = 0
+        while True:
+            record, planes = self._bench.attempt("camera", partial(self._stack, planned, draft))
+            record = replace(record, measured=replace(record.measured, retakes=retakes))
+            read = record.measured
+            after = {"blackbody": read.blackbody_after_c, "chamber": read.chamber_after_c}
+            known = {role: value for role, value in after.items() if value is not None}
+            strays = list(self._temperatures.out_of_band(wanted, known).values())
+            lost = read.dropped_frames + read.incomplete_frames
+            problem = "; ".join(strays) or (f"{lost} frames were lost" if lost else None)
+            if problem is None:
+                return record, planes
+            if retakes == MOST_RETAKES:
+                if strays or lost > record.frames:
+                    raise InstrumentError(f"{planned} was taken {retakes + 1} times: {problem}")
+                # Gaps do not bias a mean, and the frames that came are whole.
+                self._bench.emit(Warned(f"In {record}, {problem} even after {retakes} retakes."))
+                return record, planes
+            retakes += 1
+            self._bench.emit(Retaking(planned.id, f"{planned} is taken again: {problem}"))
+
+    def _start_towards(self, following: Iterable[PlannedCapture]) -> None:
+        for planned in following:
+            if planned.prompt is None and planned.conditions.source == self._source:
+                self._temperatures.start(Setpoints.of(planned.conditions), ahead=True)
+
+    def _prepare(self, planned: PlannedCapture) -> PlannedCapture:
+        """Returns the capture with its integration time, if that had to be found."""
+        conditions, wanted = planned.conditions, Setpoints.of(planned.conditions)
+        self._clock.check_stop()
+        self._face(conditions.source or "blackbody")
+        if planned.prompt is not None:
+            self._confirm(planned.prompt)
+        self._temperatures.start(wanted)
+        searching = planned.search is not None and planned.search not in self._found_times_s
+        if searching:
+            self._move("out", "open")
+        else:
+            self._move(conditions.shield or "out", conditions.shutter or "open")
+        if self._warm_up:
+            self._temperatures.settle(wanted)
+            self._temperatures.warm_up_camera(self._warm_up)
+            self._warm_up = None
+        if planned.wait_s or searching:
+            self._temperatures.settle(wanted)
+            self._temperatures.wait(planned.wait_s)
+        if planned.search is None:
+            return planned
+        if searching and conditions.fill_percent:
+            self._exposure_s = None
+            found_s = find_integration_time(self._bench, conditions.fill_percent)
+            self._found_times_s[planned.search] = found_s
+            self._move(conditions.shield or "out", conditions.shutter or "open")
+        found_s = self._found_times_s[planned.search]
+        return replace(planned, conditions=replace(conditions, integration_time_s=found_s))
+
+    def _face(self, source: Source) -> None:
+        if source != self._source and not self._bench.spec.virtual:
+            request = f"Point the camera at the {source.replace('_', ' ')}"
+            request = "Put the lens cap on" if source == "lens_cap" else request
+            (self._confirm if self._source is None else self._bench.ask)(request)
+        self._bench.camera.face(source)
+        self._source = source
+
+    def _move(self, shield_state: ShieldState, shutter_state: ShutterState) -> None:
+        if (shield := self._bench.get("shield", Shield)) and shield.state != shield_state:
+            self._bench.command("shield", partial(shield.move, shield_state))
+        if (shutter := self._bench.get("shutter", Shutter)) and shutter.state != shutter_state:
+            self._bench.command("shutter", partial(shutter.move, shutter_state))
+
+    def _expose(self, wanted_s: float | None) -> float | None:
+        """Returns the time as read back. Without a wish, exposure is never touched."""
+        camera = self._bench.camera
+        if wanted_s is None:
+            return camera.read_integration_time()
+        if self._exposure_s is None or self._exposure_s[0] != wanted_s:
+            actual_s = self._bench.command("camera", partial(camera.set_integration_time, wanted_s))
+            self._exposure_s = wanted_s, actual_s
+            if abs(actual_s / wanted_s - 1) > _EXPOSURE_TOLERANCE:
+                self._bench.emit(
+                    Warned(
+                        f"Asked for {wanted_s * 1e3:g} ms, the camera took {actual_s * 1e3:g} ms."
+                    )
+                )
+        return self._exposure_s[1]
+
+    def _stack(self, planned: PlannedCapture, draft: Draft) -> tuple[Record, Planes]:
+        time_s = self._expose(planned.conditions.integration_time_s)
+        before = self._temperatures.settle(Setpoints.of(planned.conditions))
+        draft.restart()
+        with StackReducer(draft.add_frames if planned.keep_frames else None) as reducer:
+            started_s = self._clock.now()
+            losses = self._grab(planned, reducer)
+            ended_s = self._clock.now()
+            # A finished stack is worth the moment that it takes to vouch for it.
+            with self._clock.shielded():
+                after = self._temperatures.read(log=True)
+                camera_c = self._temperatures.read_camera()
+            planes = reducer.finish()
+        if planned.conditions.source != "blackbody":
+            before.pop("blackbody", None)
+            after.pop("blackbody", None)
+        measured = Measured(
+            blackbody_before_c=before.get("blackbody"),
+            blackbody_after_c=after.get("blackbody"),
+            chamber_before_c=before.get("chamber"),
+            chamber_after_c=after.get("chamber"),
+            camera_c=camera_c,
+            integration_time_s=time_s,
+            started_s=started_s,
+            ended_s=ended_s,
+            dropped_frames=losses.dropped,
+            incomplete_frames=losses.incomplete,
+        )
+        frames = len(planes["row_means"])
+        return Record(
+            planned.id, planned.step, planned.conditions, frames, measured, self._segment
+        ), planes
+
+    def _grab(self, planned: PlannedCapture, reducer: StackReducer) -> Losses:
+        bits, report_s = self._bench.camera_info.bits, self._clock.now()
+
+        def take(frame: Frame) -> bool:
+            nonlocal report_s
+            self._clock.check_stop()
+            reducer.add(frame)
+            if self._clock.now() >= report_s:
+                report_s = self._clock.now() + _REPORT_EVERY_S
+                self._bench.emit(Grabbing(planned.id, reducer.count, planned.frames))
+                self._bench.emit(FrameSeen(frame.copy(), bits))
+            return reducer.count < planned.frames and not _quiet_enough(planned, reducer)
+
+        return self._bench.camera.grab(take)
+
+
+def _quiet_enough(planned: PlannedCapture, reducer: StackReducer) -> bool:
+    return (
+        planned.until_dn is not None
+        and reducer.count >= (planned.least_frames or 0)
+        and reducer.count % _JUDGE_NOISE_EVERY == 0
+        and reducer.noise_in_mean() <= planned.until_dn
+    )

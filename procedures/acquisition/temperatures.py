@@ -1,0 +1,166 @@
+"""Setting, settling and logging temperatures."""
+
+from collections import deque
+from functools import partial
+
+from instruments.errors import InstrumentError
+from instruments.quantities import format_duration
+from instruments.roles import TemperatureSource, Thermometer
+from procedures.acquisition.bench import Bench
+from procedures.acquisition.events import Reading, Settling, Waiting
+from procedures.planning.timing import Setpoints
+from procedures.recipe.steps import Settle, SlowSettling
+
+_LONGEST_POLL_S = 1.0
+_SHORTEST_POLL_S = 0.1
+_LOG_EVERY_S = 5.0
+_RUNAWAY_K = 5.0
+
+
+class Temperatures:
+    """Knows where the chamber and the blackbody were sent, and whether they have settled there."""
+
+    def __init__(self, bench: Bench, settle: Settle) -> None:
+        self._bench, self._clock = bench, bench.clock
+        self._settling = {"chamber": settle.chamber, "blackbody": settle}
+        self._poll_s = min(max(settle.hold / 10, _SHORTEST_POLL_S), _LONGEST_POLL_S)
+        self._sources = {
+            role: source
+            for role in Setpoints._fields
+            if (source := bench.get(role, TemperatureSource))
+        }
+        self._targets_c: dict[str, float] = {}
+        self._settled: set[str] = set()
+        self._ceilings_c: dict[str, float] = {}
+        self._logged_s = -_LOG_EVERY_S
+
+    def start(self, wanted: Setpoints, ahead: bool = False) -> None:
+        """Send the setpoints that differ, without waiting. Nobody is asked `ahead` of time."""
+        for role, target_c in self._wanted(wanted).items():
+            source = self._sources[role]
+            if self._targets_c.get(role) != target_c and not (ahead and source.manual):
+                self._settled.discard(role)
+                self._bench.command(role, partial(source.set_temperature, target_c))
+                self._targets_c[role] = target_c
+
+    def read(self, log: bool = False) -> dict[str, float]:
+        """Each source's temperature. Every few seconds, or on demand, everything is logged."""
+        readings = {
+            role: self._bench.attempt(role, source.read_temperature)
+            for role, source in self._sources.items()
+            if not source.manual
+        }
+        for role, temperature_c in readings.items():
+            self._guard(role, temperature_c)
+        if log or self._clock.now() - self._logged_s >= _LOG_EVERY_S:
+            self._logged_s = self._clock.now()
+            for channel, temperature_c in (readings | self._probes()).items():
+                self._bench.emit(Reading(channel, temperature_c))
+        return readings
+
+    def out_of_band(self, wanted: Setpoints, readings: dict[str, float]) -> dict[str, str]:
+        """The sources that these readings put outside their bands, which must now settle again."""
+        strays = {
+            role: f"the {role} read {readings[role]:.3f} °C, more than "
+            f"{self._settling[role].band:g} K from {target_c:g} °C"
+            for role, target_c in self._wanted(wanted).items()
+            if role in readings and abs(readings[role] - target_c) > self._settling[role].band
+        }
+        self._settled -= set(strays)
+        return strays
+
+    def settle(self, wanted: Setpoints) -> dict[str, float]:
+        """Wait until each source has been inside its band for the hold time. Returns readings."""
+        began_s = self._clock.now()
+        entered_s: dict[str, float] = {}
+        unsettled_s: dict[str, float] = {}
+        while True:
+            readings, now_s = self.read(), self._clock.now()
+            strays = self.out_of_band(wanted, readings)
+            moving = [r for r in self._wanted(wanted) if r in readings and r not in self._settled]
+            for role in moving:
+                rule, target_c = self._settling[role], self._targets_c[role]
+                if role in strays:
+                    entered_s.pop(role, None)
+                held_s = 0.0 if role in strays else now_s - entered_s.setdefault(role, now_s)
+                self._bench.emit(
+                    Settling(role, readings[role], target_c, rule.band, held_s, rule.hold)
+                )
+                if role not in strays and held_s >= rule.hold:
+                    self._settled.add(role)
+                    unsettled_s.pop(role, None)
+                elif now_s - unsettled_s.setdefault(role, now_s) > rule.timeout:
+                    raise self._never_settled(role, readings[role], now_s - began_s)
+            if self._settled.issuperset(moving):
+                return readings
+            self._clock.sleep(self._poll_s)
+
+    def wait(self, wait_s: float) -> None:
+        """Let time pass, keeping the log."""
+        began_s = self._clock.now()
+        while (left_s := began_s + wait_s - self._clock.now()) > 1e-6:
+            self._bench.emit(Waiting(wait_s - left_s, wait_s))
+            self.read()
+            self._clock.sleep(min(left_s, _LONGEST_POLL_S))
+
+    def warm_up_camera(self, rule: SlowSettling) -> None:
+        """Wait until the camera's own temperature has kept within the band for the hold time."""
+        began_s = self._clock.now()
+        steady: deque[tuple[float, float]] = deque()
+        while True:
+            self.read()
+            temperature_c, now_s = self.read_camera(), self._clock.now()
+            if temperature_c is None:
+                raise InstrumentError(
+                    f"{self._bench.camera.label}: reports no temperature, so settle.camera "
+                    "cannot be met; use a step's wait instead"
+                )
+            steady.append((now_s, temperature_c))
+            while any(abs(temperature_c - earlier_c) > rule.band for _, earlier_c in steady):
+                steady.popleft()
+            held_s = now_s - steady[0][0]
+            self._bench.emit(
+                Settling("camera", temperature_c, steady[0][1], rule.band, held_s, rule.hold)
+            )
+            if held_s >= rule.hold:
+                return
+            if now_s - began_s > rule.timeout:
+                raise self._never_settled("camera", temperature_c, now_s - began_s)
+            self._clock.sleep(self._poll_s)
+
+    def read_camera(self) -> float | None:
+        """The camera's own temperature, if it has a sensor."""
+        return self._bench.attempt("camera", self._bench.camera.read_temperature)
+
+    def _wanted(self, wanted: Setpoints) -> dict[str, float]:
+        return {
+            role: target_c for role, target_c in wanted._asdict().items() if target_c is not None
+        }
+
+    def _probes(self) -> dict[str, float]:
+        probes = {}
+        if (camera_c := self.read_camera()) is not None:
+            probes["camera"] = camera_c
+        if thermometer := self._bench.get("thermometer", Thermometer):
+            read = self._bench.attempt("thermometer", thermometer.read_temperatures)
+            probes |= {f"probe {name}": temperature_c for name, temperature_c in read.items()}
+        return probes
+
+    def _guard(self, role: str, temperature_c: float) -> None:
+        """End the run if a source climbs past its limit. One that was found hot may cool down."""
+        source = self._sources[role]
+        limit_c = source.settings.limits[1]
+        ceiling_c = min(self._ceilings_c.get(role, temperature_c), temperature_c)
+        self._ceilings_c[role] = max(ceiling_c, limit_c)
+        if not temperature_c <= self._ceilings_c[role] + _RUNAWAY_K:
+            raise InstrumentError(
+                f"{source.label}: reads {temperature_c:.1f} °C, above its limit of {limit_c:g} °C"
+            )
+
+    def _never_settled(self, role: str, temperature_c: float, waited_s: float) -> InstrumentError:
+        target = f" at {self._targets_c[role]:g} °C" if role in self._targets_c else ""
+        return InstrumentError(
+            f"{self._bench.instruments[role].label}: did not settle{target} in "
+            f"{format_duration(waited_s)}; it reads {temperature_c:.3f} °C. "
+            "Check the unit, or give settle a wider band or a longer timeout."
+        )

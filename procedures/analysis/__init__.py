@@ -1,0 +1,1 @@
+"""From a stored session to tables and figures: pure functions of arrays."""

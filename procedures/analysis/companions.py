@@ -1,0 +1,74 @@
+"""Correcting a stored capture: finding its base or shutter capture, and its table."""
+
+from collections.abc import Sequence
+
+from procedures.analysis.evidence import Unmeasurable
+from procedures.analysis.series import setting_apart_from
+from procedures.arrays import Mask
+from procedures.captures import Capture
+from procedures.curves import Curve
+from procedures.errors import InputError
+from procedures.methods.registry import METHODS
+from procedures.tables import Operating, Table, TableSet
+
+
+def is_companion(capture: Capture, tables: TableSet) -> bool:
+    """Whether the capture is itself a base frame for this table, and so no check of it."""
+    time_s = capture.conditions.integration_time_s
+    return any(time_s == member.constants.get("base_time_s", 0) for member in tables.members)
+
+
+def curve_for(
+    capture: Capture, level_dn: float, tables: TableSet, others: Sequence[Capture], good: Mask
+) -> tuple[Curve, Capture | None]:
+    """The curve that corrects a capture, and the companion that went into it."""
+    method = METHODS[tables.method]
+    try:
+        table = tables.pick(level_dn, capture.integration_time_s, capture.chamber_c)
+        companion, frames = None, {}
+        if method.companion is not None:
+            find = _base if method.companion == "base" else _shutter
+            companion = find(capture, table, others)
+            frames = {str(method.companion): companion.mean}
+        operating = Operating(good, capture.integration_time_s, capture.chamber_c, **frames)
+        return method.curve(table, operating), companion
+    except InputError as error:
+        raise Unmeasurable("it does not state a condition that the table needs") from error
+
+
+def _base(scene: Capture, table: Table, others: Sequence[Capture]) -> Capture:
+    """The same scene at the table's short time, as near in the run as there is."""
+    wanted = setting_apart_from(scene, "integration_time")
+    bases = [
+        capture
+        for capture in others
+        if capture.conditions.integration_time_s == table.constants.get("base_time_s", 0)
+        and setting_apart_from(capture, "integration_time") == wanted
+        # Without a temperature, only the step says that the scene is the same.
+        and (capture.conditions.blackbody_c is not None or capture.step == scene.step)
+    ]
+    if not bases:
+        raise Unmeasurable("it has no base capture: the same scene at the short integration time")
+    return min(bases, key=lambda capture: (capture.step != scene.step, abs(capture.id - scene.id)))
+
+
+def _shutter(scene: Capture, _: Table, others: Sequence[Capture]) -> Capture:
+    """The closed shutter of its own step and temperature; else the last before; else the next."""
+    wanted = setting_apart_from(scene, "shutter", "blackbody", "source")
+    closed = [
+        capture
+        for capture in others
+        if capture.conditions.shutter == "closed"
+        and setting_apart_from(capture, "shutter", "blackbody", "source") == wanted
+    ]
+    if not closed:
+        raise Unmeasurable("it has no closed-shutter capture at its integration time and ambient")
+
+    def remoteness(capture: Capture) -> tuple[bool, bool, int]:
+        own = (
+            capture.step == scene.step
+            and capture.conditions.blackbody_c == scene.conditions.blackbody_c
+        )
+        return not own, capture.id > scene.id, abs(capture.id - scene.id)
+
+    return min(closed, key=remoteness)

@@ -1,0 +1,94 @@
+"""What analysis is given, and how it says what it could not do."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from instruments.planck import Spectrum
+from procedures.arrays import Array
+from procedures.captures import Capture, Labelled
+from procedures.errors import InputError, Location
+from procedures.recipe.model import Recipe
+from procedures.recipe.selectors import Selector, select
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The facts of the camera and the source that analysis may use."""
+
+    shape: tuple[int, int]
+    bits: int | None = None
+    band_um: tuple[float, float] | None = None
+    emissivity: float = 1.0
+    """1 also for a blackbody that reports apparent temperature."""
+    room_c: float | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A session's contents."""
+
+    setup: Setup
+    captures: Sequence[Capture]
+    absent: Sequence[Labelled] = ()
+    """Planned, but not taken yet or not readable."""
+    drift_checks: Sequence[Capture] = ()
+    """Each has the id of the capture that it repeats."""
+    superseded: Sequence[Capture] = ()
+    """Earlier takes of captures that were taken again."""
+    attachments: Mapping[str, Array] = field(default_factory=dict)
+    """The pixel lists and spectral curves that the recipe names, by that name."""
+
+    @property
+    def labels(self) -> list[Labelled]:
+        """Everything that selectors may name."""
+        return sorted([*self.captures, *self.absent], key=lambda capture: capture.id)
+
+    def select(self, selector: Selector, where: Location) -> list[Capture]:
+        """The selected captures that exist."""
+        return [c for c in select(selector, self.labels, where) if isinstance(c, Capture)]
+
+
+def spectrum_of(
+    recipe: Recipe, attachments: Mapping[str, Array], camera_band_um: tuple[float, float] | None
+) -> Spectrum | None:
+    """The camera's spectral response, if the recipe or the camera's band gives it."""
+    section = recipe.radiometry
+    if section and section.response:
+        try:
+            return Spectrum.of_curves([attachments[name] for name in section.response])
+        except ValueError as error:
+            raise InputError(str(error), ("radiometry", "response")) from error
+    band = (section.band if section else None) or camera_band_um
+    return Spectrum.of_band(band) if band else None
+
+
+class Unmeasurable(Exception):
+    """A figure's data is missing. It becomes null, with this reason."""
+
+
+@dataclass
+class Notes:
+    """Warnings in plain words, and the reason for each figure that is null."""
+
+    warnings: list[str] = field(default_factory=list)
+    missing: dict[str, str] = field(default_factory=dict)
+
+    def warn(self, message: str) -> None:
+        """Add a warning, once."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def null(self, figures: Sequence[str], reason: object, name: str | None = None) -> None:
+        """Record why figures are null; with a name for them, as a warning too."""
+        self.missing.update(dict.fromkeys(figures, str(reason)))
+        if name is not None:
+            self.warn(f"{name} could not be measured: {reason}.")
+
+
+def numbers(captures: Sequence[Labelled]) -> str:
+    """Such as `captures 3, 4 and 9`."""
+    ids = [str(capture.id) for capture in captures]
+    if len(ids) == 1:
+        return str(captures[0])
+    listed, last = (ids[:8], f"{len(ids) - 8} more") if len(ids) > 9 else (ids[:-1], ids[-1])
+    return f"captures {', '.join(listed)} and {last}"

@@ -1,0 +1,190 @@
+"""Fitting counts against radiance, and the error of that in kelvin."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from instruments.planck import Spectrum
+from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
+from procedures.analysis.fit_tables import span
+from procedures.analysis.verify import held_out
+from procedures.captures import Capture
+from procedures.errors import InputError
+from procedures.radiometry import LEVELS_FOR_SQUARE_TERM, CountsModel, RadiometricFit
+from procedures.recipe.sections import Radiometry
+
+_ASSUMED_ROOM_C = 23.0
+
+
+@dataclass(frozen=True)
+class RadiometricPoint:
+    """One capture of the blackbody, and the temperature that comes back."""
+
+    capture: int
+    held_out: bool
+    temperature_c: float
+    radiance_w_m2_sr: float
+    level_dn: float
+    recovered_c: float | None = None
+    error_k: float | None = None
+
+
+@dataclass(frozen=True)
+class RadiometryFigures:
+    """The errors are the largest, either way."""
+
+    table: str | None
+    emissivity: float
+    model: CountsModel
+    fit_error_k: float | None
+    held_out_error_k: float | None
+    held_out_by: str | None
+    points: list[RadiometricPoint]
+
+
+class GreySource:
+    """A source gives ε·L(T) + (1 − ε)·L(T_ambient)."""
+
+    def __init__(
+        self, spectrum: Spectrum, section: Radiometry | None, evidence: Evidence, notes: Notes
+    ) -> None:
+        self.spectrum, self._notes = spectrum, notes
+        self.emissivity = (section.emissivity if section else None) or evidence.setup.emissivity
+        stated = section.ambient if section else None
+        self._room_c = evidence.setup.room_c if stated is None else stated
+
+    def reflected(self, capture: Capture) -> float:
+        """(1 − ε)·L(T_ambient)."""
+        ambient_c = self._room_c if capture.chamber_c is None else capture.chamber_c
+        if ambient_c is None:
+            ambient_c = _ASSUMED_ROOM_C
+            if self.emissivity < 1:
+                self._notes.warn(
+                    f"The room that the blackbody reflects is taken as {ambient_c:g} °C. "
+                    "State it as radiometry.ambient."
+                )
+        return (1 - self.emissivity) * float(self.spectrum.radiance(ambient_c))
+
+    def radiance(self, capture: Capture) -> float:
+        """What left the source during a capture."""
+        if capture.blackbody_c is None:
+            raise Unmeasurable(f"the blackbody temperature of {capture} is not known")
+        own = float(self.spectrum.radiance(capture.blackbody_c))
+        return self.emissivity * own + self.reflected(capture)
+
+
+def fit_counts(
+    captures: Sequence[Capture], levels_dn: Sequence[float], source: GreySource
+) -> CountsModel:
+    """The model, with the terms that these captures vary."""
+    radiances = np.array([source.radiance(capture) for capture in captures])
+    if len({capture.conditions.blackbody_c for capture in captures}) < 2:
+        raise Unmeasurable("it needs two or more unsaturated blackbody temperatures")
+    varying = {}
+    for name in ("integration_time_s", "chamber_c"):
+        requested = {getattr(capture.conditions, name) for capture in captures}
+        if len(requested) > 1:
+            if None in requested:
+                raise Unmeasurable(
+                    "only some of its captures state their integration time or chamber"
+                )
+            varying[name] = np.array([getattr(capture, name) for capture in captures])
+    ambient = source.spectrum.radiance(varying["chamber_c"]) if "chamber_c" in varying else None
+    levels = {(c.conditions.blackbody_c, c.conditions.integration_time_s) for c in captures}
+    square = len(levels) >= LEVELS_FOR_SQUARE_TERM
+    try:
+        return CountsModel.fit(
+            np.array(levels_dn), radiances, varying.get("integration_time_s"), ambient, square
+        )
+    except InputError as error:
+        raise Unmeasurable(str(error)) from error
+
+
+def fit_radiometry(
+    captures: Sequence[Capture],
+    checks: Sequence[Capture],
+    level_dn: Callable[[Capture], float],
+    source: GreySource,
+    table: str | None,
+) -> tuple[RadiometricFit, RadiometryFigures]:
+    """Fit on the captures; test on checks at other conditions, or by leaving temperatures out."""
+    levels = [level_dn(capture) for capture in captures]
+    model = fit_counts(captures, levels, source)
+    temperatures = span(capture.blackbody_c for capture in captures)
+    times = span(capture.integration_time_s for capture in captures)
+    assert temperatures is not None
+    fit = RadiometricFit(
+        model, source.spectrum, table, temperatures, (min(levels), max(levels)), times
+    )
+    points = [
+        _point(c, level, fit, source, False) for c, level in zip(captures, levels, strict=True)
+    ]
+    tested = []
+    for capture in checks:
+        if held_out(capture, captures) and _covers(model, captures[0], capture):
+            try:
+                tested.append(_point(capture, level_dn(capture), fit, source, True))
+            except Unmeasurable:
+                continue  # Verification has already said why this check is null.
+    held_out_by = "verifying captures" if tested else "leaving out each inner temperature"
+    trials = tested or _leaving_out(captures, levels, fit, source)
+    return fit, RadiometryFigures(
+        table,
+        source.emissivity,
+        model,
+        _largest(points),
+        _largest(trials),
+        held_out_by if trials else None,
+        points + tested,
+    )
+
+
+def _covers(model: CountsModel, fitted: Capture, other: Capture) -> bool:
+    """A fit at one integration time or ambient says nothing of another."""
+    return all(
+        getattr(other.conditions, name) == getattr(fitted.conditions, name)
+        if term is None
+        else getattr(other.conditions, name) is not None
+        for name, term in (("integration_time_s", model.dark), ("chamber_c", model.housing))
+    )
+
+
+def _leaving_out(
+    captures: Sequence[Capture], levels: Sequence[float], fit: RadiometricFit, source: GreySource
+) -> list[RadiometricPoint]:
+    points = []
+    pairs = list(zip(captures, levels, strict=True))
+    for left_out in sorted({c.conditions.blackbody_c or 0.0 for c in captures})[1:-1]:
+        kept = [(c, level) for c, level in pairs if c.conditions.blackbody_c != left_out]
+        try:
+            without = replace(
+                fit, model=fit_counts([c for c, _ in kept], [dn for _, dn in kept], source)
+            )
+        except Unmeasurable:
+            continue
+        points += [
+            _point(c, level, without, source, True)
+            for c, level in pairs
+            if c.conditions.blackbody_c == left_out and _covers(without.model, kept[0][0], c)
+        ]
+    return points
+
+
+def _point(
+    capture: Capture, level_dn: float, fit: RadiometricFit, source: GreySource, is_held_out: bool
+) -> RadiometricPoint:
+    radiance, true_c = source.radiance(capture), capture.blackbody_c or 0.0
+    point = RadiometricPoint(capture.id, is_held_out, true_c, radiance, level_dn)
+    seen = fit.radiance(np.array(level_dn), capture.integration_time_s, capture.chamber_c)
+    found_c = float(fit.temperature_c((seen - source.reflected(capture)) / source.emissivity))
+    return (
+        replace(point, recovered_c=found_c, error_k=found_c - true_c)
+        if np.isfinite(found_c)
+        else point
+    )
+
+
+def _largest(points: Sequence[RadiometricPoint]) -> float | None:
+    errors = [abs(point.error_k) for point in points if point.error_k is not None]
+    return max(errors) if points and len(errors) == len(points) else None

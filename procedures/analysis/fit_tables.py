@@ -1,0 +1,139 @@
+"""Fitting every table of a recipe. One that cannot be trusted is left out, with the reason."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+import numpy as np
+
+from procedures.analysis.bad_pixels import Findings
+from procedures.analysis.evidence import Notes, numbers
+from procedures.analysis.gaps import Gap, epoch
+from procedures.captures import Capture, Labelled
+from procedures.errors import InputError
+from procedures.methods.base import Method
+from procedures.methods.fitting import Fitting, Refused
+from procedures.reasons import Reason
+from procedures.recipe.model import Recipe
+from procedures.tables import Span, Table, TableSet
+
+Picks = Mapping[Hashable, Mapping[str, Sequence[Labelled]]]
+
+
+@dataclass
+class Fitted:
+    """The tables, and why the others are not there."""
+
+    tables: dict[str, TableSet] = field(default_factory=dict)
+    problems: dict[str, str] = field(default_factory=dict)
+    refusals: list[InputError] = field(default_factory=list)
+    """Those problems that lie in the user's choice of references."""
+    rests_on: dict[str, list[Capture]] = field(default_factory=dict)
+    """Each table's references, and those of the tables that it draws on."""
+
+
+def picked_captures(picks: Picks) -> list[Labelled]:
+    """Every capture that a table's selectors name."""
+    return [c for group in picks.values() for captures in group.values() for c in captures]
+
+
+def fit_tables(recipe: Recipe, found: Findings, gaps: Sequence[Gap], notes: Notes) -> Fitted:
+    """Fit, and fit again if that flagged pixels, so that no mean holds a bad one."""
+    while True:
+        good, fitted, warnings = found.good, Fitted(), Notes()
+        for name in recipe.fitting_order():
+            _fit_one(name, recipe.tables[name], found, gaps, fitted, warnings)
+        if np.array_equal(good, found.good):
+            break
+    for warning in warnings.warnings:
+        notes.warn(warning)
+    for name, problem in fitted.problems.items():
+        notes.warn(f"Table {name!r} was not fitted: {problem}.")
+    fitted.tables = {name: fitted.tables[name] for name in recipe.tables if name in fitted.tables}
+    return fitted
+
+
+def _fit_one(
+    name: str, method: Method, found: Findings, gaps: Sequence[Gap], fitted: Fitted, notes: Notes
+) -> None:
+    picks = method.pick(found.evidence.labels, ("tables", name))
+    if problem := _unavailable(method, picks, gaps, fitted):
+        fitted.problems[name] = problem
+        return
+    saturated = {n: seen.saturated for n, seen in found.survey.captures.items() if seen.saturated}
+    members = []
+    try:
+        if not found.good.any():
+            raise Refused("no pixel is good")
+        for value, picked in picks.items():
+            fitting = Fitting(
+                cast(Mapping[str, Sequence[Capture]], picked),
+                found.good,
+                saturated,
+                fitted.tables,
+                lambda warning: notes.warn(f"Table {name!r}: {warning}"),
+                found.flag,
+            )
+            members.append(
+                _completed(method.fit(fitting), fitting, found, cast(float | None, value))
+            )
+    except (Refused, InputError) as refusal:
+        fitted.problems[name] = str(refusal)
+        fitted.refusals.append(InputError(f"refused: {refusal}", ("tables", name)))
+        return
+    members.sort(key=lambda member: member.value or 0.0)
+    fitted.tables[name] = TableSet(name, method.method, tuple(members), method.per)
+    own = {number for member in members for number in member.references}
+    fitted.rests_on[name] = [capture for capture in found.evidence.captures if capture.id in own]
+    for donor in method.donors().values():
+        fitted.rests_on[name] += fitted.rests_on[donor]
+
+
+def _unavailable(method: Method, picks: Picks, gaps: Sequence[Gap], fitted: Fitted) -> str | None:
+    if lost := [donor for donor in method.donors().values() if donor not in fitted.tables]:
+        return f"it draws on table {lost[0]!r}, which was not fitted"
+    if absent := [c for c in picked_captures(picks) if not isinstance(c, Capture)]:
+        return f"it needs what is missing or damaged: {numbers(absent)}"
+    for picked in picks.values():
+        captures = cast(list[Capture], picked_captures({None: picked}))
+        if len({epoch(capture.segment, gaps) for capture in captures}) > 1:
+            return (
+                "its references straddle an interruption across which the offset pattern drifted, "
+                "which would become gain error. Take them again with station resume --retake"
+            )
+    return None
+
+
+def _completed(table: Table, fitting: Fitting, found: Findings, value: float | None) -> Table:
+    """Add the calibrated range, and make bad pixels harmless."""
+    captures = [
+        capture
+        for captures in fitting.picked.values()
+        for capture in captures
+        if capture.id in table.references or not table.references
+    ]
+    planes = dict(table.planes)
+    for plane in planes.values():
+        if plane.ndim > 1:
+            broken = ~np.isfinite(plane).reshape(-1, *fitting.good.shape).all(axis=0)
+            found.flag(broken & fitting.good, Reason.DEAD)
+    if "gain" in planes:
+        # A pixel that is only clamped keeps its clamped coefficients.
+        kept = found.survey.region & (found.flags & ~np.uint16(Reason.CLAMPED) == 0)
+        planes["gain"] = np.where(kept, planes["gain"], 1.0)
+        planes["offset"] = np.where(kept, planes["offset"], 0.0)
+    return replace(
+        table,
+        planes=planes,
+        references=tuple(sorted({capture.id for capture in captures})),
+        levels_dn=span(map(found.survey.level_dn, captures)),
+        integration_times_s=span(capture.integration_time_s for capture in captures),
+        ambients_c=span(capture.chamber_c for capture in captures),
+        value=value,
+    )
+
+
+def span(values: Iterable[float | None]) -> Span | None:
+    """The least and the greatest of the known values."""
+    known = [value for value in values if value is not None]
+    return (min(known), max(known)) if known else None

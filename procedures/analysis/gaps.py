@@ -1,0 +1,72 @@
+"""Whether the offset pattern moved while a run was interrupted."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from procedures.captures import Capture
+from procedures.errors import DamagedCapture
+from procedures.robust import robust_sigma, sample
+
+_MARGIN = 1.25
+"""On the expected rms: the pattern itself must reach three quarters of the noise."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The outcome of one drift check."""
+
+    segment: int
+    of_capture: int
+    since_segment: int
+    moved: bool | None
+    """None if it could not be told."""
+    pattern_dn: float | None = None
+    allowed_dn: float | None = None
+
+
+def judge_gap(earlier: Capture, again: Capture) -> Gap:
+    """Compare the rms of the difference's pattern with what temporal noise alone would give."""
+    identity = again.segment, earlier.id, earlier.segment
+    try:
+        before, after = earlier.mean, again.mean
+        variances = [(capture.variance, capture.frames) for capture in (earlier, again)]
+    except DamagedCapture:
+        return Gap(*identity, None)
+    valid = np.isfinite(before) & np.isfinite(after)
+    noise = [
+        sample(variance, valid) / frames for variance, frames in variances if variance is not None
+    ]
+    if len(noise) < 2:
+        return Gap(*identity, None)
+    change, levels = sample(after - before, valid), sample(before, valid)
+    # The mean, because the median of a variance from few frames is too low.
+    variance = noise[0] + noise[1]
+    expected = float(variance[variance <= np.percentile(variance, 99)].mean())
+    # A source that comes back a little warmer shows the gain pattern, which is no drift.
+    gain_pattern = np.median(change) * min(
+        robust_sigma(levels) / (abs(np.median(levels)) or 1), 0.2
+    )
+    allowed_dn = float(np.sqrt(expected + gain_pattern**2) * (_MARGIN + 4 / np.sqrt(change.size)))
+    pattern_dn = robust_sigma(change)
+    return Gap(*identity, pattern_dn > allowed_dn, pattern_dn, allowed_dn)
+
+
+def judge_gaps(drift_checks: Iterable[Capture], takes: Iterable[Capture]) -> list[Gap]:
+    """Each drift check against the last take of its capture before it."""
+    known, gaps = sorted(takes, key=lambda capture: capture.segment), []
+    for again in sorted(drift_checks, key=lambda capture: capture.segment):
+        earlier = [c for c in known if c.id == again.id and c.segment < again.segment]
+        gaps.append(
+            judge_gap(earlier[-1], again) if earlier else Gap(again.segment, again.id, 0, None)
+        )
+    return gaps
+
+
+def epoch(segment: int, gaps: Sequence[Gap]) -> int:
+    """The first segment since which the pattern is not known to have moved."""
+    gap = next((gap for gap in gaps if gap.segment == segment), None)
+    if gap is None:
+        return segment
+    return segment if gap.moved else epoch(gap.since_segment, gaps)

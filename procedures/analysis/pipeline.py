@@ -1,0 +1,374 @@
+"""The whole analysis, in order."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from procedures.analysis.bad_pixels import Findings, apply_rules
+from procedures.analysis.companions import curve_for, is_companion
+from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, spectrum_of
+from procedures.analysis.figures import Pixels
+from procedures.analysis.fit_radiometry import GreySource, RadiometryFigures, fit_radiometry
+from procedures.analysis.fit_tables import fit_tables, picked_captures
+from procedures.analysis.gaps import Gap, epoch, judge_gaps
+from procedures.analysis.judge import judge_limits
+from procedures.analysis.operability import describe_map
+from procedures.analysis.quality import quality_warnings
+from procedures.analysis.ranking import rank_tables
+from procedures.analysis.response import (
+    find_levels,
+    find_noise_capture,
+    find_responsivity,
+    netd_maps_mk,
+)
+from procedures.analysis.response_curve import measure_response_curve
+from procedures.analysis.stray import StrayFigures, measure_stray
+from procedures.analysis.survey import Surveyed, survey_captures
+from procedures.analysis.uniformity import UniformityFigures, measure_uniformity
+from procedures.analysis.verify import Verifier, verifying
+from procedures.arrays import Array, Mask
+from procedures.captures import Capture, Labelled
+from procedures.errors import InputError
+from procedures.radiometry import RadiometricFit
+from procedures.recipe.model import Recipe
+from procedures.region import region_mask
+from procedures.tables import TableSet
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Everything that a session yields."""
+
+    figures: dict[str, Any]
+    """The summary's figures, limits, verdict and warnings, as plain JSON data."""
+    tables: dict[str, TableSet]
+    bad_pixels: Array
+    region: Mask
+    maps: dict[str, Array]
+    radiometry: RadiometricFit | None
+    refusals: list[InputError]
+
+
+def analyse(recipe: Recipe, evidence: Evidence) -> Analysis:
+    """Raises InputError, located in the recipe, if that does not fit the session."""
+    # Bad pixels divide by zero as a matter of course; they are flagged, and enter no result.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return _Analyst(recipe, evidence).run()
+
+
+def _attempt(measure: Callable[[], Value]) -> Value | Unmeasurable:
+    try:
+        return measure()
+    except Unmeasurable as reason:
+        return reason
+
+
+def _known(value: Value | Unmeasurable) -> Value:
+    if isinstance(value, Unmeasurable):
+        raise value
+    return value
+
+
+def _or_none(value: Value | Unmeasurable) -> Value | None:
+    return None if isinstance(value, Unmeasurable) else value
+
+
+class _Analyst:
+    """Building one finds the bad pixels and fits the tables; `run` measures with them."""
+
+    def __init__(self, recipe: Recipe, evidence: Evidence) -> None:
+        self.recipe, self.notes = recipe, Notes()
+        for warning in recipe.check_selectors(evidence.labels):
+            self.notes.warn(warning)
+        self.spectrum = spectrum_of(recipe, evidence.attachments, evidence.setup.band_um)
+        evidence = _with_skies_named(recipe, evidence)
+        region, thresholds = (
+            region_mask(recipe.region, evidence.setup.shape),
+            recipe.bad_pixels.thresholds,
+        )
+        self.survey = survey = survey_captures(
+            evidence, region, thresholds, self.spectrum, self.notes
+        )
+        self.gaps = judge_gaps(evidence.drift_checks, [*evidence.captures, *evidence.superseded])
+        self.evidence = evidence = replace(
+            evidence,
+            captures=[seen.capture for seen in survey.captures.values()],
+            absent=[
+                *evidence.absent,
+                *(Labelled(c.id, c.step, c.conditions) for c in survey.damaged),
+            ],
+        )
+        references = [
+            [
+                c
+                for c in picked_captures(method.pick(evidence.labels, ("tables", name)))
+                if isinstance(c, Capture)
+            ]
+            for name, method in recipe.tables.items()
+        ]
+        first = references[0] if references else []
+        self.levels = _attempt(lambda: find_levels(recipe.response, first, evidence, survey))
+        self.responsivity = _attempt(
+            lambda: find_responsivity(_known(self.levels), survey, self.spectrum)
+        )
+        self.noise = _attempt(
+            lambda: find_noise_capture(recipe.response, _or_none(self.levels), evidence, survey)
+        )
+        self.netd = _attempt(
+            lambda: netd_maps_mk(_known(self.responsivity), _known(self.noise), self.notes)
+        )
+        every = [capture for own in references for capture in own]
+        netd_mk = _attempt(lambda: _known(self.netd)[0])
+        self.found = Findings(evidence, survey, every, self.levels, self.noise, netd_mk)
+        self.skipped = apply_rules(self.found, recipe.bad_pixels, self.notes)
+        self.fitted = fit_tables(recipe, self.found, self.gaps, self.notes)
+
+    def run(self) -> Analysis:
+        recipe, notes, good = self.recipe, self.notes, self.found.good
+        for warning in (
+            *quality_warnings(self.survey, _or_none(self.levels), good),
+            *self._gap_warnings(),
+        ):
+            notes.warn(warning)
+        maps, means = self._response_figures()
+        checks = {}
+        if self.fitted.tables:
+            verifier = Verifier(
+                recipe, self.evidence, self.survey, good, self.fitted, _or_none(self.responsivity)
+            )
+            checks = verifier.checks(notes)
+        radiometry = self._optional("radiometry", "Radiometry", recipe.radiometry, self._radiometry)
+        line_percent = recipe.bad_pixels.thresholds.line
+        figures = _plain(
+            {
+                **means,
+                "response": self._response_captures(),
+                "bad_pixels": describe_map(
+                    self.found.flags, self.survey.region, self.skipped, line_percent
+                ),
+                "uniformity": self._optional(
+                    "uniformity", "PRNU and DSNU", recipe.uniformity, self._uniformity
+                )
+                or UniformityFigures(),
+                "response_curve": self._quietly("response_curve", self._response_curve),
+                "radiometry": radiometry[1] if radiometry else None,
+                "stray_radiation": self._optional(
+                    "stray_radiation", "Stray radiation", recipe.stray_radiation, self._stray
+                ),
+                "ranking": (
+                    self._quietly("ranking", lambda: rank_tables(checks))
+                    if len(checks) > 1
+                    else None
+                )
+                or [],
+                "gaps": self.gaps,
+                "captures": [_describe(seen) for seen in self.survey.captures.values()],
+                "tables": {
+                    name: {**self._describe_table(name), "checks": checks.get(name, [])}
+                    for name in recipe.tables
+                },
+                "missing": notes.missing,
+            }
+        )
+        absent = [
+            c.id for c in verifying(recipe, self.evidence.labels) if not isinstance(c, Capture)
+        ]
+        limits = judge_limits(recipe.limits, figures, absent)
+        failed = bool(self.fitted.problems) or not all(limit.passed for limit in limits)
+        verdict = "fail" if failed else "pass" if limits else "none"
+        return Analysis(
+            {"verdict": verdict, "limits": _plain(limits), "warnings": notes.warnings, **figures},
+            self.fitted.tables,
+            self.found.flags,
+            self.survey.region,
+            maps,
+            radiometry[0] if radiometry else None,
+            self.fitted.refusals,
+        )
+
+    @cached_property
+    def _pixels(self) -> Pixels:
+        if not self.found.good.any():
+            raise Unmeasurable("no pixel is good")
+        return Pixels(self.found.good)
+
+    def _quietly(
+        self, key: str, measure: Callable[[], Value], name: str | None = None
+    ) -> Value | None:
+        value = _attempt(measure)
+        if isinstance(value, Unmeasurable):
+            self.notes.null([key], value, name)
+        return _or_none(value)
+
+    def _optional(
+        self, key: str, name: str, section: object, measure: Callable[[], Value]
+    ) -> Value | None:
+        """A figure that the recipe must ask for. Only then is its absence worth a warning."""
+        if section is None:
+            self.notes.null([key], f"the recipe has no {key} section")
+            return None
+        return self._quietly(key, measure, name)
+
+    def _response_figures(self) -> tuple[dict[str, Array], dict[str, float | None]]:
+        sources: dict[str, tuple[str | None, Callable[[], Array]]] = {
+            "responsivity_dn_per_k": ("Responsivity", lambda: _known(self.responsivity).dn_per_k),
+            "netd_mk": ("NETD", lambda: _known(self.netd)[0]),
+            "netd_without_drift_mk": (None, lambda: _known(self.netd)[1]),
+        }
+        maps: dict[str, Array] = {}
+        means: dict[str, float | None] = {}
+        for key, (name, source) in sources.items():
+            means[key] = self._quietly(key, lambda source=source: self._mean_of(source()), name)  # type: ignore[misc]
+            if means[key] is not None:
+                maps[key] = np.where(self.found.good, source(), 0).astype(np.float32)
+        return maps, means
+
+    def _mean_of(self, image: Array) -> float:
+        mean = self._pixels.mean(image)
+        if mean == 0:
+            raise Unmeasurable("the frames have no temporal noise")
+        if not math.isfinite(mean):
+            raise Unmeasurable("some pixels that the rules leave unflagged have no value")
+        return mean
+
+    def _response_captures(self) -> dict[str, int | None]:
+        levels, noise = _or_none(self.levels), _or_none(self.noise)
+        return {
+            "low": levels.low.id if levels else None,
+            "high": levels.high.id if levels else None,
+            "noise": noise.id if noise else None,
+        }
+
+    def _response_curve(self) -> object:
+        within = self.recipe.response.linear_within
+        curve = measure_response_curve(self.evidence, self.survey, self.spectrum, within)
+        if curve.linear_span_dn is None:
+            reason = f"no three neighbouring levels lie within {within:g} % of a line"
+            self.notes.null(["response_curve.linear_span_dn"], reason)
+        return curve
+
+    def _uniformity(self) -> UniformityFigures:
+        assert self.recipe.uniformity
+        return measure_uniformity(self.recipe.uniformity, self.evidence, self.survey, self.notes)
+
+    def _grey_source(self) -> GreySource:
+        if self.spectrum is None:
+            raise Unmeasurable("the camera's band is not known")
+        return GreySource(self.spectrum, self.recipe.radiometry, self.evidence, self.notes)
+
+    def _level_dn(self, capture: Capture, tables: TableSet | None = None) -> float:
+        """The mean count, corrected if there is a table."""
+        if tables is None:
+            return self._pixels.mean(capture.mean)
+        others, good = self.survey.unsaturated(self.evidence.captures), self.found.good
+        curve, _ = curve_for(capture, self.survey.level_dn(capture), tables, others, good)
+        return float(
+            np.mean(curve.evaluate(capture.mean), where=good & ~self.survey.railed(capture))
+        )
+
+    def _radiometry(self) -> tuple[RadiometricFit, RadiometryFigures]:
+        section = self.recipe.radiometry
+        assert section
+        name = section.table or next(iter(self.recipe.tables), None)
+        if name in self.fitted.problems:
+            raise Unmeasurable(f"table {name!r} was not fitted")
+        tables = self.fitted.tables[name] if name else None
+
+        def usable(labels: Sequence[Labelled]) -> list[Capture]:
+            plain = (c for c in labels if isinstance(c, Capture) and c.conditions.unobstructed)
+            return self.survey.unsaturated(
+                c for c in plain if not (tables and is_companion(c, tables))
+            )
+
+        captures = usable(self.evidence.select(section.captures, ("radiometry", "captures")))
+        checks = usable(verifying(self.recipe, self.evidence.labels))
+        fit, figures = fit_radiometry(
+            captures, checks, lambda c: self._level_dn(c, tables), self._grey_source(), name
+        )
+        if figures.held_out_error_k is None:
+            reason = "no temperature is held out, or one did not come back"
+            self.notes.null(["radiometry.held_out_error_k"], reason, "The radiometric error")
+        return fit, figures
+
+    def _stray(self) -> StrayFigures:
+        assert self.recipe.stray_radiation
+        captures = self.evidence.select(
+            self.recipe.stray_radiation.captures, ("stray_radiation", "captures")
+        )
+        return measure_stray(self.survey.unsaturated(captures), self._level_dn, self._grey_source())
+
+    def _describe_table(self, name: str) -> dict[str, Any]:
+        method = self.recipe.tables[name]
+        return {
+            "method": method.method,
+            "per": method.per,
+            "problem": self.fitted.problems.get(name),
+            "references": sorted({capture.id for capture in self.fitted.rests_on.get(name, ())}),
+        }
+
+    def _gap_warnings(self) -> list[str]:
+        several = len({epoch(c.segment, self.gaps) for c in self.evidence.captures}) > 1
+        return [
+            _gap_warning(gap) for gap in self.gaps if gap.moved is None or (gap.moved and several)
+        ]
+
+
+def _gap_warning(gap: Gap) -> str:
+    if gap.moved is None:
+        return f"Drift across interruption {gap.segment} could not be checked, for want of frames."
+    return (
+        f"The offset pattern drifted across interruption {gap.segment}: by {gap.pattern_dn:.2f} "
+        f"counts, where noise allows {gap.allowed_dn:.2f}. A check on the other side of it from "
+        "its table shows that drift too."
+    )
+
+
+def _with_skies_named(recipe: Recipe, evidence: Evidence) -> Evidence:
+    """Mark as sky what a table uses as one, where an import left the source unstated."""
+    skies = {
+        capture.id
+        for name, method in recipe.tables.items()
+        for key in method.skies
+        for capture in evidence.select(getattr(method, key), ("tables", name, key))
+        if capture.conditions.source is None
+    }
+    captures = [
+        replace(c, conditions=replace(c.conditions, source="sky")) if c.id in skies else c
+        for c in evidence.captures
+    ]
+    return replace(evidence, captures=captures)
+
+
+def _describe(seen: Surveyed) -> dict[str, Any]:
+    capture = seen.capture
+    return {
+        "id": capture.id,
+        "step": capture.step,
+        "frames": capture.frames,
+        "mean_dn": seen.mean_dn,
+        "temporal_noise_dn": seen.temporal_noise_dn,
+        "saturated": seen.saturated is not None,
+        "noise_3d": seen.noise_3d,
+        "noise_3d_note": seen.noise_3d_note,
+        "segment": capture.segment,
+        "conditions": capture.conditions,
+        "measured": capture.measured,
+    }
+
+
+def _plain(value: Any) -> Any:
+    """As JSON data, with null for whatever is not a finite number."""
+    if hasattr(value, "__dataclass_fields__"):
+        value = asdict(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

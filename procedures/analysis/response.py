@@ -1,0 +1,174 @@
+"""The two levels that show each pixel's response; responsivity and NETD."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from instruments.planck import Spectrum
+from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
+from procedures.analysis.series import find_series, setting_apart_from
+from procedures.analysis.survey import FRAMES_FOR_NOISE_RULES, Survey
+from procedures.arrays import Array, Floats
+from procedures.captures import Capture
+from procedures.methods.fitting import weak_step
+from procedures.recipe.sections import Response
+from procedures.robust import masked_median, sample
+
+_MIDWAY = 0.1
+"""How far from midway, as a share of the span, the noise capture may lie without a known band."""
+
+Pair = tuple[Capture, Capture]
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Two captures and their difference."""
+
+    low: Capture
+    high: Capture
+    step: Floats
+    relative: Floats
+    """Each pixel's step over the typical one: near 1, even if the array responds downward."""
+
+
+@dataclass(frozen=True)
+class Responsivity:
+    """(H − L) / ΔT, and how to carry it to other conditions."""
+
+    levels: Levels
+    dn_per_k: Floats
+    sign: float
+    low_c: float
+    high_c: float
+    spectrum: Spectrum | None
+
+    def factor_at(self, temperature_c: float) -> float:
+        """The slope at a temperature over the mean slope, by Planck's law; 1 without a band."""
+        if self.spectrum is None:
+            return 1.0
+        low, high = self.spectrum.radiance([self.low_c, self.high_c])
+        return self.spectrum.slope(temperature_c) * (self.high_c - self.low_c) / float(high - low)
+
+
+def find_levels(
+    section: Response, table_captures: Sequence[Capture], evidence: Evidence, survey: Survey
+) -> Levels:
+    """The recipe's choice; else the first table's levels; else the best that the session has."""
+    if section.low:
+        chosen = [
+            evidence.select(getattr(section, key), ("response", key)) for key in ("low", "high")
+        ]
+        if not all(chosen):
+            raise Unmeasurable("the response's captures are missing")
+        candidates = [(chosen[0][0], chosen[1][0])]
+    else:
+        own, others = (
+            _pairs(survey.unsaturated(c), survey) for c in (table_captures, evidence.captures)
+        )
+        # Only a difference of temperature gives NETD as well.
+        candidates = sorted([*own, *others], key=lambda pair: not _temperatures_differ(pair))
+        candidates += _sky_pairs(survey.unsaturated(table_captures))
+    problem = "there are no two distinct, unsaturated levels"
+    for low, high in candidates:
+        if len(survey.unsaturated([low, high])) < 2:
+            problem = f"{low} or {high} is saturated"
+            continue
+        step = high.mean - low.mean
+        valid, even = survey.region & np.isfinite(step), high.conditions.uniform
+        if weakness := weak_step(step, [low, high], valid, even):
+            problem = f"{low} and {high} are too close together: {weakness}"
+            continue
+        typical = np.median(sample(step, valid)) if even else masked_median(step, valid, axis=1)
+        return Levels(low, high, step, step / typical)
+    raise Unmeasurable(problem)
+
+
+def _pairs(captures: Sequence[Capture], survey: Survey) -> list[Pair]:
+    def span(pair: Pair) -> float:
+        return abs(survey.level_dn(pair[1]) - survey.level_dn(pair[0]))
+
+    flat = [c for c in captures if c.conditions.uniform]
+    # The shutter bypasses the optics, so it serves only where nothing else does.
+    seen = [c for c in flat if c.conditions.shutter != "closed"]
+    flat = sorted(seen if len(seen) > 1 else flat, key=survey.level_dn)
+    if len(flat) < 2:
+        return []
+    widest = flat[0], flat[-1]
+    ends = [(s.captures[0], s.captures[-1]) for s in find_series(flat, "blackbody")]
+    return [*sorted((e for e in ends if span(e) > span(widest) / 10), key=span)[-1:], widest]
+
+
+def _sky_pairs(captures: Sequence[Capture]) -> list[Pair]:
+    flat = [c for c in captures if c.conditions.uniform]
+    return [(flat[0], c) for c in captures if flat and not c.conditions.uniform]
+
+
+def _temperatures_differ(pair: Pair) -> bool:
+    low_c, high_c = (capture.conditions.blackbody_c for capture in pair)
+    alike = len({setting_apart_from(capture, "blackbody") for capture in pair}) == 1
+    return alike and None not in (low_c, high_c) and low_c != high_c
+
+
+def find_responsivity(levels: Levels, survey: Survey, spectrum: Spectrum | None) -> Responsivity:
+    """Raises Unmeasurable unless temperature alone sets the levels apart."""
+    low_c, high_c = levels.low.blackbody_c, levels.high.blackbody_c
+    if low_c is None or high_c is None:
+        raise Unmeasurable("the blackbody temperatures of the two levels are not known")
+    if not _temperatures_differ((levels.low, levels.high)):
+        raise Unmeasurable("no two levels differ in blackbody temperature alone")
+    slope = levels.step / (high_c - low_c)
+    sign = float(np.sign(np.nanmedian(sample(slope, survey.region))))
+    return Responsivity(levels, slope, sign, low_c, high_c, spectrum)
+
+
+def find_noise_capture(
+    section: Response, levels: Levels | None, evidence: Evidence, survey: Survey
+) -> Capture:
+    """The recipe's choice; else a long stack like the two levels, as near midway as there is."""
+    if section.noise:
+        pool = evidence.select(section.noise, ("response", "noise"))
+    else:
+        pool = [c for c in evidence.captures if c.conditions.uniform]
+    pool = [capture for capture in survey.unsaturated(pool) if capture.frames > 1]
+    if not pool:
+        raise Unmeasurable("no unsaturated capture for it has more than one frame")
+    ends = (levels.low, levels.high) if levels else (pool[0], pool[0])
+    ends_c = [c.conditions.blackbody_c for c in ends if c.conditions.blackbody_c is not None]
+
+    def unlikeness(capture: Capture) -> tuple[bool, bool, float]:
+        temperature_c = capture.conditions.blackbody_c
+        return (
+            setting_apart_from(capture, "blackbody") != setting_apart_from(ends[1], "blackbody"),
+            capture.frames < FRAMES_FOR_NOISE_RULES,
+            abs(temperature_c - float(np.mean(ends_c)))
+            if ends_c and temperature_c is not None
+            else np.inf,
+        )
+
+    return min(pool, key=unlikeness)
+
+
+def netd_maps_mk(responsivity: Responsivity, noise: Capture, notes: Notes) -> tuple[Array, Array]:
+    """Temporal std over responsivity at the noise capture's temperature.
+
+    The second map has each frame's mean removed: var(x − f) = var(x) − 2·cov(x, f) + var(f).
+    """
+    levels, noise_c = responsivity.levels, noise.blackbody_c
+    if noise.conditions.integration_time_s != levels.high.conditions.integration_time_s:
+        raise Unmeasurable(f"{noise} has another integration time than the two levels")
+    if noise_c is None:
+        notes.warn(f"The temperature of {noise} is not known, so NETD uses the mean responsivity.")
+    elif responsivity.spectrum is None:
+        share = (noise_c - responsivity.low_c) / (responsivity.high_c - responsivity.low_c)
+        if abs(share - 0.5) > _MIDWAY:
+            notes.warn(
+                f"NETD may be biased: the camera's band is not known, and {noise} does not lie "
+                "midway between the two levels. State the band, or take the noise midway."
+            )
+    factor = 1.0 if noise_c is None else responsivity.factor_at(noise_c)
+    mk_per_dn = 1000 / (responsivity.sign * responsivity.dn_per_k * factor)
+    variance = noise.read("variance").astype(np.float64)
+    frame_variance = noise.read("row_means").mean(axis=1).var(ddof=1)
+    steady = np.maximum(variance - 2 * noise.read("covariance") + frame_variance, 0)
+    return np.sqrt(variance) * mk_per_dn, np.sqrt(steady) * mk_per_dn

@@ -1,0 +1,83 @@
+"""The array's mean against exposure, and the part of that which is linear."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from instruments.planck import Spectrum
+from procedures.analysis.evidence import Evidence, Unmeasurable
+from procedures.analysis.series import Series, find_series
+from procedures.analysis.survey import Survey
+from procedures.arrays import Floats
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """One level."""
+
+    capture: int
+    exposure: float
+    """Radiance in W·m⁻²·sr⁻¹, or integration time in seconds."""
+    level_dn: float
+    line_dn: float | None
+    """The line that fits the linear range."""
+    linear: bool
+
+
+@dataclass(frozen=True)
+class ResponseCurve:
+    """The linear range is None if no three neighbouring levels lie on a line."""
+
+    along: str
+    points: list[CurvePoint]
+    linear_within_percent: float
+    linear_from_dn: float | None
+    linear_to_dn: float | None
+    linear_span_dn: float | None
+
+
+def measure_response_curve(
+    evidence: Evidence, survey: Survey, spectrum: Spectrum | None, within_percent: float
+) -> ResponseCurve:
+    """Along the series with the most levels."""
+    usable: list[tuple[Series, Floats]] = []
+    for series in find_series(evidence.captures):
+        if len(series.captures) > 2 and (known := series.exposures(spectrum)) is not None:
+            usable.append((series, known))
+    if not usable:
+        raise Unmeasurable("it needs three integration times, or three temperatures and the band")
+    series, exposures = max(
+        usable, key=lambda u: (len(u[1]), np.ptp([survey.level_dn(c) for c in u[0].captures]))
+    )
+    levels = np.array([survey.level_dn(capture) for capture in series.captures])
+    unsaturated = len(survey.unsaturated(series.captures))
+    run = _linear_run(exposures[:unsaturated], levels[:unsaturated], within_percent / 100)
+    line = np.polyval(np.polyfit(exposures[run], levels[run], 1), exposures) if run else None
+    points = [
+        CurvePoint(
+            c.id,
+            float(exposures[i]),
+            float(levels[i]),
+            None if line is None else float(line[i]),
+            i in run,
+        )
+        for i, c in enumerate(series.captures)
+    ]
+    along = "radiance" if series.along == "blackbody" else series.along
+    if not run:
+        return ResponseCurve(along, points, within_percent, None, None, None)
+    low, high = float(levels[run].min()), float(levels[run].max())
+    return ResponseCurve(along, points, within_percent, low, high, high - low)
+
+
+def _linear_run(exposures: Floats, levels: Floats, tolerance: float) -> range:
+    """The widest run of three or more that keeps within the tolerance of its own line."""
+    count = len(levels)
+    # Very long series are tried at no more than about 40 ends.
+    ends = sorted({*range(0, count, count // 40 + 1), count - 1})
+    runs = [range(first, last + 1) for first in ends for last in ends if last - first > 1]
+    for run in sorted(runs, key=lambda run: -np.ptp(levels[run])):
+        line = np.polyval(np.polyfit(exposures[run], levels[run], 1), exposures[run])
+        if np.abs(levels[run] - line).max() < tolerance * np.ptp(levels[run]):
+            return run
+    return range(0)

@@ -1,0 +1,51 @@
+"""A warm shield's stray radiation: the fit's intercept with the shield, less that without."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from procedures.analysis.evidence import Unmeasurable
+from procedures.analysis.fit_radiometry import GreySource, fit_counts
+from procedures.captures import Capture
+
+
+@dataclass(frozen=True)
+class StrayPoint:
+    """At one ambient temperature and integration time."""
+
+    chamber_c: float | None
+    integration_time_s: float | None
+    stray_dn: float
+    stray_w_m2_sr: float
+    """The radiance of a source that would give as many counts without the shield."""
+
+
+@dataclass(frozen=True)
+class StrayFigures:
+    """Against chamber temperature."""
+
+    largest_dn: float
+    points: list[StrayPoint]
+
+
+def measure_stray(
+    captures: Sequence[Capture], level_dn: Callable[[Capture], float], source: GreySource
+) -> StrayFigures:
+    """Raises Unmeasurable unless each ambient has two temperatures with the shield out and in."""
+    groups: dict[tuple[float | None, float | None], list[Capture]] = {}
+    for capture in captures:
+        wanted = capture.conditions
+        groups.setdefault((wanted.chamber_c, wanted.integration_time_s), []).append(capture)
+    points = []
+    for (chamber_c, time_s), group in groups.items():
+        models = []
+        for shielded in (False, True):
+            own = [c for c in group if (c.conditions.shield == "in") == shielded]
+            if not own:
+                raise Unmeasurable("it needs captures with the shield out and in")
+            models.append(fit_counts(own, [level_dn(capture) for capture in own], source))
+        stray_dn = models[1].offset_dn - models[0].offset_dn
+        points.append(StrayPoint(chamber_c, time_s, stray_dn, stray_dn / models[0].gain))
+    if not points:
+        raise Unmeasurable("its captures are missing or saturated")
+    points.sort(key=lambda point: point.chamber_c or 0.0)
+    return StrayFigures(max(abs(point.stray_dn) for point in points), points)

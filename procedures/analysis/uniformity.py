@@ -1,0 +1,59 @@
+"""PRNU and DSNU as EMVA 1288 defines them: no bad-pixel mask and no filter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
+from procedures.analysis.survey import Survey
+from procedures.arrays import Mask
+from procedures.captures import Capture
+from procedures.recipe.sections import Uniformity
+
+
+@dataclass(frozen=True)
+class UniformityFigures:
+    """DSNU = s_dark; PRNU = 100·√(s²_bright − s²_dark) / (mean_bright − mean_dark)."""
+
+    prnu_percent: float | None = None
+    dsnu_dn: float | None = None
+
+
+def measure_uniformity(
+    section: Uniformity, evidence: Evidence, survey: Survey, notes: Notes
+) -> UniformityFigures:
+    """Raises Unmeasurable if either stack is unfit."""
+    stacks = [
+        evidence.select(getattr(section, key), ("uniformity", key)) for key in ("dark", "bright")
+    ]
+    if not all(stacks):
+        raise Unmeasurable("its captures are missing")
+    (dark,), (bright,) = stacks
+    if why := survey.captures[bright.id].saturated:
+        raise Unmeasurable(f"{bright} is saturated: {why}")
+    (dark_dn, dark_variance), (bright_dn, bright_variance) = (
+        _moments(c, survey.region) for c in (dark, bright)
+    )
+    prnu = dsnu = None
+    if dark_variance >= 0:
+        dsnu = math.sqrt(dark_variance)
+    else:
+        notes.null(["uniformity.dsnu_dn"], "it is under the noise left in the average", "DSNU")
+    if bright_variance >= dark_variance and bright_dn != dark_dn:
+        prnu = 100 * math.sqrt(bright_variance - dark_variance) / abs(bright_dn - dark_dn)
+    else:
+        reason = "the bright stack has no more pattern, or no other level, than the dark one"
+        notes.null(["uniformity.prnu_percent"], reason, "PRNU")
+    return UniformityFigures(prnu, dsnu)
+
+
+def _moments(capture: Capture, region: Mask) -> tuple[float, float]:
+    """The mean, and s² = spatial variance of the average − mean temporal variance / N."""
+    if (variance := capture.variance) is None:
+        raise Unmeasurable(f"{capture} has a single frame")
+    mean = capture.mean[region]
+    spatial = float(mean.var(ddof=1) - variance[region].mean(dtype=np.float64) / capture.frames)
+    if not math.isfinite(spatial):
+        raise Unmeasurable(f"some pixels of {capture} are not numbers")
+    return float(mean.mean()), spatial

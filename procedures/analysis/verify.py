@@ -1,0 +1,229 @@
+"""Checking each table on the verifying captures."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from procedures.analysis.companions import curve_for, is_companion
+from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, numbers
+from procedures.analysis.figures import Pixels, decibels, ratio
+from procedures.analysis.fit_tables import Fitted
+from procedures.analysis.response import Responsivity
+from procedures.analysis.series import setting_apart_from
+from procedures.analysis.survey import Survey
+from procedures.analysis.workers import in_order
+from procedures.arrays import Array, Mask
+from procedures.captures import Capture, Labelled
+from procedures.recipe.model import Recipe
+from procedures.recipe.selectors import select
+from procedures.tables import TableSet
+
+
+@dataclass(frozen=True)
+class Check:
+    """One table on one capture. What could not be measured is None, and `reason` says why."""
+
+    capture: int
+    held_out: bool
+    raw_nu_percent: float | None = None
+    nu_percent: float | None = None
+    raw_residual_dn: float | None = None
+    residual_dn: float | None = None
+    residual_mk: float | None = None
+    level_dn: float | None = None
+    raw_roughness: float | None = None
+    roughness: float | None = None
+    psnr_db: float | None = None
+    fpn_percent: float | None = None
+    spatial_snr_db: float | None = None
+    local_std_dn: float | None = None
+    scr: float | None = None
+    total_noise_dn: float | None = None
+    temporal_noise_dn: float | None = None
+    spatial_noise_dn: float | None = None
+    correctability: float | None = None
+    companion: int | None = None
+    """The base or shutter capture that was used."""
+    shutter_frames: int | None = None
+    shutter_age_s: float | None = None
+    reason: str | None = None
+
+
+def verifying(recipe: Recipe, labels: Sequence[Labelled]) -> list[Labelled]:
+    """The captures to check on. Shutter and shield frames count only if asked for."""
+    if not recipe.verify:
+        return [c for c in labels if c.conditions.uniform and c.conditions.unobstructed]
+    chosen: dict[int, Labelled] = {}
+    for match in recipe.verify:
+        matched = select((match,), labels, ("verify",))
+        asked = bool(match.shutter or match.shield)
+        plain = [c for c in matched if asked or c.conditions.unobstructed]
+        chosen.update((capture.id, capture) for capture in plain or matched)
+    return [chosen[number] for number in sorted(chosen)]
+
+
+def held_out(capture: Capture, references: Sequence[Capture]) -> bool:
+    """Whether a fit used neither this capture nor its conditions.
+
+    Where the source's level is not known, only the step can say that two captures are alike.
+    """
+    known = capture.conditions.blackbody_c is not None or capture.conditions.source == "lens_cap"
+    return not any(
+        setting_apart_from(other) == setting_apart_from(capture)
+        and (known or other.step == capture.step)
+        for other in references
+    )
+
+
+class Verifier:
+    """Runs every table on every verifying capture, reading each capture once."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        evidence: Evidence,
+        survey: Survey,
+        good: Mask,
+        fitted: Fitted,
+        responsivity: Responsivity | None,
+    ) -> None:
+        self._recipe, self._evidence, self._survey = recipe, evidence, survey
+        self._fitted, self._responsivity = fitted, responsivity
+        self._pixels = Pixels(good)
+        self._usable = survey.unsaturated(evidence.captures)
+        self._dn_per_k = abs(self._pixels.mean(responsivity.dn_per_k)) if responsivity else None
+        bits = evidence.setup.bits
+        self._full_scale_dn = None if bits is None else 2.0**bits
+
+    def checks(self, notes: Notes) -> dict[str, list[Check]]:
+        """By table, in the order of the captures."""
+        captures = [
+            c for c in verifying(self._recipe, self._evidence.labels) if isinstance(c, Capture)
+        ]
+        checks: dict[str, list[Check]] = {name: [] for name in self._fitted.tables}
+        unmeasured: dict[tuple[str, str], list[Capture]] = {}
+        for capture, row in zip(captures, in_order(self._row, captures), strict=True):
+            for name, check in row.items():
+                checks[name].append(check)
+                if check.level_dn is None and not self._survey.captures[capture.id].saturated:
+                    unmeasured.setdefault((name, str(check.reason)), []).append(capture)
+        for (name, reason), those in unmeasured.items():
+            notes.warn(f"Table {name!r} could not be checked on {numbers(those)}: {reason}.")
+        if checks and self._full_scale_dn is None:
+            notes.null(["psnr_db", "fpn_percent"], "the camera's bit depth is not stated")
+        return checks
+
+    def _row(self, capture: Capture) -> dict[str, Check]:
+        blank = {
+            name: Check(capture.id, held_out(capture, self._fitted.rests_on[name]))
+            for name, tables in self._fitted.tables.items()
+            if not is_companion(capture, tables)
+        }
+        saturated = self._survey.captures[capture.id].saturated
+        if saturated or not blank:
+            return {
+                name: replace(c, reason=f"it is saturated: {saturated}")
+                for name, c in blank.items()
+            }
+        clipped = self._survey.railed(capture) & self._pixels.good
+        pixels = Pixels(self._pixels.good & ~clipped) if clipped.any() else self._pixels
+        view = _View(capture, capture.mean, capture.variance, pixels)
+        mean, centred = pixels.centred(view.raw)
+        raw_dn = pixels.std(centred) if capture.conditions.uniform else None
+        roughness = pixels.roughness(mean, centred)
+        row = {}
+        for name, check in blank.items():
+            row[name] = replace(
+                check,
+                raw_residual_dn=raw_dn,
+                raw_nu_percent=ratio(raw_dn, mean, 100),
+                raw_roughness=roughness,
+            )
+            try:
+                row[name] = self._measure(row[name], view, self._fitted.tables[name])
+            except Unmeasurable as reason:
+                row[name] = replace(row[name], reason=str(reason))
+        return row
+
+    def _measure(self, check: Check, view: "_View", tables: TableSet) -> Check:
+        capture, pixels = view.capture, view.pixels
+        level_dn = self._survey.level_dn(capture)
+        curve, companion = curve_for(capture, level_dn, tables, self._usable, self._pixels.good)
+        mean, centred = pixels.centred(curve.evaluate(view.raw))
+        check = replace(
+            _with_companion(check, capture, companion),
+            level_dn=mean,
+            roughness=pixels.roughness(mean, centred),
+            local_std_dn=pixels.local_std(centred),
+        )
+        if view.variance is not None:
+            temporal = pixels.mean(
+                np.square(curve.slope(view.raw), dtype=np.float32) * view.variance
+            )
+            check = replace(check, temporal_noise_dn=math.sqrt(temporal))
+        if not capture.conditions.uniform:
+            reason = "the source is not uniform, so only local figures apply"
+            return replace(check, scr=self._scr(view, centred), reason=reason)
+        return self._with_uniformity(check, capture, mean, pixels.std(centred))
+
+    def _with_uniformity(self, check: Check, capture: Capture, mean: float, std: float) -> Check:
+        full_scale = self._full_scale_dn
+        check = replace(
+            check,
+            nu_percent=ratio(std, mean, 100),
+            residual_dn=std,
+            residual_mk=ratio(std, self._dn_per_k_at(capture), 1000),
+            psnr_db=decibels(full_scale, std),
+            fpn_percent=ratio(std, full_scale and full_scale - 1, 100),
+            spatial_snr_db=decibels(mean, std),
+        )
+        if (temporal := check.temporal_noise_dn) is None:
+            return replace(check, reason="a single frame cannot tell temporal from spatial noise")
+        spatial = math.sqrt(max(std**2 - temporal**2 / capture.frames, 0.0))
+        return replace(
+            check,
+            spatial_noise_dn=spatial,
+            total_noise_dn=math.hypot(spatial, temporal),
+            correctability=ratio(spatial, temporal),
+        )
+
+    def _dn_per_k_at(self, capture: Capture) -> float | None:
+        if self._responsivity is None or self._dn_per_k is None or capture.blackbody_c is None:
+            return None
+        own_s = self._responsivity.levels.high.integration_time_s
+        longer = (
+            1.0 if capture.integration_time_s == own_s else ratio(capture.integration_time_s, own_s)
+        )
+        return longer and longer * self._dn_per_k * self._responsivity.factor_at(
+            capture.blackbody_c
+        )
+
+    def _scr(self, view: "_View", centred: Array) -> float | None:
+        if target := self._recipe.target:
+            return view.pixels.scr(centred, target.row, target.column, target.size)
+        if view.point is None and view.capture.conditions.source == "sky":
+            # Found with the first table and kept, so that all tables are judged at one place.
+            view.point = view.pixels.brightest_point(centred)
+        return view.pixels.scr(centred, *view.point, size=1) if view.point else None
+
+
+@dataclass
+class _View:
+    capture: Capture
+    raw: Array
+    variance: Array | None
+    pixels: Pixels
+    point: tuple[int, int] | None = None
+
+
+def _with_companion(check: Check, capture: Capture, companion: Capture | None) -> Check:
+    if companion is None:
+        return check
+    check = replace(check, companion=companion.id)
+    if companion.conditions.shutter != "closed":
+        return check
+    closed_s, seen_s = companion.measured.ended_s, capture.measured.started_s
+    age_s = None if closed_s is None or seen_s is None else seen_s - closed_s
+    return replace(check, shutter_frames=companion.frames, shutter_age_s=age_s)
