@@ -41,6 +41,11 @@ class EmulatedBench:
     shield: ActuatorEmulator
 
 
+def is_emulated_bench(path: Path) -> bool:
+    """Whether a file is one that `emulate` wrote, whose addresses are then out of date."""
+    return path.is_file() and path.read_bytes().startswith(_HEADER.splitlines()[0].encode())
+
+
 @contextmanager
 def emulate(
     bench_path: Path | str,

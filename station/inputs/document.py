@@ -38,6 +38,8 @@ class Document:
     def read(cls, path: Path) -> "Document":
         """Load a file."""
         document = cls.parse(read_text(path), str(path))
+        if document.data is None:
+            raise InputError(f"{path}: is empty")
         document.folder = path.absolute().parent
         return document
 

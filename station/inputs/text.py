@@ -56,5 +56,9 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        # The degree and micro signs are the same bytes in the other Windows code pages.
-        return content.decode("cp1252")
+        # The degree and micro signs are the same bytes in the other European code pages.
+        text = content.decode("cp1252")
+    # Western text has its accents singly or in pairs; longer runs are another script, misread.
+    if re.search(r"[^\x00-\x7f\xa0]{3}|[Â¡][°µãæ]", text):
+        raise UnicodeError("not Windows-1252")
+    return text

@@ -1,0 +1,12 @@
+# Gain and offset from one temperature and two integration times: nothing has to heat or cool.
+name: integration-time
+frames: 32
+steps:
+  - {name: short, blackbody: 30 C, integration_time: {fill: 25 %}}
+  - {name: long, integration_time: {fill: 75 %}}
+  - {name: check, integration_time: [{fill: 40 %}, {fill: 60 %}]}
+tables:
+  main: {method: integration_time, low: short, high: long}
+verify: check
+limits:
+  nu: {max: 0.3 %}

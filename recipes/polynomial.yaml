@@ -1,0 +1,12 @@
+# A parabola for each pixel, fitted to four temperatures: it follows curvature and averages noise.
+name: polynomial
+frames: 32
+order: fastest
+steps:
+  - {name: levels, blackbody: [20 C, 35 C, 45 C, 55 C], integration_time: 1.5 ms}
+  - {name: check, blackbody: [25 C, 40 C, 50 C]}
+tables:
+  main: {method: polynomial, captures: levels, degree: 2}
+verify: check
+limits:
+  nu: {max: 0.1 %}

@@ -1,0 +1,107 @@
+"""Analysing a stored session. A run ends with this too, so the two cannot disagree."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from procedures.analysis.pipeline import analyse
+from procedures.calibration import Calibration
+from procedures.errors import InputError
+from station.inputs.document import Document
+from station.inputs.recipe_file import RecipeFile, load_recipe, recipe_from
+from station.store.atomic import refuse_existing, storing, write_text
+from station.store.calibration_file import load_calibration, save_calibration
+from station.store.layout import RunFolder
+from station.store.session import Session, open_session
+from station.summary import save_summary, summarise
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run or a replay left in its folder."""
+
+    folder: Path
+    summary: Mapping[str, Any] = field(repr=False)
+    """The contents of summary.json."""
+
+    @property
+    def verdict(self) -> str:
+        """`pass`, `fail`, or `none` for a recipe without limits."""
+        return str(self.summary["verdict"])
+
+    @property
+    def calibration(self) -> Calibration:
+        """Loaded from the folder."""
+        return load_calibration(self.folder)
+
+
+class RefusedReferences(InputError):
+    """A table's references cannot be trusted. The session and the other results are stored."""
+
+
+def replay(
+    session: str | Path,
+    out: str | Path,
+    recipe: str | Path | None = None,
+    *,
+    overrides: Iterable[str] = (),
+    force: bool = False,
+) -> Result:
+    """Analyse a session again, by its own recipe or another. The session is never changed."""
+    opened, folder = open_session(session), RunFolder(Path(out))
+    file = stored_recipe(opened, overrides) if recipe is None else load_recipe(recipe, overrides)
+    if folder.header.exists():
+        raise InputError(f"{out}: holds an unfinished run; choose another --out")
+    if any(path.exists() and path.samefile(opened.path) for path in folder.results):
+        raise InputError(
+            f"{out}: the results would replace the session itself; choose another --out"
+        )
+    refuse_existing(folder.results, force)
+    return analyse_into(folder, opened, file)
+
+
+def stored_recipe(session: Session, overrides: Iterable[str] = ()) -> RecipeFile:
+    """The recipe that a session was run with; for an import, an empty one."""
+    header, name = session.header, f"the recipe in {session.path}"
+    document = Document.parse(header.recipe or "name: imported", name)
+    if header.recipe_data is not None:
+        document.data = header.recipe_data
+    return recipe_from(document, overrides, header.attachments)
+
+
+def analyse_into(folder: RunFolder, session: Session, file: RecipeFile) -> Result:
+    """Write the calibration, the report and, last of all, the summary."""
+    from station.report import render_report
+
+    recipe = file.recipe
+    with file.document.blamed():
+        analysis = analyse(recipe, session.evidence(file.attachments))
+    summary = summarise(session, recipe.name, analysis.figures)
+    calibration = Calibration(
+        tables=analysis.tables,
+        bad_pixels=analysis.bad_pixels,
+        region=analysis.region,
+        replacement=recipe.bad_pixels.replacement,
+        session_id=session.id,
+        simulated=session.simulated,
+        camera=summary["camera"],
+        summary=summary,
+        responsivity_dn_per_k=analysis.maps.get("responsivity_dn_per_k"),
+        netd_mk=analysis.maps.get("netd_mk"),
+        netd_without_drift_mk=analysis.maps.get("netd_without_drift_mk"),
+        radiometry=analysis.radiometry,
+    )
+    # Results of an earlier analysis must never stand beside these.
+    earlier = folder.results[1:] if folder.session == session.path else folder.results
+    with storing(folder.path):
+        for path in earlier:
+            path.unlink(missing_ok=True)
+    if analysis.tables or not recipe.tables:
+        save_calibration(folder.calibration, calibration)
+    write_text(folder.report, render_report(session, calibration, file))
+    save_summary(folder, summary)
+    if analysis.refusals:
+        causes = [str(file.document.error(str(error), error.where)) for error in analysis.refusals]
+        raise RefusedReferences("\n".join([*causes, f"Nothing is lost; see {folder.report}"]))
+    return Result(folder.path, summary)

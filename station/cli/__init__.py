@@ -1,0 +1,73 @@
+"""The `station` command. Each command imports what it needs when it runs, so `--help` is quick."""
+
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from station.cli import benches, results, runs, tools
+
+app = typer.Typer(
+    help="Calibrate infrared cameras: from a recipe to NUC tables, bad-pixel maps and a report."
+    "\n\nTry it with no hardware: station run two-point --bench sim",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "init": tools.init,
+    "plan": runs.plan,
+    "run": runs.run,
+    "resume": runs.resume,
+    "check": benches.check,
+    "safe": benches.safe,
+    "emulate": benches.emulate,
+    "import": results.import_frames,
+    "replay": results.replay,
+    "show": results.show,
+    "apply": results.apply,
+    "shield": tools.shield,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("ir-calibration-station"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show an error's traceback.")] = False,
+) -> None:
+    """`main` acts on --debug, so that it may stand anywhere on the line."""
+
+
+def main() -> None:
+    """The entry point: an error is a few lines on stderr and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe may lack the degree sign; that must not end a run.
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    try:
+        app(arguments, prog_name="station")
+    except SystemExit:
+        raise
+    except BaseException as error:
+        from station.cli.failure import report_failure
+
+        sys.exit(report_failure(error, debug="--debug" in sys.argv))

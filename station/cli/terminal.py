@@ -1,0 +1,67 @@
+"""Printing for people and for programs. Users' text is never markup or a control sequence."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_WIDTH_IN_A_PIPE = 200
+
+Cell = str | Text
+
+
+def printable(text: str) -> str:
+    """Without what a terminal would obey."""
+    return _CONTROL.sub(" ", text)
+
+
+def console(stderr: bool = False) -> Console:
+    """Lines are left for the terminal to wrap, so that a path can be copied whole."""
+    piped = not (sys.stderr if stderr else sys.stdout).isatty()
+    width = _WIDTH_IN_A_PIPE if piped else None
+    return Console(
+        stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True, width=width
+    )
+
+
+def say(text: str = "", style: str = "") -> None:
+    """A line on stdout."""
+    console().print(Text(printable(text), style))
+
+
+def warn(messages: Iterable[str], stderr: bool = False) -> None:
+    """Warnings, one to a line."""
+    for message in messages:
+        console(stderr).print(Text.assemble(("Warning: ", "yellow"), printable(message)))
+
+
+def print_json(data: Any) -> None:
+    """Strict JSON in ASCII, so that the bytes are the same on every system."""
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    """A heading that begins with > is aligned right."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for heading in header:
+        justify: Any = "right" if heading.startswith(">") else "left"
+        table.add_column(heading.removeprefix(">"), justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) if isinstance(cell, str) else cell for cell in row))
+    console().print(table, soft_wrap=False)
+    say()
+
+
+def number(value: float | None, unit: str = "") -> str:
+    """To about three figures; a dash for what was not measured."""
+    if value is None:
+        return "–"
+    text = f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return f"{text} {unit}".strip()

@@ -1,0 +1,90 @@
+"""The commands that need neither a bench nor a session."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from station.cli.options import Force, Json, quantity
+
+
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="By default the current folder.")
+    ] = Path(),
+    recipe: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Start from this shipped recipe instead.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Copy commented starter files and their JSON Schemas."""
+    from station.cli.terminal import print_json, say
+    from station.starter import write_starter
+
+    written = write_starter(folder, recipe, force)
+    if as_json:
+        print_json({"files": [str(path) for path in written]})
+        return
+    for path in written:
+        say(f"Wrote {path}")
+    say(f"Edit them, then: station plan {written[0]} --bench {written[1]}")
+
+
+def shield(
+    detector_diagonal: Annotated[
+        str, typer.Option(metavar="Q", help="Of the active area, as in 12.3mm.")
+    ],
+    cold_shield_diameter: Annotated[
+        str, typer.Option(metavar="Q", help="Of the cold shield's opening.")
+    ],
+    cold_shield_distance: Annotated[
+        str, typer.Option(metavar="Q", help="From the detector to that opening.")
+    ],
+    aperture: Annotated[
+        str, typer.Option(metavar="Q", help="The diameter of the warm shield's hole.")
+    ],
+    distance: Annotated[str, typer.Option(metavar="Q", help="From the detector to that hole.")],
+    radius: Annotated[
+        str | None, typer.Option(metavar="Q", help="By default the middle of its range.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DRAWING", help="Ends in .svg, .png or .pdf.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Design a spherical warm shield, and check it by ray tracing."""
+    from dataclasses import asdict
+
+    from instruments.quantities import LENGTH
+    from procedures.shield_design import design_shield
+    from station.cli.terminal import print_json, say
+    from station.shield_drawing import draw_shield
+    from station.store.atomic import refuse_existing
+
+    design = design_shield(
+        quantity("--detector-diagonal", detector_diagonal, LENGTH),
+        quantity("--cold-shield-diameter", cold_shield_diameter, LENGTH),
+        quantity("--cold-shield-distance", cold_shield_distance, LENGTH),
+        quantity("--aperture", aperture, LENGTH),
+        quantity("--distance", distance, LENGTH),
+        None if radius is None else quantity("--radius", radius, LENGTH),
+    )
+    if out:
+        refuse_existing([out], force)
+        draw_shield(design, out)
+    if as_json:
+        print_json(asdict(design))
+        return
+    say(f"Radius: {design.radius_min_mm:.3f} to {design.radius_max_mm:.3f} mm")
+    say(
+        f"Outline diameter at a radius of {design.radius_mm:.3f} mm: "
+        f"{design.outline_min_mm:.3f} to {design.outline_max_mm:.3f} mm"
+    )
+    say(
+        f"Traced rays that leak: {design.leak_percent:.2f} % at that radius; "
+        f"{design.leak_below_min_percent:.2f} % just below the range, "
+        f"{design.leak_above_max_percent:.2f} % just above"
+    )
+    say(f"Drawing: {out}" if out else "For a drawing, add --out shield.svg")

@@ -1,0 +1,66 @@
+"""Making a session from frames that were recorded elsewhere."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from procedures.acquisition.events import Warned
+from procedures.analysis.evidence import Setup
+from procedures.captures import Measured, Record
+from procedures.errors import InputError
+from procedures.planning.expand import PlannedCapture
+from procedures.stack import StackReducer
+from station.frames import FrameChecks
+from station.inputs.manifest import read_manifest
+from station.store import hdf
+from station.store.atomic import refuse_existing, replacing
+from station.store.capture_group import write_capture
+from station.store.header import Header, write_header
+from station.store.journal import Journal, write_journal
+from station.store.session import Session, open_session
+
+Progress = Callable[[int, int], None]
+"""Hears how many frames are done, and how many there are."""
+
+
+def import_frames(
+    manifest: str | Path, out: str | Path, *, force: bool = False, progress: Progress | None = None
+) -> Session:
+    """Reduce each recording as it is read, so that none has to fit in memory."""
+    listed, path = read_manifest(Path(manifest)), Path(out)
+    if path.is_dir():
+        raise InputError(
+            f"{path}: is a folder; name the session's file, as in {path / 'session.h5'}"
+        )
+    refuse_existing([path], force)
+    if path.exists() and any(
+        source.samefile(path) for c in listed.captures for source, _ in c.recording.files
+    ):
+        raise InputError(f"{path}: is one of the recordings; choose another --out")
+    plan = tuple(
+        PlannedCapture(number, capture.step, capture.conditions, capture.recording.count)
+        for number, capture in enumerate(listed.captures, start=1)
+    )
+    shape = listed.captures[0].recording.shape
+    setup = Setup(shape, listed.bits, listed.band_um, listed.emissivity or 1.0, listed.ambient_c)
+    header = Header(plan, setup, manifest=listed.text, instruments={"camera": listed.identity})
+    warnings, done, total = list(listed.warnings), 0, sum(planned.frames for planned in plan)
+    with replacing(path) as partial, hdf.creating(partial) as file:
+        write_header(file.root, header)
+        for planned, recording in zip(plan, (c.recording for c in listed.captures), strict=True):
+            checks = FrameChecks(listed.bits)
+            with StackReducer() as reducer:
+                for batch in recording.batches():
+                    checks.see(batch)
+                    for frame in batch:
+                        reducer.add(frame)
+                    done += len(batch)
+                    if progress:
+                        progress(done, total)
+                planes = reducer.finish()
+            measured = Measured(camera_c=recording.camera_c)
+            record = Record(planned.id, planned.step, planned.conditions, recording.count, measured)
+            write_capture(file.root.create_group(f"captures/{record.id}"), record, planes)
+            file.check()
+            warnings += [f"In {record}: {warning}" for warning in checks.warnings()]
+        write_journal(file.root, Journal([Warned(warning).as_json() for warning in warnings]))
+    return open_session(path)

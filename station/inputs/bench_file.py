@@ -1,0 +1,81 @@
+"""A bench file: a driver and its settings for each role."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from instruments.registry import ROLES, built_in_drivers, find_driver
+from instruments.roles import DriverSettings, Instrument
+from instruments.settings import fold_name, suggest
+from procedures.errors import InputError
+from procedures.planning.bench_spec import BenchOptions, BenchSpec
+from station.inputs.document import Document
+from station.inputs.overrides import override
+from station.shipped import locate
+
+
+@dataclass(frozen=True)
+class BenchFile:
+    """The document's data is complete in itself: a camera profile stands in it, not its name."""
+
+    spec: BenchSpec
+    document: Document
+
+
+def load_bench(written: str | Path, overrides: Iterable[str] = ()) -> BenchFile:
+    """From a path or a shipped name."""
+    return bench_from(Document.read(locate("bench", written)), overrides)
+
+
+def bench_from(document: Document, overrides: Iterable[str] = ()) -> BenchFile:
+    """Validate a document. The errors of all its instruments are reported together."""
+    for setting in overrides:
+        override(document, setting)
+    if not isinstance(document.data, dict):
+        raise document.error("expected instruments by role, such as camera: {driver: simulated}")
+    known = [*ROLES, *BenchOptions.model_fields]
+    for key in document.data:
+        if key not in known:
+            raise InputError(
+                f"{document.place((key,))}: unknown key {key!r}: {suggest(key, known)}"
+            )
+    if "camera" not in document.data:
+        raise document.error("a bench needs a camera")
+    drivers, settings, errors = {}, {}, []
+    for role in ROLES:
+        if role in document.data:
+            try:
+                drivers[role], settings[role] = _instrument(document, role)
+            except InputError as error:
+                errors.append(str(error))
+    if errors:
+        raise InputError("\n".join(errors))
+    others = {key: value for key, value in document.data.items() if key not in ROLES}
+    options = replace(document, data=others).validate(BenchOptions)
+    return BenchFile(BenchSpec(drivers, settings, options), document)
+
+
+def _instrument(document: Document, role: str) -> tuple[type[Instrument], DriverSettings]:
+    keys = document.data[role]
+    if not isinstance(keys, dict) or not isinstance(keys.get("driver"), str):
+        raise document.error(f"needs a driver: one of {', '.join(built_in_drivers(role))}", (role,))
+    try:
+        driver = find_driver(role, keys["driver"])
+    except LookupError as error:
+        raise document.error(str(error), (role, "driver")) from error
+    keys["driver"] = fold_name(keys["driver"])
+    if keys["driver"] == "genicam" and not isinstance(keys.get("profile"), dict):
+        keys["profile"] = _profile(document, str(keys.get("profile", "sfnc")))
+    return driver, document.validate(driver.settings_model(), (role,))
+
+
+def _profile(bench: Document, written: str) -> object:
+    from instruments.drivers.genicam.profile import CameraProfile
+
+    try:
+        path = locate("profile", written.replace("\\", "/"), bench.folder)
+    except InputError as error:
+        raise bench.error(str(error), ("camera", "profile")) from error
+    profile = Document.read(path)
+    profile.validate(CameraProfile)
+    return profile.data

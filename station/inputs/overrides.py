@@ -1,0 +1,56 @@
+"""`--set KEY=VALUE`: changing a recipe or a bench file for one run."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from instruments.registry import ROLES
+from procedures.errors import InputError, Location
+from procedures.planning.bench_spec import BenchOptions
+from station.inputs.document import Document
+
+
+def split_overrides(overrides: Iterable[str]) -> tuple[list[str], list[str]]:
+    """Those for the recipe, and those for the bench. The two files share no key."""
+    bench_keys = {"bench", *ROLES, *BenchOptions.model_fields}
+    for_recipe: list[str] = []
+    for_bench: list[str] = []
+    for override in overrides:
+        first = override.partition("=")[0].partition(".")[0].strip()
+        (for_bench if first in bench_keys else for_recipe).append(override.removeprefix("bench."))
+    return for_recipe, for_bench
+
+
+def override(document: Document, setting: str) -> None:
+    """Set a dotted key to a YAML value. In a list, a key is an index or a step's name."""
+    place = f"--set {setting}"
+    path, equals, text = setting.partition("=")
+    keys = path.strip().split(".")
+    if not equals or not all(keys):
+        raise InputError(f"{place}: write KEY=VALUE, as in frames=16 or limits.nu.max='0.5 %'")
+    node: Any = document.data
+    where: Location = ()
+    for depth, written in enumerate(keys, start=1):
+        if not isinstance(node, dict | list):
+            raise InputError(f"{place}: {'.'.join(keys[: depth - 1])} has no keys to set")
+        key = written if isinstance(node, dict) else _index(node, written, place)
+        where = (*where, key)
+        parent: Any = node
+        if depth == len(keys):
+            parent[key] = Document.parse(text, place).data
+        elif isinstance(parent, dict) and parent.get(key) is None:
+            parent[key] = {}
+            document.overrides[where] = place
+        node = parent[key]
+    document.lines = {at: line for at, line in document.lines.items() if at[: len(where)] != where}
+    document.overrides[where] = place
+
+
+def _index(items: list[Any], written: str, place: str) -> int:
+    for index, item in enumerate(items):
+        if isinstance(item, dict) and str(item.get("name")) == written:
+            return index
+    if written.isdecimal() and int(written) < len(items):
+        return int(written)
+    raise InputError(
+        f"{place}: {written!r} is no name in that list, nor an index below {len(items)}"
+    )

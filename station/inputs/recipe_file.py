@@ -1,0 +1,68 @@
+"""A recipe, with the files that it names."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from procedures.arrays import Array
+from procedures.errors import InputError, Location
+from procedures.recipe.model import Recipe
+from station.inputs.document import Document
+from station.inputs.overrides import override
+from station.shipped import locate
+
+
+@dataclass(frozen=True)
+class RecipeFile:
+    """The model, the document to blame errors on, and the pixel lists and spectral curves."""
+
+    recipe: Recipe
+    document: Document
+    attachments: Mapping[str, Array]
+
+
+def load_recipe(written: str | Path, overrides: Iterable[str] = ()) -> RecipeFile:
+    """From a path or a shipped name."""
+    return recipe_from(Document.read(locate("recipe", written)), overrides, {})
+
+
+def recipe_from(
+    document: Document, overrides: Iterable[str], stored: Mapping[str, Array]
+) -> RecipeFile:
+    """Validate a document. Files that it names are read unless a session has them `stored`."""
+    for setting in overrides:
+        override(document, setting)
+    recipe = document.validate(Recipe)
+    named: dict[Location, tuple[tuple[str, ...], Callable[[Path], Array]]] = {
+        ("bad_pixels", "listed"): (recipe.bad_pixels.listed, _pixels),
+        ("radiometry", "response"): (
+            recipe.radiometry.response if recipe.radiometry else (),
+            _curve,
+        ),
+    }
+    attachments = {}
+    for where, (names, read) in named.items():
+        for name in names:
+            path = document.folder / name.replace("\\", "/")
+            try:
+                attachments[name] = stored[name] if name in stored else read(path)
+            except InputError as error:
+                raise document.error(str(error), where) from error
+    return RecipeFile(recipe, document, attachments)
+
+
+def _curve(path: Path) -> Array:
+    from station.inputs.spectrum import read_spectrum
+
+    return read_spectrum(path)
+
+
+def _pixels(path: Path) -> Array:
+    import numpy as np
+
+    from station.inputs.pixel_list import read_pixel_list
+    from station.store.calibration_file import load_calibration
+
+    if path.suffix.lower() == ".h5":
+        return np.argwhere(load_calibration(path).bad_pixels)
+    return read_pixel_list(path)

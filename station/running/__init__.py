@@ -1,0 +1,1 @@
+"""A run from start to end: the operator, signals, locks, the log, and the order of things."""

@@ -1,0 +1,78 @@
+"""JSON Schemas, so that editors complete and check recipes and bench files."""
+
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
+from pydantic_core import core_schema
+
+from instruments.registry import ROLES, built_in_drivers, find_driver
+from procedures.methods.registry import METHODS
+from procedures.planning.bench_spec import BenchOptions
+from procedures.recipe.model import Recipe
+
+
+class _AsWritten(GenerateJsonSchema):
+    """Describes what people write, rather than what the models hold."""
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        """Defaults are held in working units, which no file may use."""
+        return self.generate_inner(schema["schema"])
+
+    def str_schema(self, schema: core_schema.StringSchema) -> JsonSchemaValue:
+        """A name or a serial number may be all digits."""
+        return super().str_schema(schema) | {"type": ["string", "number"]}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def recipe_schema() -> dict[str, Any]:
+    """For recipes."""
+    models: dict[str, type[BaseModel]] = dict(METHODS)
+    schema = _with_definitions(Recipe, list(models.values()))
+    schema["properties"]["tables"]["additionalProperties"] = _chosen_by("method", models)
+    return schema
+
+
+def bench_schema() -> dict[str, Any]:
+    """For bench files. A driver from another package is accepted with any keys."""
+    drivers: dict[str, dict[str, type[BaseModel]]] = {
+        role: {name: find_driver(role, name).settings_model() for name in built_in_drivers(role)}
+        for role in ROLES
+    }
+    schema = _with_definitions(
+        BenchOptions, [model for own in drivers.values() for model in own.values()]
+    )
+    for role, models in drivers.items():
+        choice = _chosen_by("driver", models)
+        choice["properties"]["driver"] = {"anyOf": [{"enum": list(models)}, {"type": "string"}]}
+        schema["properties"][role] = choice
+    return schema | {
+        "title": "Bench",
+        "description": "The instruments, by role.",
+        "required": ["camera"],
+    }
+
+
+def _with_definitions(root: type[BaseModel], others: list[type[BaseModel]]) -> dict[str, Any]:
+    models = [(model, "validation") for model in dict.fromkeys([root, *others])]
+    _, schema = models_json_schema(models, schema_generator=_AsWritten)  # type: ignore[arg-type]
+    top = schema["$defs"].pop(root.__name__)
+    return {"$schema": _AsWritten.schema_dialect, **top, **schema}
+
+
+def _chosen_by(key: str, models: dict[str, type[BaseModel]]) -> dict[str, Any]:
+    """Conditions rather than a union, so that editors report errors against the one model."""
+    return {
+        "type": "object",
+        "required": [key],
+        "properties": {key: {"enum": list(models)}},
+        "allOf": [
+            {
+                "if": {"properties": {key: {"const": name}}, "required": [key]},
+                "then": {"$ref": f"#/$defs/{model.__name__}"},
+            }
+            for name, model in models.items()
+        ],
+    }

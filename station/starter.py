@@ -1,0 +1,31 @@
+"""`station init`: files to start from."""
+
+import json
+from pathlib import Path
+
+from station.schemas import bench_schema, recipe_schema
+from station.shipped import FOLDER, locate
+from station.store.atomic import refuse_existing, write_text
+
+
+def write_starter(folder: Path, recipe: str | None, force: bool) -> list[Path]:
+    """Write a recipe, a bench file and their schemas. Returns the paths, in that order."""
+    sources = {
+        "recipe": FOLDER / "starter" / "recipe.yaml"
+        if recipe is None
+        else locate("recipe", recipe),
+        "bench": FOLDER / "starter" / "bench.yaml",
+    }
+    files = {
+        folder / f"{kind}.yaml": f"# yaml-language-server: $schema={kind}.schema.json\n"
+        + source.read_text(encoding="utf-8")
+        for kind, source in sources.items()
+    }
+    for kind, schema in (("recipe", recipe_schema()), ("bench", bench_schema())):
+        files[folder / f"{kind}.schema.json"] = (
+            json.dumps(schema, indent=1, ensure_ascii=False) + "\n"
+        )
+    refuse_existing(files, force)
+    for path, text in files.items():
+        write_text(path, text)
+    return list(files)

@@ -1,0 +1,1 @@
+"""Sessions and calibrations on disk. The formats are described in docs/formats.md."""

@@ -1,0 +1,160 @@
+"""calibration.h5."""
+
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from instruments.planck import Spectrum
+from procedures.calibration import Calibration
+from procedures.errors import InputError
+from procedures.methods.registry import METHODS
+from procedures.radiometry import CountsModel, RadiometricFit
+from procedures.reasons import Reason
+from procedures.tables import Span, Table, TableSet
+from station.store import hdf
+from station.store.atomic import replacing
+from station.store.layout import RunFolder
+
+_MAPS = {
+    "responsivity_dn_per_k": ("responsivity", "counts/K"),
+    "netd_mk": ("netd", "mK"),
+    "netd_without_drift_mk": ("netd_without_drift", "mK"),
+}
+_TABLE_SPANS = ("levels_dn", "integration_times_s", "ambients_c")
+_FIT_SPANS = ("temperatures_c", "levels_dn", "integration_times_s")
+
+
+def save_calibration(path: Path, calibration: Calibration) -> None:
+    """Write it whole, or not at all."""
+    with replacing(path) as partial, hdf.creating(partial) as file:
+        root = file.root
+        hdf.write_attributes(
+            root,
+            {
+                "kind": "calibration",
+                "format_version": hdf.FORMAT_VERSION,
+                "session_id": calibration.session_id,
+                "simulated": calibration.simulated,
+                "verdict": calibration.summary["verdict"],
+                "replacement": calibration.replacement,
+            },
+        )
+        hdf.write_string(root, "summary", json.dumps(calibration.summary, ensure_ascii=False))
+        flags = hdf.write_array(root, "bad_pixels", calibration.bad_pixels, "a bit per reason")
+        flags.attrs.update({reason.key: reason.value for reason in Reason})
+        hdf.write_array(root, "region", calibration.region.astype(np.uint8), "1 is calibrated")
+        for attribute, (name, units) in _MAPS.items():
+            if (image := getattr(calibration, attribute)) is not None:
+                hdf.write_array(root, name, image, units)
+        group = root.create_group("tables")
+        for tables in calibration.tables.values():
+            _write_set(group.create_group(_group_name(tables.name)), tables, calibration.simulated)
+        if calibration.radiometry:
+            _write_radiometry(root.create_group("radiometry"), calibration.radiometry)
+
+
+def load_calibration(path: str | Path) -> Calibration:
+    """Load a calibration file, or the one in a run's folder."""
+    file = RunFolder(Path(path)).calibration if Path(path).is_dir() else Path(path)
+    with hdf.opened(file, "calibration") as root:
+        stored = hdf.read_attributes(root)
+        summary = json.loads(hdf.read_string(root, "summary"))
+        fitted = [name for name, table in summary["tables"].items() if table["problem"] is None]
+        maps: dict[str, Any] = {
+            attribute: hdf.read_array(root, name)
+            for attribute, (name, _) in _MAPS.items()
+            if name in root
+        }
+        return Calibration(
+            tables={name: _read_set(root["tables"][_group_name(name)], file) for name in fitted},
+            bad_pixels=hdf.read_array(root, "bad_pixels"),
+            region=hdf.read_array(root, "region").astype(bool),
+            replacement=stored["replacement"],
+            session_id=stored["session_id"],
+            simulated=stored["simulated"],
+            camera=summary["camera"],
+            summary=summary,
+            radiometry=_read_radiometry(root["radiometry"]) if "radiometry" in root else None,
+            **maps,
+        )
+
+
+def _group_name(table: str) -> str:
+    """A table's name is free text, in which HDF5 would read a slash or a lone dot as a path."""
+    return "%2E" if table == "." else table.replace("%", "%25").replace("/", "%2F")
+
+
+def _write_set(group: hdf.Node, tables: TableSet, simulated: bool) -> None:
+    about = {
+        "name": tables.name,
+        "method": tables.method,
+        "per": tables.per,
+        "simulated": simulated,
+    }
+    if tables.per is None:
+        _write_table(group, tables.members[0], about)
+        return
+    hdf.write_attributes(group, {**about, "members": len(tables.members)})
+    for index, member in enumerate(tables.members):
+        _write_table(group.create_group(str(index)), member, {})
+
+
+def _write_table(group: hdf.Node, table: Table, about: dict[str, Any]) -> None:
+    for name, plane in table.planes.items():
+        hdf.write_array(group, name, plane, "1" if name == "gain" else "counts")
+    spans = {name: getattr(table, name) for name in _TABLE_SPANS}
+    constants = {f"constant_{name}": value for name, value in table.constants.items()}
+    hdf.write_attributes(
+        group, {**about, **spans, **constants, "references": table.references, "value": table.value}
+    )
+
+
+def _read_set(group: hdf.Node, file: Path) -> TableSet:
+    stored = hdf.read_attributes(group)
+    if stored["method"] not in METHODS:
+        raise InputError(f"{file}: uses the method {stored['method']!r}, from a newer station")
+    groups = (
+        [group[str(index)] for index in range(stored["members"])] if "per" in stored else [group]
+    )
+    return TableSet(
+        stored["name"], stored["method"], tuple(map(_read_table, groups)), stored.get("per")
+    )
+
+
+def _read_table(group: hdf.Node) -> Table:
+    stored = hdf.read_attributes(group)
+    return Table(
+        planes={name: hdf.read_array(group, name) for name in group},
+        constants={
+            k.removeprefix("constant_"): v for k, v in stored.items() if k.startswith("constant_")
+        },
+        references=tuple(stored["references"]),
+        value=stored.get("value"),
+        **{name: _span(stored.get(name)) for name in _TABLE_SPANS},
+    )
+
+
+def _write_radiometry(group: hdf.Node, fit: RadiometricFit) -> None:
+    hdf.write_array(group, "wavelength", fit.spectrum.wavelength_um, "um")
+    hdf.write_array(group, "weight", fit.spectrum.weight_um, "um")
+    spans = {name: getattr(fit, name) for name in _FIT_SPANS}
+    hdf.write_attributes(group, {**asdict(fit.model), **spans, "table": fit.table})
+
+
+def _read_radiometry(group: hdf.Node) -> RadiometricFit:
+    stored = hdf.read_attributes(group)
+    return RadiometricFit(
+        CountsModel(**{f.name: stored[f.name] for f in fields(CountsModel) if f.name in stored}),
+        Spectrum(hdf.read_array(group, "wavelength"), hdf.read_array(group, "weight")),
+        stored.get("table"),
+        tuple(stored["temperatures_c"]),
+        tuple(stored["levels_dn"]),
+        _span(stored.get("integration_times_s")),
+    )
+
+
+def _span(stored: list[float] | None) -> Span | None:
+    return None if stored is None else (stored[0], stored[1])

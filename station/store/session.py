@@ -1,0 +1,208 @@
+"""Reading a session: packed, imported, or still a folder of pieces. Reading changes nothing."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from procedures.acquisition.events import Resumed
+from procedures.analysis.evidence import Evidence
+from procedures.arrays import Array
+from procedures.captures import Capture, Labelled, Plane, Record
+from procedures.errors import DamagedCapture, InputError
+from station.errors import StorageError
+from station.store import hdf
+from station.store.capture_group import kept_frames, read_record, verify_capture
+from station.store.header import Header, read_header
+from station.store.journal import Journal, read_journal, read_lines
+from station.store.layout import PIECE_GROUP, RunFolder, Section
+
+SECTIONS: tuple[Section, ...] = ("captures", "drift_checks", "superseded")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Where one capture lies."""
+
+    section: Section
+    record: Record
+    file: Path
+    group: str
+
+    @property
+    def packed_group(self) -> str:
+        """Its place in session.h5."""
+        suffix = "" if self.section == "captures" else f"-{self.record.segment}"
+        return f"{self.section}/{self.record.id}{suffix}"
+
+    @contextmanager
+    def opened(self) -> Iterator[hdf.Node]:
+        """The group. Any error in reading it becomes DamagedCapture."""
+        try:
+            with ExitStack() as stack:
+                try:
+                    root = stack.enter_context(hdf.reading(self.file))
+                except FileNotFoundError:
+                    # The run was in progress, and has been packed since it was opened.
+                    packed = RunFolder(self.file.parent.parent).session
+                    root = stack.enter_context(hdf.reading(packed))
+                yield root.get(self.group) or root[self.packed_group]
+        except hdf.READ_ERRORS as error:
+            raise DamagedCapture(f"{self.record} in {self.file} is damaged: {error}") from error
+
+    def capture(self) -> Capture:
+        """With its arrays read on demand."""
+        return Capture(**vars(self.record), read=partial(_read_plane, self))
+
+
+def _read_plane(stored: Stored, plane: Plane) -> Array:
+    with stored.opened() as group:
+        return hdf.read_array(group, plane)
+
+
+@dataclass(frozen=True)
+class Session:
+    """A stored session. It holds no file open."""
+
+    path: Path
+    header: Header = field(repr=False)
+    journal: Journal = field(repr=False)
+    complete: bool
+    """False for a run that is in progress or was interrupted."""
+    stored: tuple[Stored, ...] = field(repr=False)
+    damage: tuple[str, ...] = ()
+    """What could not be read, in words."""
+
+    @property
+    def id(self) -> str:
+        """Calibrations name their session by this."""
+        return self.header.session_id
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any instrument was."""
+        return self.header.simulated
+
+    @property
+    def captures(self) -> list[Capture]:
+        """The plan's captures that exist, by id."""
+        return self.section("captures")
+
+    def section(self, section: Section) -> list[Capture]:
+        """The captures, the drift checks, or the takes that were superseded."""
+        return [stored.capture() for stored in self.stored if stored.section == section]
+
+    def frames(self, capture_id: int) -> Iterator[Array]:
+        """A capture's raw frames, one at a time, if the recipe kept them."""
+        for stored in self.stored:
+            if (stored.section, stored.record.id) == ("captures", capture_id):
+                with stored.opened() as group:
+                    if "frames" in group:
+                        yield from kept_frames(group)
+                        return
+        raise InputError(f"{self.path}: has no raw frames of capture {capture_id}; see keep_frames")
+
+    def verified(self) -> "Session":
+        """The session after reading all of it: what fails its checksums is named, and left out."""
+        sound, damage = [], list(self.damage)
+        for stored in self.stored:
+            try:
+                with stored.opened() as group:
+                    verify_capture(group)
+                sound.append(stored)
+            except DamagedCapture as error:
+                damage.append(str(error))
+        return replace(self, stored=tuple(sound), damage=tuple(damage))
+
+    def evidence(self, attachments: Mapping[str, Array]) -> Evidence:
+        """What analysis is given."""
+        if self.header.setup is None:
+            raise InputError(
+                f"{self.path}: the run ended before it reached the camera, and is empty"
+            )
+        captures = self.captures
+        taken = {capture.id for capture in captures}
+        absent = [
+            Labelled(c.id, c.step, c.conditions) for c in self.header.plan if c.id not in taken
+        ]
+        checks, superseded = self.section("drift_checks"), self.section("superseded")
+        return Evidence(self.header.setup, captures, absent, checks, superseded, attachments)
+
+    @property
+    def bench_time_s(self) -> float | None:
+        """From the start to the last frame, without the gaps; None for an import."""
+        ends_s: dict[int, float] = {}
+        for record in (stored.record for stored in self.stored):
+            if record.measured.ended_s is not None:
+                ends_s[record.segment] = max(record.measured.ended_s, ends_s.get(record.segment, 0))
+        starts_s = [0.0, *(event["time_s"] for event in self.journal.of(Resumed))]
+        spans = [end - max(start for start in starts_s if start <= end) for end in ends_s.values()]
+        return round(sum(spans), 3) if spans else None
+
+
+def open_session(path: str | Path) -> Session:
+    """Open a session file, or a run's folder whether it is finished or not."""
+    given = Path(path)
+    folder = RunFolder(given if given.is_dir() else given.parent)
+    if (given.is_dir() or given == folder.session) and folder.header.exists():
+        try:
+            session = _open_unfinished(folder)
+            if folder.header.exists():
+                return session
+        except (InputError, StorageError):
+            if folder.header.exists():
+                raise
+    if given.is_dir() and not folder.session.exists():
+        raise InputError(f"{given}: holds no session, finished or unfinished")
+    return _open_packed(folder.session if given.is_dir() else given)
+
+
+def _open_packed(path: Path) -> Session:
+    stored, damage = [], []
+    with hdf.opened(path, "session") as root:
+        header = read_header(root)
+        for section in SECTIONS:
+            for name in root.get(section, ()):
+                try:
+                    stored.append(
+                        Stored(section, read_record(root[section][name]), path, f"{section}/{name}")
+                    )
+                except hdf.READ_ERRORS as error:
+                    damage.append(f"{section[:-1]} {name} in {path} is damaged: {error}")
+        try:
+            journal = read_journal(root)
+        except hdf.READ_ERRORS as error:
+            journal = Journal()
+            damage.append(f"the log in {path} is damaged: {error}")
+    stored.sort(key=lambda one: (one.record.id, one.record.segment))
+    return Session(path, header, journal, True, tuple(stored), tuple(damage))
+
+
+def _open_unfinished(folder: RunFolder) -> Session:
+    with hdf.opened(folder.header, "session") as root:
+        header = read_header(root)
+    stored, damage = [], []
+    for section in SECTIONS[:2]:
+        for file in folder.pieces(section):
+            try:
+                with hdf.reading(file) as root:
+                    stored.append(
+                        Stored(section, read_record(root[PIECE_GROUP]), file, PIECE_GROUP)
+                    )
+            except hdf.READ_ERRORS as error:
+                number = file.stem.split("-")[1].lstrip("0")
+                damage.append(f"{section[:-1]} {number} in {file} is damaged: {error}")
+    stored.sort(key=lambda one: (one.record.id, one.record.segment))
+    latest = {one.record.id: one for one in stored if one.section == "captures"}
+    stored = [
+        replace(one, section="superseded")
+        if one.section == "captures" and one is not latest[one.record.id]
+        else one
+        for one in stored
+    ]
+    try:
+        journal = read_lines(folder.journal.read_text(encoding="utf-8", errors="replace"))
+    except FileNotFoundError:
+        journal = Journal()
+    return Session(folder.path, header, journal, False, tuple(stored), tuple(damage))

@@ -1,0 +1,107 @@
+"""Writing a run: one atomic file for each capture, packed into session.h5 at the end.
+
+Appending to one HDF5 file loses finished captures when the process is killed, hence the pieces.
+"""
+
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+
+from procedures.arrays import Array
+from procedures.captures import Labelled, Plane, Record
+from station.errors import StorageError
+from station.store import hdf
+from station.store.atomic import replacing, storing, sync_folder, write_text
+from station.store.capture_group import append_frames, write_capture
+from station.store.header import Header, write_header
+from station.store.journal import write_journal
+from station.store.layout import PIECE_GROUP, RunFolder, Section
+from station.store.session import Session, open_session
+
+
+def save_header(folder: RunFolder, header: Header) -> None:
+    """Writing this makes the folder an unfinished run."""
+    with replacing(folder.header) as partial, hdf.creating(partial) as file:
+        write_header(file.root, header)
+    sync_folder(folder.path)
+
+
+class PieceDraft:
+    """A capture's file, under a temporary name until it is committed."""
+
+    def __init__(self, file: hdf.Writer, publish: Callable[[], None]) -> None:
+        self._file, self._publish = file, publish
+        self._group = file.root.create_group(PIECE_GROUP)
+
+    def add_frames(self, batch: Array) -> None:
+        append_frames(self._group, batch)
+        self._file.check()
+
+    def restart(self) -> None:
+        self._group.pop("frames", None)
+
+    def commit(self, record: Record, planes: Mapping[Plane, Array]) -> None:
+        write_capture(self._group, record, planes)
+        self._publish()
+
+
+class _Abandoned(Exception):
+    """Unwinds a draft that was never committed."""
+
+
+@contextmanager
+def open_draft(
+    folder: RunFolder, section: Section, segment: int, capture: Labelled
+) -> Iterator[PieceDraft]:
+    """A draft that leaves nothing behind unless it is committed."""
+    with suppress(_Abandoned), ExitStack() as stack:
+        partial = stack.enter_context(replacing(folder.piece(section, capture.id, segment)))
+        yield PieceDraft(stack.enter_context(hdf.creating(partial)), stack.close)
+        raise _Abandoned
+
+
+def pack(folder: RunFolder, check_stop: Callable[[], None]) -> Session:
+    """Copy the pieces into session.h5, and remove them only once that has been read back."""
+    session = open_session(folder.path)
+    with replacing(folder.session) as partial:
+        with hdf.creating(partial) as file:
+            write_header(file.root, session.header)
+            write_journal(file.root, session.journal)
+            for stored in session.stored:
+                check_stop()
+                with stored.opened() as group:
+                    file.root.copy(group, stored.packed_group)
+                file.check()
+        packed = open_session(partial).verified()
+        taken = {capture.id for capture in packed.captures}
+        if packed.damage or taken != {planned.id for planned in session.header.plan}:
+            causes = session.verified().damage or packed.damage or ("a capture is missing",)
+            raise StorageError(f"{folder.session} could not be packed: {'; '.join(causes)}")
+    with storing(folder.header):
+        folder.header.unlink()
+    discard_pieces(folder)
+    return open_session(folder.session)
+
+
+def discard_pieces(folder: RunFolder) -> None:
+    """Once the header is gone they mean nothing, so what a reader holds open may stay."""
+    sync_folder(folder.unfinished)
+    shutil.rmtree(folder.unfinished, ignore_errors=True)
+
+
+def reopen(folder: RunFolder, session: Session) -> None:
+    """Make a verified session an unfinished run that holds only its sound captures."""
+    if not session.complete:
+        sound = {stored.file for stored in session.stored}
+        for piece in {*folder.pieces("captures"), *folder.pieces("drift_checks")} - sound:
+            with storing(folder.path / "damaged"):
+                (folder.path / "damaged").mkdir(exist_ok=True)
+                piece.replace(folder.path / "damaged" / piece.name)
+        return
+    discard_pieces(folder)
+    for stored in session.stored:
+        piece = folder.piece(stored.section, stored.record.id, stored.record.segment)
+        with replacing(piece) as partial, hdf.creating(partial) as file, stored.opened() as group:
+            file.root.copy(group, PIECE_GROUP)
+    write_text(folder.journal, session.journal.as_lines())
+    save_header(folder, session.header)
