@@ -24,6 +24,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "resume": runs.resume,
     "check": benches.check,
     "safe": benches.safe,
+    "view": benches.view,
     "emulate": benches.emulate,
     "import": results.import_frames,
     "replay": results.replay,

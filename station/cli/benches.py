@@ -2,12 +2,20 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from station.cli.options import Bench, Force, Json, Overrides
 from station.errors import FAULT
+
+if TYPE_CHECKING:
+    from procedures.acquisition.events import Event
+
+Port = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=0, max=65535, help="For the live page. By default a free one."),
+]
 
 
 def check(bench: Bench, overrides: Overrides = None, as_json: Json = False) -> None:
@@ -50,14 +58,53 @@ def safe(bench: Bench, overrides: Overrides = None, as_json: Json = False) -> No
         print_json({"parked": [event.as_json() for event in parked]})
     else:
         for event in parked:
-            say(
-                f"{'Parked' if event.safe else 'NOT PARKED'}: {event.message}",
-                "" if event.safe else "bold red",
-            )
+            _tell(event)
         if not parked:
             say("This bench has nothing to park.")
     if any(not (event.safe or event.by_hand) for event in parked):
         raise typer.Exit(FAULT)
+
+
+def _tell(event: "Event") -> None:
+    from procedures.acquisition.events import Faulted, Parked, Warned
+    from station.cli.terminal import say, warn
+
+    if isinstance(event, Parked):
+        say(
+            f"{'Parked' if event.safe else 'NOT PARKED'}: {event.message}",
+            "" if event.safe else "bold red",
+        )
+    elif isinstance(event, Warned | Faulted):
+        warn([event.message], stderr=True)
+
+
+def view(
+    bench: Bench,
+    integration_time: Annotated[
+        str | None, typer.Option(metavar="Q", help="By default the camera's own.")
+    ] = None,
+    port: Port = None,
+    overrides: Overrides = None,
+) -> None:
+    """Aim and focus the camera on a live page. Parks the bench afterwards."""
+    from station.inputs.bench_file import load_bench
+    from station.live.server import serving
+    from station.live.view_board import ViewBoard
+    from station.running.locks import holding_the_bench
+    from station.running.signals import stopping_by
+    from station.running.viewing import Viewer
+
+    spec = load_bench(bench, overrides or ()).spec
+    viewer = Viewer(spec, integration_time)
+    board = ViewBoard(Path(bench).name, viewer)
+    viewer.bench.listeners += [board.hear, _tell]
+    with (
+        stopping_by(viewer.bench.clock.request_stop),
+        serving(board, port) as address,
+        holding_the_bench(spec),
+    ):
+        print(f"Live page: {address}\nCtrl-C stops, and parks the bench.", flush=True)
+        viewer.watch()
 
 
 def emulate(

@@ -1,6 +1,7 @@
 """The commands that plan and run recipes."""
 
 import json
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from station.cli.benches import Port
 from station.cli.options import Bench, Force, Json, Overrides, Recipe
 from station.errors import LIMIT_FAILED
 
@@ -69,6 +71,7 @@ def run(
         str | None, typer.Option(metavar="NAME", help="Who runs it, for the report.")
     ] = None,
     web: Web = False,
+    port: Port = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -79,9 +82,11 @@ def run(
     job = prepare(recipe, bench, overrides or ())
     _attend(
         lambda attendance: start(job, out, attendance, seed, operator, force),
+        job.recipe.recipe.name,
         yes,
         events,
         web,
+        port,
         as_json,
     )
 
@@ -102,6 +107,7 @@ def resume(
         ),
     ] = None,
     web: Web = False,
+    port: Port = None,
     as_json: Json = False,
 ) -> None:
     """Finish an interrupted run."""
@@ -109,28 +115,49 @@ def resume(
 
     _attend(
         lambda attendance: resume_run(folder, attendance, retake, overrides or ()),
+        folder.resolve().name,
         yes,
         events,
         web,
+        port,
         as_json,
     )
 
 
 def _attend(
-    work: Callable[["Attendance"], "Result"], yes: bool, events: bool, web: bool, as_json: bool
+    work: Callable[["Attendance"], "Result"],
+    title: str,
+    yes: bool,
+    events: bool,
+    web: bool,
+    port: int | None,
+    as_json: bool,
 ) -> None:
+    from procedures.errors import InputError
     from station.api import as_listener
     from station.cli.progress import run_progress
     from station.running.conduct import Attendance
     from station.running.operator import Operator
 
+    if port and not web:
+        raise InputError("--port is for the live page: add --web")
     operator = Operator(yes, remote=web)
     with ExitStack() as stack:
         listeners = (
             [as_listener(lambda event: print(json.dumps(event), flush=True))] if events else []
         )
+        if web:
+            from station.live.run_board import RunBoard
+            from station.live.server import serving
+
+            board = RunBoard(title, operator)
+            address = stack.enter_context(serving(board, port))
+            print(f"Live page: {address}", file=sys.stderr, flush=True)
+            listeners.append(board.hear)
         listeners.append(stack.enter_context(run_progress()))
         result = work(Attendance(operator, listeners))
+        if web:
+            board.result = result
     conclude(result, as_json, quiet=events)
 
 

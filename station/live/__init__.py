@@ -1,0 +1,1 @@
+"""The live page: a board holds what it shows, and a server on a thread hands that out."""
