@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from station.cli import benches, results, runs, tools
+from station.cli import benches, handover, results, runs, tools
 
 app = typer.Typer(
     help="Calibrate infrared cameras: from a recipe to NUC tables, bad-pixel maps and a report."
@@ -30,6 +30,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "replay": results.replay,
     "show": results.show,
     "apply": results.apply,
+    "export": handover.export,
+    "compare": handover.compare,
     "shield": tools.shield,
 }
 for _name, _command in _COMMANDS.items():

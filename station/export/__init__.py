@@ -1,0 +1,1 @@
+"""Tables for firmware and other tools: one file for each format."""

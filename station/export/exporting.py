@@ -1,0 +1,84 @@
+"""From a calibration's file to an export."""
+
+from pathlib import Path
+from typing import Any
+
+from instruments.settings import fold_name, suggest
+from procedures.calibration import Calibration
+from procedures.errors import InputError
+from procedures.methods.registry import METHODS
+from procedures.tables import TableSet
+from station.export.destination import write_file, write_folder
+from station.export.parcel import is_plain, pack
+from station.export.quantise import Wishes, quantise
+from station.export.registry import FORMATS, FileFormat
+from station.store.calibration_file import load_calibration
+
+
+def export_table(
+    path: Path, format_name: str, out: Path, table: str | None, wishes: Wishes, force: bool
+) -> dict[str, Any]:
+    """Returns what `--json` prints."""
+    name = fold_name(format_name)
+    if name not in FORMATS:
+        raise InputError(f"there is no format {format_name!r}: {suggest(format_name, FORMATS)}")
+    form = FORMATS[name]
+    if wishes != Wishes() and not form.fixed_point:
+        raise InputError(f"{name} holds floating point; words are for --format fixed and c")
+    if wishes.byte_order and isinstance(form, FileFormat):
+        raise InputError("--byte-order is for --format fixed; in a header the compiler decides")
+    calibration = load_calibration(path)
+    tables = _chosen(calibration, table)
+    if not form.holds(tables):
+        raise _cannot_hold(name, tables)
+    parcel = pack(calibration, tables).noting(format=name)
+    if form.fixed_point:
+        parcel = quantise(parcel, wishes)
+    warnings = list(parcel.layout["warnings"])
+    if isinstance(form, FileFormat):
+        out = out / form.default_name if out.is_dir() or not out.suffix else out
+        write_file(out, form.render(parcel, out.stem), force)
+        written = [out]
+    else:
+        files = form.render(parcel)
+        warnings += write_folder(out, files, force)
+        written = [out / file for file in files]
+    keys = ["format", "table", "method", "formula", "simulated", "bad_pixel_count", "replacement"]
+    keys += ["gain", "offset", "raw_range_dn", "quantisation_error_dn"] * form.fixed_point
+    return {
+        "out": str(out),
+        "files": [str(file) for file in written],
+        **{key: parcel.layout[key] for key in keys},
+        "plain": is_plain(tables),
+        "warnings": warnings,
+    }
+
+
+def _chosen(calibration: Calibration, name: str | None) -> TableSet:
+    # A table that was not fitted counts, or its neighbour would be shipped in its place.
+    described = calibration.summary["tables"]
+    if name is None and len(described) > 1:
+        lines = (
+            f"\n  {own} ({table['method']}{', not fitted' * bool(table['problem'])})"
+            for own, table in described.items()
+        )
+        raise InputError(
+            f"this calibration has several tables; choose one with --table:{''.join(lines)}"
+        )
+    return calibration.table(name)
+
+
+def _cannot_hold(format_name: str, tables: TableSet) -> InputError:
+    method, remedy = METHODS[tables.method], ""
+    if method.companion:
+        why = f"its gain and offset are right only together with {method.companion} frames"
+    elif method.linear:
+        why = f"it is a set, with one gain and offset per {tables.per}"
+        remedy = ", or replay the session with a named table for each member"
+    else:
+        why = "it is a curve for each pixel, not one gain and offset"
+    able = ", ".join(name for name, form in FORMATS.items() if form.holds(tables))
+    return InputError(
+        f"the format {format_name} cannot hold table {tables.name!r} ({tables.method}): {why}.\n"
+        f"Choose from {able}{remedy}."
+    )

@@ -1,0 +1,19 @@
+"""A folder of NumPy arrays, at full precision."""
+
+import io
+
+import numpy as np
+
+from procedures.arrays import Array
+from station.export.parcel import Files, Parcel
+
+
+def render(parcel: Parcel) -> Files:
+    """A .npy file for each array."""
+    return parcel.as_folder(".npy", _encode)
+
+
+def _encode(_: str, array: Array) -> bytes:
+    content = io.BytesIO()
+    np.save(content, array, allow_pickle=False)
+    return content.getvalue()

@@ -1,0 +1,143 @@
+"""What every format carries: named arrays, and a layout that says how to use them."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from procedures.arrays import Array
+from procedures.calibration import Calibration
+from procedures.methods.registry import METHODS
+from procedures.reasons import Reason
+from procedures.tables import Table, TableSet
+
+LAYOUT_NAME = "layout.json"
+KIND = "station export"
+
+_LINEAR = "corrected = gain * raw + offset"
+_QUADRATIC = "coefficients[0] + coefficients[1] * u + coefficients[2] * u**2"
+_SCALED = "u = (raw - centre_dn) / scale_dn"
+_FORMULAS = {
+    "two_dimensional": "corrected = base_gain * (raw - base) + base_offset, "
+    "where base is the same scene at the integration time base_time_s",
+    "shutter_referenced": "corrected = shutter_gain * (raw - shutter) + shutter_offset + m, "
+    "where shutter is a fresh average of the closed shutter and m its mean over good pixels",
+    "multi_point": "corrected = targets[k] + (raw - levels[k]) * (targets[k + 1] - targets[k]) / "
+    "(levels[k + 1] - levels[k]), where levels[k] <= raw < levels[k + 1]; the end segments extend",
+    "polynomial": f"corrected = sum over k from 0 of coefficients[k] * u**k, where {_SCALED}",
+    "response_surface": f"corrected = {_QUADRATIC} + coefficients[3] * t, "
+    f"where {_SCALED} and t is the integration time in seconds",
+}
+_CHOICES = {
+    "integration_time": "whose value is nearest to the integration time in seconds",
+    "chamber": "whose value is nearest to the ambient temperature in degrees Celsius",
+    "blackbody": "whose level is nearest to the frame's mean over good pixels. Its level is "
+    "levels_dn interpolated over integration_times_s, or midway if it has one time",
+}
+
+Files = dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """Each array has an entry of the same name in the layout."""
+
+    arrays: Mapping[str, Array]
+    layout: Mapping[str, Any]
+
+    def holding(self, name: str, array: Array, **entry: object) -> Self:
+        """With an array added or replaced."""
+        described = {"dtype": array.dtype.str, "shape": list(array.shape), **entry}
+        return replace(
+            self, arrays={**self.arrays, name: array}, layout={**self.layout, name: described}
+        )
+
+    def noting(self, **facts: object) -> Self:
+        """With keys of the layout added or replaced."""
+        return replace(self, layout={**self.layout, **facts})
+
+    def as_folder(self, suffix: str, encode: Callable[[str, Array], bytes]) -> Files:
+        """A file for each array, and last of all the layout."""
+        files, layout = {}, dict(self.layout)
+        for name, array in self.arrays.items():
+            file = name + suffix
+            files[file] = encode(name, array)
+            layout[name] = {"file": file, **layout[name], "sha256": checksum(files[file])}
+        return {**files, LAYOUT_NAME: (json.dumps(layout, indent=2) + "\n").encode("ascii")}
+
+
+def checksum(content: bytes) -> str:
+    """As the layout gives it."""
+    return hashlib.sha256(content).hexdigest()
+
+
+def is_plain(tables: TableSet) -> bool:
+    """Whether one gain and one offset are the whole correction."""
+    return tables.per is None and METHODS[tables.method].linear
+
+
+def pack(calibration: Calibration, tables: TableSet) -> Parcel:
+    """Only a plain table has arrays named `gain` and `offset`, so no other can pass for one."""
+    method = METHODS[tables.method]
+    parcel = Parcel({}, _provenance(calibration, tables))
+    formula = _LINEAR if method.linear else _FORMULAS[tables.method]
+    if tables.per is None:
+        prefixes = [""]
+        parcel = parcel.noting(formula=formula, **_conditions(tables.members[0]))
+    else:
+        prefixes = [f"member{index}_" for index in range(len(tables.members))]
+        parcel = parcel.noting(
+            formula=f"{formula}. Take the arrays, by their prefix, of the member "
+            + _CHOICES[tables.per],
+            members=[
+                {"prefix": prefix, "value": member.value, **_conditions(member)}
+                for prefix, member in zip(prefixes, tables.members, strict=True)
+            ],
+        )
+    for prefix, member in zip(prefixes, tables.members, strict=True):
+        for name, plane in member.planes.items():
+            own = f"{method.companion}_{name}" if method.companion else name
+            parcel = parcel.holding(prefix + own, plane)
+    parcel = parcel.holding(
+        "bad_pixels",
+        calibration.bad_pixels,
+        meaning="0 is good; otherwise a bit for each reason",
+        reasons={reason.key: reason.value for reason in Reason},
+    )
+    if calibration.region.all():
+        return parcel
+    meaning = "1 is calibrated; other pixels are not, and never stand in for a bad one"
+    return parcel.holding("region", calibration.region.astype(np.uint8), meaning=meaning)
+
+
+def _provenance(calibration: Calibration, tables: TableSet) -> dict[str, Any]:
+    height, width = calibration.region.shape
+    return {
+        "kind": KIND,
+        "format_version": 1,
+        "warnings": calibration.doubts,
+        "simulated": calibration.simulated,
+        **{key: calibration.summary[key] for key in ("status", "verdict", "recipe", "created")},
+        "session_id": calibration.session_id,
+        "camera": dict(calibration.camera),
+        "bits": calibration.summary["bits"],
+        "width": width,
+        "height": height,
+        "table": tables.name,
+        "method": tables.method,
+        "per": tables.per,
+        "replacement": calibration.replacement,
+        "bad_pixel_count": int(np.count_nonzero(calibration.bad_pixels)),
+    }
+
+
+def _conditions(table: Table) -> dict[str, Any]:
+    return {
+        "constants": dict(table.constants),
+        "levels_dn": table.levels_dn,
+        "integration_times_s": table.integration_times_s,
+        "ambients_c": table.ambients_c,
+    }

@@ -1,0 +1,140 @@
+"""Gain and offset as fixed-point words, and what that costs in counts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from procedures.arrays import Array, Floats, Mask
+from procedures.errors import InputError
+from station.export.parcel import Parcel
+
+BYTE_ORDERS = {"little": "<", "big": ">"}
+_USUAL_BITS = (16, 32, 64)
+_MOST_FRACTION_BITS = 32
+"""Unless the user asks for more. It leaves room for the product with a raw count in 64 bits."""
+_PLANE_ERROR_DN = 0.25
+"""For gain and for offset, so that a result rounded to whole counts is still within 1."""
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What the user chose for one plane."""
+
+    word_bits: int | None = None
+    fraction_bits: int | None = None
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The fixed-point flags of `station export`."""
+
+    gain: Wish = Wish()
+    offset: Wish = Wish()
+    byte_order: str | None = None
+
+
+@dataclass(frozen=True)
+class _Word:
+    bits: int
+    fraction_bits: int
+    signed: bool
+
+    def scaled(self, values: Floats) -> Floats:
+        return np.rint(np.ldexp(values, self.fraction_bits))
+
+    def saturated(self, values: Floats) -> Floats:
+        limit = 2.0 ** (self.bits - self.signed)
+        # limit − 1 would round back up to the limit in a wide word.
+        highest = math.floor(math.nextafter(limit, 0))
+        return np.clip(self.scaled(values), -limit if self.signed else 0.0, float(highest))
+
+    def holds(self, values: Floats) -> bool:
+        return np.array_equal(self.scaled(values), self.saturated(values))
+
+    def dtype(self, byte_order: str) -> str:
+        size = next(size for size in (1, 2, 4, 8) if 8 * size >= self.bits)
+        return f"{BYTE_ORDERS[byte_order]}{'i' if self.signed else 'u'}{size}"
+
+
+def quantise(parcel: Parcel, wishes: Wishes) -> Parcel:
+    """Refuses to overflow on a pixel that is used. A bad pixel's words saturate."""
+    byte_order = wishes.byte_order or "little"
+    if byte_order not in BYTE_ORDERS:
+        raise InputError(f"--byte-order {byte_order}: choose from {', '.join(BYTE_ORDERS)}")
+    used, raw_range = parcel.arrays["bad_pixels"] == 0, _raw_range(parcel.layout)
+    errors = {}
+    for name, wish, lever in (("gain", wishes.gain, raw_range[1]), ("offset", wishes.offset, 1)):
+        exact = parcel.arrays[name]
+        word = _choose(name, exact, used, wish, lever)
+        words = word.saturated(exact)
+        errors[name] = (np.ldexp(words, -word.fraction_bits) - exact)[used]
+        parcel = parcel.holding(
+            name,
+            words.astype(word.dtype(byte_order)),
+            word_bits=word.bits,
+            fraction_bits=word.fraction_bits,
+        )
+    # The error is linear in the raw count, so it is worst at an end of the range.
+    error_dn = max(float(abs(errors["gain"] * raw + errors["offset"]).max()) for raw in raw_range)
+    coarse = (
+        f"These words cost up to {error_dn:.3g} counts, which is more than 1. "
+        "Give more fraction bits, or leave the choice to the station."
+    )
+    gain_bits, offset_bits = (parcel.layout[name]["fraction_bits"] for name in errors)
+    flags = (~used).astype(np.uint8)
+    return parcel.holding("bad_pixels", flags, meaning="0 is good, 1 is bad").noting(
+        formula=f"corrected = gain * raw / 2**{gain_bits} + offset / 2**{offset_bits}",
+        raw_range_dn=raw_range,
+        quantisation_error_dn=error_dn,
+        warnings=[*parcel.layout["warnings"], *[coarse] * (error_dn > 1)],
+    )
+
+
+def _raw_range(layout: Mapping[str, Any]) -> tuple[int, int]:
+    """The camera's whole range; wider if the table's own levels show that it must be."""
+    lowest, highest = layout["levels_dn"]
+    bits = max(layout["bits"] or 16, int(max(-lowest, highest)).bit_length())
+    return (1 - 2**bits if lowest < 0 else 0), 2**bits - 1
+
+
+def _choose(name: str, plane: Floats, used: Mask, wish: Wish, lever: int) -> _Word:
+    """The narrowest word that is fine enough, with as many fraction bits as fit."""
+    ends = np.array([plane[used].min(), plane[used].max()])
+    signed = name == "offset" or bool(ends[0] < 0)
+    sizes = _USUAL_BITS if wish.word_bits is None else (wish.word_bits,)
+    if wish.fraction_bits is None:
+        words = [_finest(ends, bits, signed) or _Word(bits, 0, signed) for bits in sizes]
+    else:
+        words = [_Word(bits, wish.fraction_bits, signed) for bits in sizes]
+    fitting = [word for word in words if word.holds(ends)]
+    if not fitting:
+        raise _overflow(name, np.where(used, plane, 0.0), ends, words[-1])
+    fine = (word for word in fitting if lever / 2 ** (word.fraction_bits + 1) <= _PLANE_ERROR_DN)
+    return next(fine, max(fitting, key=lambda word: word.fraction_bits))
+
+
+def _finest(ends: Floats, bits: int, signed: bool) -> _Word | None:
+    most = min(bits - signed, _MOST_FRACTION_BITS)
+    words = (_Word(bits, fraction_bits, signed) for fraction_bits in range(most, -1, -1))
+    return next((word for word in words if word.holds(ends)), None)
+
+
+def _overflow(name: str, plane: Array, ends: Floats, word: _Word) -> InputError:
+    excess = abs(word.scaled(plane) - word.saturated(plane))
+    row, column = np.unravel_index(excess.argmax(), plane.shape)
+    wider = (_Word(bits, word.fraction_bits, word.signed) for bits in range(word.bits, 65))
+    fits = (_finest(ends, word.bits, word.signed), next((w for w in wider if w.holds(ends)), None))
+    choices = [
+        f"--{name}-bits {fit.bits} --{name}-fraction-bits {fit.fraction_bits}"
+        for fit in fits
+        if fit
+    ]
+    return InputError(
+        f"the {name} of the good pixel at row {row}, column {column} is {plane[row, column]:.6g}, "
+        f"which would overflow {'a signed' if word.signed else 'an unsigned'} {word.bits}-bit word "
+        f"with {word.fraction_bits} fraction bits (pixels that would: {np.count_nonzero(excess)})."
+        f"\nIt fits with {', or with '.join(choices) or 'a wider word and fewer fraction bits'}."
+    )

@@ -1,0 +1,45 @@
+"""The export formats by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from procedures.tables import TableSet
+from station.export import c_header, csv, fixed, mat, npy, tiff
+from station.export.parcel import Files, Parcel, is_plain
+
+
+@dataclass(frozen=True)
+class FolderFormat:
+    """Writes a file for each array, and a layout.json."""
+
+    render: Callable[[Parcel], Files]
+    holds: Callable[[TableSet], bool]
+    fixed_point: bool = False
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    """Writes one file, whose stem `render` is told."""
+
+    render: Callable[[Parcel, str], bytes]
+    holds: Callable[[TableSet], bool]
+    default_name: str
+    fixed_point: bool = False
+
+
+def _anything(_: TableSet) -> bool:
+    return True
+
+
+def _images(tables: TableSet) -> bool:
+    return all(plane.ndim == 2 for plane in tables.members[0].planes.values())
+
+
+FORMATS: dict[str, FolderFormat | FileFormat] = {
+    "npy": FolderFormat(npy.render, _anything),
+    "mat": FileFormat(mat.render, _anything, "nuc.mat"),
+    "tiff": FolderFormat(tiff.render, _images),
+    "csv": FolderFormat(csv.render, _images),
+    "fixed": FolderFormat(fixed.render, is_plain, fixed_point=True),
+    "c": FileFormat(c_header.render, is_plain, "nuc.h", fixed_point=True),
+}
