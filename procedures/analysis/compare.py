@@ -29,10 +29,13 @@ Data = dict[str, Any]
 
 _TIME_MARGIN = 0.02
 _LEVEL_MARGIN = 0.1
-_TEMPERATURE_MARGIN_K = 0.5
+_SOURCE_MARGIN_K = 0.5
+_AMBIENT_MARGIN_K = 2.0
+_LEAST_GROWTH = 1.1
+"""Of a pattern that is large anyway. Less is repeatability, however it compares with the noise."""
 _VIEWS = {
     "a": "A's table",
-    "a_with_new_bad": "With the newly bad pixels, which A's map does not replace, A's table",
+    "a_with_new_bad": "With the newly bad pixels, which A does not replace, it",
 }
 
 
@@ -280,14 +283,15 @@ def _in_range(a: Calibration, old: TableSet, now: Conditions, level_dn: float | 
     times += [(c.integration_time_s,) * 2 for c in then if c.integration_time_s]
     time_s, sources_c = now.integration_time_s, span(c.blackbody_c for c in then)
     if now.blackbody_c is not None and sources_c:
-        level_fits = _within(now.blackbody_c, sources_c, _TEMPERATURE_MARGIN_K)
+        level_fits = _within(now.blackbody_c, sources_c, _SOURCE_MARGIN_K)
     else:
         levels = span(c["mean_dn"] for c in a.summary["captures"] if c["id"] in used)
         level_fits = _within(level_dn, levels, _LEVEL_MARGIN * abs(level_dn or 0))
+    ambients_c = span(c.chamber_c for c in then) or old.members[0].ambients_c
     return (
         level_fits
         and any(_within(time_s, own, _TIME_MARGIN * (time_s or 0)) for own in times)
-        and _within(now.chamber_c, span(c.chamber_c for c in then), _TEMPERATURE_MARGIN_K)
+        and _within(now.chamber_c, ambients_c, _AMBIENT_MARGIN_K)
     )
 
 
@@ -341,11 +345,11 @@ def _limits(a: Calibration, summary: Mapping[str, Any], table: str | None) -> li
 
 
 def _against(limit: Data) -> str:
-    bounds = ", ".join(f"{key} {limit[key]:g}" for key in ("min", "max") if limit[key] is not None)
-    value = f"{limit['value']:.4g} {limit['unit']}".strip()
+    unit = f" {limit['unit']}".rstrip()
+    bounds = ", ".join(f"{k} {limit[k]:g}{unit}" for k in ("min", "max") if limit[k] is not None)
     where = f" on capture {limit['capture']}" if limit["capture"] else ""
     side = "within" if limit["passed"] else "outside"
-    return f"{limit['name']} {value}{where}, {side} A's limit ({bounds})"
+    return f"{limit['name']} {limit['value']:.4g}{unit}{where}, {side} A's limit ({bounds})"
 
 
 def _findings(
@@ -374,7 +378,8 @@ def _pattern(rows: Sequence[Data], view: str) -> tuple[bool | None, str]:
             row[view][f"{kind}_noise_dn"] for kind in ("spatial", "temporal")
         )
         fresh_dn = (row["a_when_made"] or row["b"] or {}).get("spatial_noise_dn") or 0.0
-        added_dn = math.sqrt(max((spatial_dn or 0.0) ** 2 - fresh_dn**2, 0.0))
+        grown = (spatial_dn or 0.0) > _LEAST_GROWTH * fresh_dn
+        added_dn = math.sqrt(spatial_dn**2 - fresh_dn**2) if grown else 0.0
         if (share := ratio(added_dn, temporal_dn)) is not None:
             worst = max(worst or (), (share, added_dn, temporal_dn, row["capture"]))
     if worst is None:

@@ -16,8 +16,8 @@ _HEADER = Template("""\
 
 $layout
 */
-#ifndef ${NAME}_NUC_TABLE_H
-#define ${NAME}_NUC_TABLE_H
+#ifndef ${NAME}_TABLE_INCLUDED
+#define ${NAME}_TABLE_INCLUDED
 
 #include <stddef.h>
 #include <stdint.h>
