@@ -1,0 +1,155 @@
+"""Charts of the camera and the bench."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from instruments.quantities import format_duration
+from procedures.acquisition.events import Resumed
+from procedures.analysis.noise3d import TERMS
+from station.report.charts import Chart, Series
+from station.report.rendering import BLUE, COLOURS, GREY, INK, RED, Figure
+from station.report.subject import Data, Subject
+
+_RADIANCE = "Radiance (W·m⁻²·sr⁻¹)"
+_MOST_FIT_LINES = 30
+
+
+def bad_line_charts(subject: Subject) -> Iterator[Figure]:
+    """Histograms over rows and over columns, in which a bad line stands out."""
+    bad = subject.calibration.bad_pixels != 0
+    if not bad.any():
+        return
+    for line, counts, edge in (("row", bad.sum(1), "top"), ("column", bad.sum(0), "left")):
+        series = [Series(np.arange(len(counts)), counts, BLUE)]
+        chart = Chart(f"{line.capitalize()}, from 0 at the {edge}", "Bad pixels", series, height=80)
+        caption = f"The most is {counts.max()}, in {line} {counts.argmax()}."
+        yield subject.figure(f"Bad pixels in each {line}", caption, chart)
+
+
+def response_chart(subject: Subject) -> Iterator[Figure]:
+    """The array's level against exposure."""
+    if not (curve := subject.summary["response_curve"]):
+        return
+    label, factor = (
+        (_RADIANCE, 1) if curve["along"] == "radiance" else ("Integration time (ms)", 1e3)
+    )
+    linear, others = ([p for p in curve["points"] if p["linear"] == kind] for kind in (True, False))
+    series = [
+        Series([factor * p["exposure"] for p in own], [p[key] for p in own], colour, name, *look)
+        for own, key, colour, name, look in (
+            (linear, "level_dn", BLUE, "in the linear range", ("o", False)),
+            (others, "level_dn", RED, "outside it", ("s", True)),
+            (linear, "line_dn", GREY, "line of best fit", ("", False)),
+        )
+        if own
+    ]
+    caption = (
+        "The array's median. The linear range is the widest run of levels within "
+        f"{curve['linear_within_percent']:g} % of a line."
+    )
+    yield subject.figure("Response curve", caption, Chart(label, "Level (DN)", series))
+
+
+def noise_capture(subject: Subject) -> Data | None:
+    """The capture that gave NETD, or else the first that has 3D noise."""
+    own = [c for c in subject.described.values() if c["noise_3d"]["tvh"] is not None]
+    wanted = subject.summary["response"]["noise"]
+    return min(own, key=lambda c: (c["id"] != wanted, c["saturated"]), default=None)
+
+
+def noise_chart(subject: Subject) -> Iterator[Figure]:
+    """The seven terms of one capture."""
+    if (capture := noise_capture(subject)) is None:
+        return
+    noise, series = capture["noise_3d"], []
+    for temporal, colour, label, marker in (
+        (True, BLUE, "temporal", "o"),
+        (False, RED, "fixed", "s"),
+    ):
+        own = [term for term in TERMS if ("t" in term) == temporal and noise[term]]
+        places = [TERMS.index(term) for term in own]
+        series.append(Series(places, [noise[term] for term in own], colour, label, marker))
+    chart = Chart("Term", "σ (DN)", series, log_y=True, x_names=TERMS)
+    caption = f"Capture {capture['id']}, uncorrected. A term that is 0 has no point."
+    yield subject.figure("3D noise", caption, chart)
+
+
+def radiometry_charts(subject: Subject) -> Iterator[Figure]:
+    """The fit, and the error of the temperatures that it gives back."""
+    if (fit := subject.calibration.radiometry) is None:
+        return
+    points = subject.summary["radiometry"]["points"]
+    groups: dict[tuple[float | None, float | None], list[Data]] = {}
+    for point in points:
+        wanted = subject.captures[point["capture"]].conditions
+        groups.setdefault((wanted.integration_time_s, wanted.chamber_c), []).append(point)
+    lines: list[Series] = []
+    for own in islice(groups.values(), _MOST_FIT_LINES):
+        capture, levels = subject.captures[own[0]["capture"]], [p["level_dn"] for p in own]
+        counts = np.linspace(min(levels), max(levels), 20)
+        radiance = fit.radiance(counts, capture.integration_time_s, capture.chamber_c)
+        lines.append(Series(radiance, counts, GREY, "" if lines else "fit"))
+    series = [*_by_kind(points, "radiance_w_m2_sr", "level_dn"), *lines]
+    caption = "The mean of the good pixels."
+    if len(lines) > 1:
+        caption += " Each line is one integration time and ambient."
+    yield subject.figure("Radiometric fit", caption, Chart(_RADIANCE, "Level (DN)", series))
+    chart = Chart("Blackbody (°C)", "Error (mK)", _by_kind(points, "temperature_c", "error_k", 1e3))
+    caption = "The temperature that the fit gives back, less the blackbody's reading."
+    yield subject.figure("Temperature error", caption, chart)
+
+
+def _by_kind(points: Sequence[Data], x: str, y: str, factor: float = 1) -> list[Series]:
+    series = []
+    for held_out, label in ((True, "held out"), (False, "fitted")):
+        own = sorted((p[x], p[y]) for p in points if p["held_out"] == held_out and p[y] is not None)
+        if own:
+            across, up = np.transpose(own)
+            series.append(Series(across, factor * up, BLUE, label, "o", hollow=not held_out))
+    return series
+
+
+def stray_chart(subject: Subject) -> Iterator[Figure]:
+    """Against ambient, where that was varied."""
+    stray = subject.summary["stray_radiation"]
+    points = [p for p in stray["points"] if p["chamber_c"] is not None] if stray else []
+    if len({point["chamber_c"] for point in points}) < 2:
+        return
+    series = []
+    times_s = dict.fromkeys(point["integration_time_s"] for point in points)
+    for time_s, colour in zip(times_s, COLOURS, strict=False):
+        own = [(p["chamber_c"], p["stray_dn"]) for p in points if p["integration_time_s"] == time_s]
+        x, y = np.transpose(own)
+        label = format_duration(time_s) if time_s else ""
+        series += [Series(x, y, colour), Series(x, y, colour, label, "o")]
+    caption = "The counts that the shield adds: the fit's intercept with it, less that without."
+    chart = Chart("Chamber (°C)", "Stray radiation (DN)", series)
+    yield subject.figure("Stray radiation against ambient", caption, chart)
+
+
+def temperature_chart(subject: Subject) -> Iterator[Figure]:
+    """The log, with each capture marked on the blackbody's line if there is one."""
+    journal = subject.session.journal
+    logs = {name: rows[np.isfinite(rows).all(1)] for name, rows in journal.temperatures.items()}
+    names = sorted((n for n in logs if len(logs[n])), key=lambda name: name != "blackbody")
+    if not names:
+        return
+    resumed_s = [event["time_s"] for event in journal.of(Resumed)]
+    series = []
+    for name, colour, dashes in zip(
+        names, COLOURS, ("-", "--", "-.", ":", "--", "-."), strict=False
+    ):
+        # Nothing is known of the time between an interruption and the resumption.
+        rows = np.insert(logs[name], logs[name][:, 0].searchsorted(resumed_s), np.nan, axis=0)
+        series.append(Series(rows[:, 0] / 60, rows[:, 1], colour, name, dashes=dashes))
+    starts = (capture.measured.started_s for capture in subject.captures.values())
+    if times_s := sorted(start for start in starts if start is not None):
+        on_line = np.interp(times_s, *logs[names[0]].T)
+        series.append(Series(np.divide(times_s, 60), on_line, INK, "capture", "o", hollow=True))
+    caption = "A ring marks the start of a capture; the list of captures gives the times."
+    if len(names) > len(COLOURS):
+        caption += f" Of {len(names)} channels, the first {len(COLOURS)} are drawn."
+    chart = Chart("Time since the start (min)", "Temperature (°C)", series)
+    yield subject.figure("Temperature log", caption, chart)

@@ -1,0 +1,188 @@
+"""The report's images of the array: before and after, and the maps."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from procedures.analysis.companions import curve_for
+from procedures.analysis.evidence import Unmeasurable
+from procedures.arrays import Array, Mask
+from procedures.captures import Capture
+from procedures.curves import Curve
+from procedures.errors import DamagedCapture
+from procedures.methods.registry import METHODS
+from procedures.reasons import Reason
+from procedures.replacement import Replacement
+from procedures.robust import sample
+from procedures.tables import Span, TableSet
+from station.report.maps import draw_map, draw_marks, scale_of
+from station.report.rendering import AMBER, BLUE, INK, PINK, Figure
+from station.report.subject import Data, Subject
+from station.report.text import clip, number
+
+_MOST_TABLES = 3
+_MOST_TRIES = 8
+_KINDS = (
+    (INK, (Reason.DEAD, Reason.STUCK, Reason.SATURATED)),
+    (AMBER, (Reason.OVER_RESPONSIVE, Reason.OFFSET, Reason.NONLINEAR)),
+    (BLUE, (Reason.NOISY, Reason.NETD, Reason.BLINKING)),
+    (PINK, (Reason.CLAMPED, Reason.LISTED)),
+)
+
+
+@dataclass(frozen=True)
+class Example:
+    """One table at work on one capture."""
+
+    table: str
+    capture: Capture
+    check: Data | None
+    """None where no check could be drawn, and a reference stands in."""
+    images: list[Figure]
+    maps: list[Figure]
+
+
+class Pictures:
+    """Reads only the captures that it draws."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._subject, self._calibration = subject, subject.calibration
+        self._good, self._region = self._calibration.good, self._calibration.region
+
+    def examples(self) -> list[Example]:
+        """For the first few tables."""
+        found = map(self._example, self._subject.charted[:_MOST_TABLES])
+        return [example for example in found if example]
+
+    def raw(self) -> Figure | None:
+        """Something to look at where there is no table."""
+        for capture in islice(self._usable or self._subject.captures.values(), _MOST_TRIES):
+            try:
+                raw = capture.mean
+            except DamagedCapture:
+                continue
+            scale = scale_of(raw, self._good if self._good.any() else self._region)
+            caption = f"The mean of {clip(str(capture), 200)}."
+            return self._map("Raw image", caption, raw, self._region, scale, "DN", "inferno")
+        return None
+
+    def response(self) -> list[Figure]:
+        """Responsivity and NETD, where they were measured."""
+        figures = []
+        for title, key, unit in (
+            ("Responsivity", "responsivity_dn_per_k", "DN/K"),
+            ("NETD", "netd_mk", "mK"),
+        ):
+            if (image := getattr(self._calibration, key)) is not None:
+                caption = f"Mean {number(self._subject.summary[key], unit)} over good pixels."
+                figures.append(self._good_map(title, caption, image, unit))
+        return figures
+
+    def bad_pixels(self) -> Figure:
+        """By kind of reason."""
+        flags = self._calibration.bad_pixels
+        kinds = [
+            (", ".join(r.key for r in own).replace("_", "-"), colour, flags & sum(own) != 0)
+            for colour, own in _KINDS
+        ]
+        count = self._subject.summary["bad_pixels"]["count"]
+        return Figure(
+            "Bad-pixel map",
+            f"Map of the array with its {count} bad pixels marked by kind.",
+            "Every bad pixel is marked; on a large array, larger than life. One with several "
+            "reasons has the colour of the first in the key.",
+            draw_marks(kinds, self._region, self._subject.stamp),
+        )
+
+    @cached_property
+    def _usable(self) -> list[Capture]:
+        described = self._subject.described
+        return [c for c in self._subject.captures.values() if not described[c.id]["saturated"]]
+
+    @cached_property
+    def _replacement(self) -> Replacement:
+        bad = self._calibration.bad_pixels != 0
+        return Replacement.plan(bad, self._good, self._calibration.replacement)
+
+    def _example(self, name: str) -> Example | None:
+        tables = self._calibration.tables[name]
+        for capture, check in islice(self._candidates(name), _MOST_TRIES):
+            try:
+                raw = capture.mean
+                level_dn = float(np.median(sample(raw, self._region & np.isfinite(raw))))
+                curve, _ = curve_for(capture, level_dn, tables, self._usable, self._good)
+            except (DamagedCapture, Unmeasurable):
+                continue
+            images = self._before_and_after(raw, curve, check or {})
+            return Example(name, capture, check, images, self._coefficients(tables, raw, curve))
+        return None
+
+    def _candidates(self, name: str) -> Iterable[tuple[Capture, Data | None]]:
+        """The worst held-out check first: the picture must not flatter the table."""
+        captures = self._subject.captures
+        checks = [check for check in self._subject.checks(name) if check["level_dn"] is not None]
+        checks.sort(key=lambda c: (not c["held_out"], -(c["nu_percent"] or 0)))
+        yield from ((captures[check["capture"]], check) for check in checks)
+        yield from (
+            (captures[n], None) for n in self._subject.summary["tables"][name]["references"]
+        )
+
+    def _before_and_after(self, raw: Array, curve: Curve, check: Data) -> list[Figure]:
+        corrected = curve.evaluate(raw)
+        self._replacement.apply(corrected)
+        scale = same = scale_of(raw, self._good)
+        mean_dn, how = float(corrected.mean(where=self._good)), "On the same scale as before."
+        shift_dn = mean_dn - float(raw.mean(where=self._good))
+        if abs(shift_dn) > (scale[1] - scale[0]) / 4:
+            same = scale[0] + shift_dn, scale[1] + shift_dn
+            how = (
+                f"The scale is as wide as before, and moved {number(shift_dn, 'DN')} with the mean."
+            )
+        residual = corrected - mean_dn
+        reach = max(map(abs, scale_of(residual, self._good)))
+        finer = number((scale[1] - scale[0]) / (2 * reach), digits=2)
+        own = f"Less the mean, on its own scale of ±{number(reach, 'DN')}: {finer}× the contrast."
+        before, after = (_stated("NU", check, key, "%") for key in ("raw_nu_percent", "nu_percent"))
+        left = _stated("Spatial σ", check, "residual_dn", "DN")
+        return [
+            self._map(title, caption, image, self._region, span, "DN", colours)
+            for title, caption, image, span, colours in (
+                ("Before", f"{before}Raw counts, with the bad pixels.", raw, scale, "inferno"),
+                ("After", f"{after}Bad pixels replaced. {how}", corrected, same, "inferno"),
+                ("Residual", left + own, residual, (-reach, reach), "RdBu_r"),
+            )
+        ]
+
+    def _coefficients(self, tables: TableSet, raw: Array, curve: Curve) -> list[Figure]:
+        method, gain = METHODS[tables.method], curve.slope(raw)
+        notes = ["Corrected = gain · raw + offset."]
+        if tables.per:
+            notes.append(f"Of the set's {len(tables.members)} tables, the one for this capture.")
+        if method.companion:
+            notes.append(f"The offset includes this capture's {method.companion} frames.")
+        elif not method.linear:
+            notes.append("The table is not linear: this is its tangent at this capture.")
+        offset = curve.evaluate(raw) - gain * raw
+        return [
+            self._good_map("Gain", " ".join(notes), gain, "gain"),
+            self._good_map("Offset", "Added after the gain.", offset, "DN"),
+        ]
+
+    def _good_map(self, title: str, caption: str, image: Array, unit: str) -> Figure:
+        scale = scale_of(image, self._good)
+        return self._map(title, caption, image, self._good, scale, unit, "viridis")
+
+    def _map(
+        self, title: str, caption: str, image: Array, shown: Mask, scale: Span, unit: str, ramp: str
+    ) -> Figure:
+        low, high = (number(end, digits=4) for end in scale)
+        alt = f"{title}: map of the array with its histogram, from {low} to {high} ({unit})."
+        svg = draw_map(image, shown, scale, unit, ramp, self._subject.stamp)
+        return Figure(title, alt, caption, svg)
+
+
+def _stated(name: str, check: Data, key: str, unit: str) -> str:
+    return "" if check.get(key) is None else f"{name} {number(check[key], unit)}. "
