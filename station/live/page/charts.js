@@ -17,7 +17,7 @@ const scale = (from, to, start, end) => (value) =>
 // otherwise vanish beside a move of 20 K.
 export function drawSettling(svg, { points, target_c, band_k }) {
   const { width, height } = svg.getBoundingClientRect();
-  const [left, right, top, bottom] = [62, width - 8, 8, height - 22];
+  const [left, right, top, bottom] = [62, Math.max(width - 8, 62), 8, height - 22];
   const unit_k = Math.max(band_k, 0.001);
   const squeeze = (off_k) => Math.asinh(off_k / unit_k);
   const offs_k = points.map(([, temperature_c]) => temperature_c - target_c);

@@ -8,7 +8,7 @@ const OUTCOMES = {
   stopped: "Stopped",
   error: "✕ Ended by an error",
 };
-const FLATS = { shutter: "Less the closed shutter", view: "Less a stored view", none: "Raw" };
+const FLATS = { shutter: "Shutter subtracted", view: "Stored view subtracted", none: "Raw" };
 const FOCUS_SLOTS = 150;
 const DOUBLE_CLICK_MS = 600;
 const PATIENCE_MS = 10000;
@@ -60,7 +60,7 @@ function showLost(title, words) {
 
 function render() {
   const { run, view, outcome } = state;
-  document.body.className = `${run ? "run" : "view"} ${view && outcome ? "stale" : ""}`;
+  document.body.className = `${run ? "run" : "view"} ${outcome ? "stale" : ""}`;
   show("lost", false);
   show("panels", true);
   write("kind", run ? "Calibration run" : "Aim and focus");
@@ -142,10 +142,12 @@ function renderRun(run) {
 function renderCurve(element, curve) {
   const { role, temperature_c, target_c, band_k, held_s, hold_s } = curve;
   const inside = Math.abs(temperature_c - target_c) <= band_k;
-  const holding = held_s >= hold_s ? "settled" : `held ${held_s.toFixed(0)} of ${hold_s} s`;
+  const settled = inside && held_s >= hold_s;
+  const holding = inside ? `held ${held_s.toFixed(0)} of ${hold_s} s` : "outside the band";
+  const reading = `${settled ? "settled at " : ""}${temperature_c.toFixed(2)} °C`;
   const aim = `${+target_c.toFixed(2)} °C ± ${+band_k.toPrecision(3)} K`;
-  element.querySelector("strong").textContent = `${capital(role)} ${temperature_c.toFixed(2)} °C`;
-  element.querySelector("span").textContent = `${aim}: ${inside ? holding : "outside the band"}`;
+  element.querySelector("strong").textContent = `${capital(role)} ${reading}`;
+  element.querySelector("span").textContent = settled ? aim : `${aim}: ${holding}`;
   drawSettling(element.querySelector("svg"), curve);
 }
 
@@ -228,7 +230,10 @@ $("exposure").onsubmit = (event) => {
   act("integration_time", $("time").value);
 };
 for (const button of document.querySelectorAll("[data-flat]")) {
-  button.onclick = () => act("flat", button.dataset.flat);
+  button.onclick = () => {
+    focus.setting = null;
+    act("flat", button.dataset.flat);
+  };
 }
 addEventListener("resize", () => state?.outcome && render());
 follow();
