@@ -12,6 +12,14 @@ GAIN, OFFSET = TRUTH.normal(1, 0.03, SHAPE), TRUTH.normal(PEDESTAL_DN, 100, SHAP
 PATTERN = TRUTH.normal(0, 1, SHAPE)
 PATTERN = (PATTERN - PATTERN.mean()) / PATTERN.std()
 TABLE = "tables: {main: {method: two_point, low: t20, high: t40}}\n"
+RECIPE = """
+frames: 16
+steps:
+  - {name: t20, blackbody: 20 C}
+  - {name: t40, blackbody: 40 C}
+  - {name: check, blackbody: [30 C, 55 C]}
+limits: {nu: {max: 0.3 %}, operability: {min: 99.5 %}, netd: {max: 30 mK}}
+"""
 
 
 def record(folder, seed, gain=GAIN, offset=OFFSET, noise_dn=NOISE_DN, frames=16, **options):
@@ -19,7 +27,7 @@ def record(folder, seed, gain=GAIN, offset=OFFSET, noise_dn=NOISE_DN, frames=16,
     folder.mkdir()
     random, lines = np.random.default_rng(seed), ["camera: {bits: 14}", "captures:"]
     time = options.get("time", "1 ms")
-    for celsius in options.get("temperatures", (20, 30, 40)):
+    for celsius in options.get("temperatures", (20, 40)):
         stack = random.normal(offset + gain * DN_PER_K * celsius, noise_dn, (frames, *gain.shape))
         np.save(folder / f"{celsius}.npy", stack.round().clip(0, 16383).astype(np.uint16))
         conditions = f"blackbody: {celsius} C, integration_time: {time}"
@@ -49,12 +57,14 @@ def compare(cli):
 
 @pytest.fixture(scope="module")
 def simulated(tmp_path_factory):
-    """The shipped recipe on one sensor: before, again, and after a step of its bias."""
+    """One simulated sensor: before, again, and after a step of its bias."""
     folder = tmp_path_factory.mktemp("simulated")
-    camera = ["camera.width=32", "camera.height=24", "frames=16", "camera.sensor_seed=1"]
+    recipe = folder / "recipe.yaml"
+    recipe.write_text(RECIPE + TABLE, encoding="utf-8")
+    camera = ["camera.width=32", "camera.height=24", "camera.sensor_seed=1"]
     step = ["camera.drift={bias_step: 25 DN, bias_step_at: 0 s}", "camera.serial=other"]
     for seed, (name, extra) in enumerate({"a": [], "again": [], "drifted": step}.items()):
-        station.run("two-point", "sim", folder / name, seed=seed, overrides=camera + extra)
+        station.run(recipe, "sim", folder / name, seed=seed, overrides=camera + extra)
     return folder
 
 
@@ -85,7 +95,7 @@ def test_every_way_to_name_a_side_gives_one_answer(compare, simulated, tmp_path)
     a, b = simulated / "a", simulated / "drifted"
     alone = [shutil.copy(side / "session.h5", tmp_path / f"{side.name}.h5") for side in (a, b)]
     expected = compare(a, b)
-    for pair in (alone, *([a / name, b / name] for name in ("calibration.h5", "session.h5"))):
+    for pair in (alone, [a / "session.h5", b / "calibration.h5"]):
         result = compare(*pair)
         for key in ("recalibrate", "reasons", "drift", "checks"):
             assert result[key] == expected[key]
@@ -104,7 +114,7 @@ def test_a_session_of_another_run_is_not_used(compare, cli, simulated, tmp_path)
 def test_nonlinearity_is_not_drift(compare, simulated, tmp_path):
     """Without limits: at 55 °C even a fresh table leaves more than the noise."""
     (tmp_path / "free.yaml").write_text(
-        "tables: {main: {method: one_point, reference: cold}}", encoding="utf-8"
+        "tables: {main: {method: one_point, reference: t20}}", encoding="utf-8"
     )
     station.replay(simulated / "a", "free", "free.yaml")
     result = compare("free", simulated / "again")
@@ -135,7 +145,7 @@ def test_gain_drift_does_not_pose_as_offset_drift(compare, earlier, tmp_path):
 def test_a_camera_that_got_worse_needs_no_new_table(compare, tmp_path):
     limits = "limits: {netd: {max: 25 mK}, residual_temperature: {max: 20 mK}}"
     a = record(tmp_path / "a", 1, recipe=TABLE + limits)
-    result = compare(a, record(tmp_path / "b", 2, 0.9 * GAIN, noise_dn=2.7, temperatures=(20, 40)))
+    result = compare(a, record(tmp_path / "b", 2, 0.9 * GAIN, noise_dn=2.7))
     assert result["responsivity_dn_per_k"]["change_percent"] == pytest.approx(-10, abs=0.05)
     assert result["netd_mk"]["change_percent"] == pytest.approx(50, abs=3)
     judged = [(limit["name"], limit["max"], limit["passed"]) for limit in result["limits"]]
@@ -153,7 +163,7 @@ def test_new_and_healed_pixels_are_reported_apart(compare, cli, tmp_path):
     assert (new["row"], new["column"]) == (10, 20) and "saturated" in new["reasons"]
     assert (healed["row"], healed["column"]) == (3, 4) and "dead" in healed["reasons"]
     check = result["checks"][1]
-    error_dn = (16383 - OFFSET[10, 20]) / GAIN[10, 20] - 30 * DN_PER_K
+    error_dn = (16383 - OFFSET[10, 20]) / GAIN[10, 20] - 40 * DN_PER_K
     assert check["a"]["residual_dn"] < 1
     assert check["a_with_new_bad"]["residual_dn"] == pytest.approx(error_dn / 767**0.5, rel=0.01)
     assert result["recalibrate"] is True and "newly bad" in result["reasons"][1]
