@@ -92,7 +92,8 @@ class Chart:
     def svg(self, stamp: str) -> str:
         """Call this within `chart_style`."""
         keyed = [series for series in self.series if series.label]
-        height = _BOTTOM + self.height + _KEY_ROW * math.ceil(len(keyed) / 2) + 12
+        columns = 2 if all(_is_short(series.label) for series in keyed) else 1
+        height = _BOTTOM + self.height + _KEY_ROW * math.ceil(len(keyed) / columns) + 12
         figure = Figure(figsize=(_WIDTH / 72, height / 72))
         width = _WIDTH - _LEFT - _RIGHT
         axes = figure.add_axes(
@@ -103,7 +104,7 @@ class Chart:
             axes.plot(*_thinned(series, most), clip_on=False, **series.style)
         self._scale(axes)
         self._label(axes, height, stamp)
-        _draw_key(figure, keyed, height)
+        _draw_key(figure, keyed, columns, height)
         file = io.StringIO()
         blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         FigureCanvasSVG(figure).print_svg(file, metadata=blank)  # type: ignore[no-untyped-call]
@@ -121,6 +122,8 @@ class Chart:
                 axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_locator(ticker.NullLocator())
+            elif low == high:
+                axis.set_ticks([low])
             else:
                 whole = low % 1 == 0 and high % 1 == 0
                 axis.set_major_locator(
@@ -146,13 +149,18 @@ def chart_style() -> Iterator[None]:
         yield
 
 
-def _draw_key(figure: Figure, keyed: Sequence[Series], height: float) -> None:
+def _is_short(label: str) -> bool:
+    """Whether it fits half the width. Capitals and other scripts count double."""
+    return sum(1 if c.isascii() and not c.isupper() else 2 for c in label) <= 22
+
+
+def _draw_key(figure: Figure, keyed: Sequence[Series], columns: int, height: float) -> None:
     for index, series in enumerate(keyed):
-        row, column = divmod(index, 2)
+        row, column = divmod(index, columns)
         x, y = (_LEFT + 180 * column) / _WIDTH, 1 - (10 + _KEY_ROW * row) / height
         ends = np.array([9] if series.marker else [0, 18]) / _WIDTH
         figure.add_artist(Line2D(x + ends, [y] * len(ends), **series.style))
-        label = clip(" ".join(printable(series.label).split()), 24)
+        label = clip(" ".join(printable(series.label).split()), 40)
         figure.text(x + 24 / _WIDTH, y - 4 / height, label, size=12)
 
 

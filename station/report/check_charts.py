@@ -123,8 +123,11 @@ def _axes(subject: Subject, checks: Checks) -> list[tuple[str, str, Reader]]:
 
     every = [check for own in checks.values() for check in own]
     axes = [(name, label, reader(field, factor)) for name, field, label, factor in _AXES]
-    varied = [axis for axis in axes if _varies(every, axis[2])]
-    return varied or [("capture number", "Capture", _figure("capture"))]
+    if varied := [axis for axis in axes if _varies(every, axis[2])]:
+        return varied
+    if not _varies(every, _figure("capture")) and axes[0][2](every[0]) is not None:
+        return axes[:1]
+    return [("capture number", "Capture", _figure("capture"))]
 
 
 def _varies(checks: Sequence[Data], x: Reader) -> bool:
@@ -154,7 +157,8 @@ def _reference(
     at: dict[float, list[float]] = {}
     for a, b in _points(checks, x, y):
         at.setdefault(a, []).append(b)
-    values, marker = [combine(own) for own in at.values()], "_" if len(at) == 1 else ""
+    values = [combine(own) for own in at.values()]
+    marker = "" if len(at) > 1 else "_" if dashes == "-" else "x"
     return [Series(list(at), values, colour, label, marker, dashes=dashes)] if at else []
 
 
