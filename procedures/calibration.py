@@ -221,11 +221,11 @@ class Calibration:
         ambient_c: float | None,
     ) -> None:
         times = fit.integration_times_s
-        if time_s and times and _outside(time_s, times, _TIME_MARGIN * time_s):
-            where = f"{_times(times)}, not at {format_duration(time_s)}"
-            if fit.model.dark is None:
-                raise InputError(f"radiometry was fitted only at {where}")
-            _warn(f"Radiometry is outside its calibrated range: it was fitted at {where}.")
+        if fit.at_one_time and time_s and times and _outside(time_s, times, _TIME_MARGIN * time_s):
+            raise InputError(
+                f"radiometry was fitted only at {_times(times)}, not at {format_duration(time_s)}"
+            )
+        _check_conditions("Radiometry", fit, time_s, ambient_c)
         _check_levels("Radiometry", fit.levels_dn, self._levels(stack))
         for frame in stack:
             radiance = fit.radiance(frame, time_s, ambient_c)
@@ -275,9 +275,9 @@ def _check_levels(what: str, span: Span | None, levels: list[float]) -> None:
 
 
 def _check_conditions(
-    what: str, table: Table, time_s: float | None, ambient_c: float | None
+    what: str, fit: Table | RadiometricFit, time_s: float | None, ambient_c: float | None
 ) -> None:
-    times, ambients = table.integration_times_s, table.ambients_c
+    times, ambients = fit.integration_times_s, fit.ambients_c
     if time_s and times and _outside(time_s, times, _TIME_MARGIN * time_s):
         _warn(
             f"{what} is outside its calibrated range: it was fitted at {_times(times)}, "

@@ -16,34 +16,25 @@ _TEMPERATURES_C = np.geomspace(100.0, 4000.0, 4096) - 273.15
 
 @dataclass(frozen=True)
 class CountsModel:
-    """y = offset + s + square·s², with s = t·(gain·L + dark + housing·L_ambient).
+    """y = offset + s + square·s², with s = t·(gain·L + dark), at one ambient temperature.
 
-    NUC makes pixels alike, not linear, hence the square. A term that the captures did not vary is
-    None, and t is then 1.
+    NUC makes pixels alike, not linear, hence the square. Fitted at one integration time, it has
+    no `dark`, and t is 1.
     """
 
     offset_dn: float
     gain: float
     square: float = 0.0
     dark: float | None = None
-    housing: float | None = None
+    ambient_c: float | None = None
 
     @classmethod
     def fit(
-        cls,
-        counts: Floats,
-        radiance: Floats,
-        times_s: Floats | None,
-        ambient: Floats | None,
-        square: bool,
+        cls, counts: Floats, radiance: Floats, times_s: Floats | None, square: bool
     ) -> "CountsModel":
         """Least squares in counts. Raises InputError if the terms cannot be told apart."""
         t = np.ones_like(counts) if times_s is None else times_s
-        terms = {"gain": t * radiance}
-        if times_s is not None:
-            terms["dark"] = t
-        if ambient is not None:
-            terms["housing"] = t * ambient
+        terms = {"gain": t * radiance} | ({} if times_s is None else {"dark": t})
         design = np.column_stack([np.ones_like(t), *terms.values()])
         norms = np.linalg.norm(design, axis=0)
         design /= norms
@@ -67,7 +58,7 @@ class CountsModel:
             raise InputError("the counts do not change with the blackbody's temperature")
         return cls(offset, square=curvature, **dict(zip(terms, rest, strict=True)))
 
-    def radiance(self, counts: Array, time_s: float | None, ambient: float | None) -> Floats:
+    def radiance(self, counts: Array, time_s: float | None) -> Floats:
         """The inverse. Counts past the top of the parabola give NaN."""
         above = np.subtract(counts, self.offset_dn, dtype=np.float64)
         with np.errstate(invalid="ignore"):
@@ -78,10 +69,6 @@ class CountsModel:
                     "radiometry needs the frames' integration time; give --integration-time"
                 )
             signal = signal / time_s - self.dark
-        if self.housing is not None:
-            if ambient is None:
-                raise InputError("radiometry needs the ambient temperature; give --ambient")
-            signal -= self.housing * ambient
         return np.asarray(signal / self.gain)
 
 
@@ -89,7 +76,8 @@ class CountsModel:
 class RadiometricFit:
     """From one table's corrected counts to band radiance and apparent temperature."""
 
-    model: CountsModel
+    models: tuple[CountsModel, ...]
+    """One for each chamber temperature, rising."""
     spectrum: Spectrum
     table: str | None
     temperatures_c: Span
@@ -97,9 +85,27 @@ class RadiometricFit:
     integration_times_s: Span | None
 
     def radiance(self, counts: Array, time_s: float | None, ambient_c: float | None) -> Floats:
-        """In W·m⁻²·sr⁻¹."""
-        ambient = None if ambient_c is None else float(self.spectrum.radiance(ambient_c))
-        return self.model.radiance(counts, time_s, ambient)
+        """In W·m⁻²·sr⁻¹. Between two ambients it follows their radiance, as the housing's does."""
+        if len(self.models) == 1:
+            return self.models[0].radiance(counts, time_s)
+        if ambient_c is None:
+            raise InputError("radiometry needs the ambient temperature; give --ambient")
+        known_c = [model.ambient_c or 0.0 for model in self.models]
+        above = int(np.clip(np.searchsorted(known_c, ambient_c), 1, len(known_c) - 1))
+        low, high, now = self.spectrum.radiance([known_c[above - 1], known_c[above], ambient_c])
+        cooler, warmer = (m.radiance(counts, time_s) for m in self.models[above - 1 : above + 1])
+        return np.asarray(cooler + (now - low) / (high - low) * (warmer - cooler))
+
+    @property
+    def ambients_c(self) -> Span | None:
+        """The range of chamber temperatures, if there was a chamber."""
+        first, last = self.models[0].ambient_c, self.models[-1].ambient_c
+        return None if first is None or last is None else (first, last)
+
+    @property
+    def at_one_time(self) -> bool:
+        """Whether it holds only at the integration time of its captures."""
+        return any(model.dark is None for model in self.models)
 
     def temperature_c(self, radiance: Array) -> Floats:
         """That of a blackbody with this radiance; NaN if there is none from 100 to 4000 K."""

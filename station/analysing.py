@@ -10,6 +10,7 @@ from procedures.calibration import Calibration
 from procedures.errors import InputError
 from station.inputs.document import Document
 from station.inputs.recipe_file import RecipeFile, load_recipe, recipe_from
+from station.report import render_report
 from station.store.atomic import refuse_existing, storing, write_text
 from station.store.calibration_file import load_calibration, save_calibration
 from station.store.layout import RunFolder
@@ -70,10 +71,8 @@ def stored_recipe(session: Session, overrides: Iterable[str] = ()) -> RecipeFile
     return recipe_from(document, overrides, header.attachments)
 
 
-def analyse_into(folder: RunFolder, session: Session, file: RecipeFile) -> Result:
-    """Write the calibration, the report and, last of all, the summary."""
-    from station.report import render_report
-
+def calibrate(session: Session, file: RecipeFile) -> tuple[Calibration, list[InputError]]:
+    """The calibration that a recipe gives, and the tables that were refused."""
     recipe = file.recipe
     with file.document.blamed():
         analysis = analyse(recipe, session.evidence(file.attachments))
@@ -92,16 +91,22 @@ def analyse_into(folder: RunFolder, session: Session, file: RecipeFile) -> Resul
         netd_without_drift_mk=analysis.maps.get("netd_without_drift_mk"),
         radiometry=analysis.radiometry,
     )
+    return calibration, analysis.refusals
+
+
+def analyse_into(folder: RunFolder, session: Session, file: RecipeFile) -> Result:
+    """Write the calibration, the report and, last of all, the summary."""
+    calibration, refusals = calibrate(session, file)
     # Results of an earlier analysis must never stand beside these.
     earlier = folder.results[1:] if folder.session == session.path else folder.results
     with storing(folder.path):
         for path in earlier:
             path.unlink(missing_ok=True)
-    if analysis.tables or not recipe.tables:
+    if calibration.tables or not file.recipe.tables:
         save_calibration(folder.calibration, calibration)
     write_text(folder.report, render_report(session, calibration, file))
-    save_summary(folder, summary)
-    if analysis.refusals:
-        causes = [str(file.document.error(str(error), error.where)) for error in analysis.refusals]
+    save_summary(folder, calibration.summary)
+    if refusals:
+        causes = [str(file.document.error(str(error), error.where)) for error in refusals]
         raise RefusedReferences("\n".join([*causes, f"Nothing is lost; see {folder.report}"]))
-    return Result(folder.path, summary)
+    return Result(folder.path, calibration.summary)

@@ -5,17 +5,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from procedures.analysis.compare import compare
-from procedures.analysis.pipeline import analyse
+from procedures.analysis.comparison.changes import compare
 from procedures.calibration import Calibration
 from procedures.errors import InputError
-from station.analysing import stored_recipe
+from station.analysing import calibrate, stored_recipe
 from station.errors import StorageError
 from station.store.calibration_file import load_calibration
 from station.store.hdf import kind_of
 from station.store.layout import RunFolder
 from station.store.session import Session, open_session
-from station.summary import summarise
 
 
 def compare_paths(a: Path, b: Path, table: str | None) -> dict[str, Any]:
@@ -48,7 +46,7 @@ def _open(path: Path) -> tuple[Calibration, Session | None]:
         calibration = load_calibration(stored)
         if calibration.session_id == session.id:
             return calibration, session
-    return _analysed(session), session
+    return calibrate(session, stored_recipe(session))[0], session
 
 
 def _beside(path: Path) -> Iterator[Session]:
@@ -57,24 +55,6 @@ def _beside(path: Path) -> Iterator[Session]:
     for candidate in (folder, *sorted(folder.glob("*.h5"))):
         with suppress(InputError, StorageError):
             yield open_session(candidate)
-
-
-def _analysed(session: Session) -> Calibration:
-    file = stored_recipe(session)
-    with file.document.blamed():
-        analysis = analyse(file.recipe, session.evidence(file.attachments))
-    summary = summarise(session, file.recipe.name, analysis.figures)
-    return Calibration(
-        tables=analysis.tables,
-        bad_pixels=analysis.bad_pixels,
-        region=analysis.region,
-        replacement=file.recipe.bad_pixels.replacement,
-        session_id=session.id,
-        simulated=session.simulated,
-        camera=summary["camera"],
-        summary=summary,
-        radiometry=analysis.radiometry,
-    )
 
 
 def _describe(path: Path, calibration: Calibration) -> dict[str, Any]:

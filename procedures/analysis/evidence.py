@@ -1,7 +1,8 @@
 """What analysis is given, and how it says what it could not do."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from instruments.planck import Spectrum
 from procedures.arrays import Array
@@ -9,6 +10,8 @@ from procedures.captures import Capture, Labelled
 from procedures.errors import InputError, Location
 from procedures.recipe.model import Recipe
 from procedures.recipe.selectors import Selector, select
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -92,3 +95,39 @@ def numbers(captures: Sequence[Labelled]) -> str:
         return str(captures[0])
     listed, last = (ids[:8], f"{len(ids) - 8} more") if len(ids) > 9 else (ids[:-1], ids[-1])
     return f"captures {', '.join(listed)} and {last}"
+
+
+def attempt(measure: Callable[[], Value]) -> Value | Unmeasurable:
+    """The value, or the reason that there is none, to be passed on."""
+    try:
+        return measure()
+    except Unmeasurable as reason:
+        return reason
+
+
+def known(value: Value | Unmeasurable) -> Value:
+    """What `attempt` gave; its reason is raised again."""
+    if isinstance(value, Unmeasurable):
+        raise value
+    return value
+
+
+def or_none(value: Value | Unmeasurable) -> Value | None:
+    """What `attempt` gave, without the reason."""
+    return None if isinstance(value, Unmeasurable) else value
+
+
+def with_skies_named(recipe: Recipe, evidence: Evidence) -> Evidence:
+    """Mark as sky what a table uses as one, where an import left the source unstated."""
+    skies = {
+        capture.id
+        for name, method in recipe.tables.items()
+        for key in method.skies
+        for capture in evidence.select(getattr(method, key), ("tables", name, key))
+        if capture.conditions.source is None
+    }
+    captures = [
+        replace(c, conditions=replace(c.conditions, source="sky")) if c.id in skies else c
+        for c in evidence.captures
+    ]
+    return replace(evidence, captures=captures)

@@ -94,4 +94,5 @@ def ratio(numerator: float | None, denominator: float | None, factor: float = 1.
 
 def decibels(amplitude: float | None, noise: float) -> float | None:
     """20·log10(amplitude / noise)."""
-    return 20 * math.log10(abs(amplitude) / noise) if amplitude and noise else None
+    quotient = ratio(amplitude, noise)
+    return 20 * math.log10(abs(quotient)) if quotient else None

@@ -36,7 +36,7 @@ class RadiometryFigures:
 
     table: str | None
     emissivity: float
-    model: CountsModel
+    models: tuple[CountsModel, ...]
     fit_error_k: float | None
     held_out_error_k: float | None
     held_out_by: str | None
@@ -77,28 +77,40 @@ class GreySource:
 def fit_counts(
     captures: Sequence[Capture], levels_dn: Sequence[float], source: GreySource
 ) -> CountsModel:
-    """The model, with the terms that these captures vary."""
+    """The model for captures at one ambient temperature."""
     radiances = np.array([source.radiance(capture) for capture in captures])
     if len({capture.conditions.blackbody_c for capture in captures}) < 2:
         raise Unmeasurable("it needs two or more unsaturated blackbody temperatures")
-    varying = {}
-    for name in ("integration_time_s", "chamber_c"):
-        requested = {getattr(capture.conditions, name) for capture in captures}
-        if len(requested) > 1:
-            if None in requested:
-                raise Unmeasurable(
-                    "only some of its captures state their integration time or chamber"
-                )
-            varying[name] = np.array([getattr(capture, name) for capture in captures])
-    ambient = source.spectrum.radiance(varying["chamber_c"]) if "chamber_c" in varying else None
+    requested_s = {capture.conditions.integration_time_s for capture in captures}
+    if len(requested_s) > 1 and None in requested_s:
+        raise Unmeasurable("only some of its captures state their integration time")
+    times_s = np.array([c.integration_time_s for c in captures]) if len(requested_s) > 1 else None
     levels = {(c.conditions.blackbody_c, c.conditions.integration_time_s) for c in captures}
-    square = len(levels) >= LEVELS_FOR_SQUARE_TERM
     try:
-        return CountsModel.fit(
-            np.array(levels_dn), radiances, varying.get("integration_time_s"), ambient, square
+        model = CountsModel.fit(
+            np.array(levels_dn), radiances, times_s, len(levels) >= LEVELS_FOR_SQUARE_TERM
         )
     except InputError as error:
         raise Unmeasurable(str(error)) from error
+    return replace(model, ambient_c=captures[0].conditions.chamber_c)
+
+
+def _fit_each_ambient(
+    pairs: Sequence[tuple[Capture, float]], source: GreySource
+) -> tuple[CountsModel, ...]:
+    ambients_c = {capture.conditions.chamber_c for capture, _ in pairs}
+    if not pairs or (len(ambients_c) > 1 and None in ambients_c):
+        raise Unmeasurable("its captures are missing, saturated, or only partly in a chamber")
+    groups = [
+        [pair for pair in pairs if pair[0].conditions.chamber_c == ambient_c]
+        for ambient_c in sorted(ambients_c, key=lambda ambient_c: ambient_c or 0.0)
+    ]
+    models = tuple(fit_counts([c for c, _ in own], [dn for _, dn in own], source) for own in groups)
+    if len({c.conditions.integration_time_s for c, _ in pairs}) > 1 and any(
+        m.dark is None for m in models
+    ):
+        raise Unmeasurable("each chamber temperature needs the same integration times")
+    return models
 
 
 def fit_radiometry(
@@ -110,19 +122,19 @@ def fit_radiometry(
 ) -> tuple[RadiometricFit, RadiometryFigures]:
     """Fit on the captures; test on checks at other conditions, or by leaving temperatures out."""
     levels = [level_dn(capture) for capture in captures]
-    model = fit_counts(captures, levels, source)
+    models = _fit_each_ambient(list(zip(captures, levels, strict=True)), source)
     temperatures = span(capture.blackbody_c for capture in captures)
     times = span(capture.integration_time_s for capture in captures)
     assert temperatures is not None
     fit = RadiometricFit(
-        model, source.spectrum, table, temperatures, (min(levels), max(levels)), times
+        models, source.spectrum, table, temperatures, (min(levels), max(levels)), times
     )
     points = [
         _point(c, level, fit, source, False) for c, level in zip(captures, levels, strict=True)
     ]
     tested = []
     for capture in checks:
-        if held_out(capture, captures) and _covers(model, captures[0], capture):
+        if held_out(capture, captures) and _covers(fit, captures[0], capture):
             try:
                 tested.append(_point(capture, level_dn(capture), fit, source, True))
             except Unmeasurable:
@@ -132,7 +144,7 @@ def fit_radiometry(
     return fit, RadiometryFigures(
         table,
         source.emissivity,
-        model,
+        models,
         _largest(points),
         _largest(trials),
         held_out_by if trials else None,
@@ -140,13 +152,16 @@ def fit_radiometry(
     )
 
 
-def _covers(model: CountsModel, fitted: Capture, other: Capture) -> bool:
+def _covers(fit: RadiometricFit, fitted: Capture, other: Capture) -> bool:
     """A fit at one integration time or ambient says nothing of another."""
     return all(
         getattr(other.conditions, name) == getattr(fitted.conditions, name)
-        if term is None
+        if only_one
         else getattr(other.conditions, name) is not None
-        for name, term in (("integration_time_s", model.dark), ("chamber_c", model.housing))
+        for name, only_one in (
+            ("integration_time_s", fit.at_one_time),
+            ("chamber_c", len(fit.models) == 1),
+        )
     )
 
 
@@ -158,15 +173,13 @@ def _leaving_out(
     for left_out in sorted({c.conditions.blackbody_c or 0.0 for c in captures})[1:-1]:
         kept = [(c, level) for c, level in pairs if c.conditions.blackbody_c != left_out]
         try:
-            without = replace(
-                fit, model=fit_counts([c for c, _ in kept], [dn for _, dn in kept], source)
-            )
+            without = replace(fit, models=_fit_each_ambient(kept, source))
         except Unmeasurable:
             continue
         points += [
             _point(c, level, without, source, True)
             for c, level in pairs
-            if c.conditions.blackbody_c == left_out and _covers(without.model, kept[0][0], c)
+            if c.conditions.blackbody_c == left_out and _covers(without, kept[0][0], c)
         ]
     return points
 

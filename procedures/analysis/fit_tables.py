@@ -61,6 +61,7 @@ def _fit_one(
         fitted.problems[name] = problem
         return
     saturated = {n: seen.saturated for n, seen in found.survey.captures.items() if seen.saturated}
+    borrowed = [c for donor in method.donors().values() for c in fitted.rests_on[donor]]
     members = []
     try:
         if not found.good.any():
@@ -74,9 +75,8 @@ def _fit_one(
                 lambda warning: notes.warn(f"Table {name!r}: {warning}"),
                 found.flag,
             )
-            members.append(
-                _completed(method.fit(fitting), fitting, found, cast(float | None, value))
-            )
+            table = replace(method.fit(fitting), value=cast(float | None, value))
+            members.append(_completed(table, fitting, found, borrowed))
     except (Refused, InputError) as refusal:
         fitted.problems[name] = str(refusal)
         fitted.refusals.append(InputError(f"refused: {refusal}", ("tables", name)))
@@ -84,9 +84,7 @@ def _fit_one(
     members.sort(key=lambda member: member.value or 0.0)
     fitted.tables[name] = TableSet(name, method.method, tuple(members), method.per)
     own = {number for member in members for number in member.references}
-    fitted.rests_on[name] = [capture for capture in found.evidence.captures if capture.id in own]
-    for donor in method.donors().values():
-        fitted.rests_on[name] += fitted.rests_on[donor]
+    fitted.rests_on[name] = [c for c in found.evidence.captures if c.id in own] + borrowed
 
 
 def _unavailable(method: Method, picks: Picks, gaps: Sequence[Gap], fitted: Fitted) -> str | None:
@@ -104,8 +102,10 @@ def _unavailable(method: Method, picks: Picks, gaps: Sequence[Gap], fitted: Fitt
     return None
 
 
-def _completed(table: Table, fitting: Fitting, found: Findings, value: float | None) -> Table:
-    """Add the calibrated range, and make bad pixels harmless."""
+def _completed(
+    table: Table, fitting: Fitting, found: Findings, borrowed: Sequence[Capture]
+) -> Table:
+    """Add the calibrated range, which a borrowed gain widens, and make bad pixels harmless."""
     captures = [
         capture
         for captures in fitting.picked.values()
@@ -126,10 +126,9 @@ def _completed(table: Table, fitting: Fitting, found: Findings, value: float | N
         table,
         planes=planes,
         references=tuple(sorted({capture.id for capture in captures})),
-        levels_dn=span(map(found.survey.level_dn, captures)),
+        levels_dn=span(map(found.survey.level_dn, [*captures, *borrowed])),
         integration_times_s=span(capture.integration_time_s for capture in captures),
         ambients_c=span(capture.chamber_c for capture in captures),
-        value=value,
     )
 
 

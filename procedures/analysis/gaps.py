@@ -70,3 +70,19 @@ def epoch(segment: int, gaps: Sequence[Gap]) -> int:
     if gap is None:
         return segment
     return segment if gap.moved else epoch(gap.since_segment, gaps)
+
+
+def gap_warnings(gaps: Sequence[Gap], captures: Iterable[Capture]) -> list[str]:
+    """For drift that could not be checked, or that still lies between some of the captures."""
+    several = len({epoch(capture.segment, gaps) for capture in captures}) > 1
+    return [_gap_warning(gap) for gap in gaps if gap.moved is None or (gap.moved and several)]
+
+
+def _gap_warning(gap: Gap) -> str:
+    if gap.moved is None:
+        return f"Drift across interruption {gap.segment} could not be checked, for want of frames."
+    return (
+        f"The offset pattern drifted across interruption {gap.segment}: by {gap.pattern_dn:.2f} "
+        f"counts, where noise allows {gap.allowed_dn:.2f}. A check on the other side of it from "
+        "its table shows that drift too."
+    )

@@ -2,21 +2,31 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from procedures.analysis.bad_pixels import Findings, apply_rules
 from procedures.analysis.companions import curve_for, is_companion
-from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, spectrum_of
+from procedures.analysis.evidence import (
+    Evidence,
+    Notes,
+    Unmeasurable,
+    attempt,
+    known,
+    or_none,
+    spectrum_of,
+    with_skies_named,
+)
 from procedures.analysis.figures import Pixels
 from procedures.analysis.fit_radiometry import GreySource, RadiometryFigures, fit_radiometry
 from procedures.analysis.fit_tables import fit_tables, picked_captures
-from procedures.analysis.gaps import Gap, epoch, judge_gaps
+from procedures.analysis.gaps import gap_warnings, judge_gaps
 from procedures.analysis.judge import judge_limits
 from procedures.analysis.operability import describe_map
+from procedures.analysis.plain import plain
 from procedures.analysis.quality import quality_warnings
 from procedures.analysis.ranking import rank_tables
 from procedures.analysis.response import (
@@ -27,7 +37,7 @@ from procedures.analysis.response import (
 )
 from procedures.analysis.response_curve import measure_response_curve
 from procedures.analysis.stray import StrayFigures, measure_stray
-from procedures.analysis.survey import Surveyed, survey_captures
+from procedures.analysis.survey import describe_capture, survey_captures
 from procedures.analysis.uniformity import UniformityFigures, measure_uniformity
 from procedures.analysis.verify import Verifier, verifying
 from procedures.arrays import Array, Mask
@@ -62,23 +72,6 @@ def analyse(recipe: Recipe, evidence: Evidence) -> Analysis:
         return _Analyst(recipe, evidence).run()
 
 
-def _attempt(measure: Callable[[], Value]) -> Value | Unmeasurable:
-    try:
-        return measure()
-    except Unmeasurable as reason:
-        return reason
-
-
-def _known(value: Value | Unmeasurable) -> Value:
-    if isinstance(value, Unmeasurable):
-        raise value
-    return value
-
-
-def _or_none(value: Value | Unmeasurable) -> Value | None:
-    return None if isinstance(value, Unmeasurable) else value
-
-
 class _Analyst:
     """Building one finds the bad pixels and fits the tables; `run` measures with them."""
 
@@ -87,7 +80,7 @@ class _Analyst:
         for warning in recipe.check_selectors(evidence.labels):
             self.notes.warn(warning)
         self.spectrum = spectrum_of(recipe, evidence.attachments, evidence.setup.band_um)
-        evidence = _with_skies_named(recipe, evidence)
+        evidence = with_skies_named(recipe, evidence)
         region, thresholds = (
             region_mask(recipe.region, evidence.setup.shape),
             recipe.bad_pixels.thresholds,
@@ -113,18 +106,18 @@ class _Analyst:
             for name, method in recipe.tables.items()
         ]
         first = references[0] if references else []
-        self.levels = _attempt(lambda: find_levels(recipe.response, first, evidence, survey))
-        self.responsivity = _attempt(
-            lambda: find_responsivity(_known(self.levels), survey, self.spectrum)
+        self.levels = attempt(lambda: find_levels(recipe.response, first, evidence, survey))
+        self.responsivity = attempt(
+            lambda: find_responsivity(known(self.levels), survey, self.spectrum)
         )
-        self.noise = _attempt(
-            lambda: find_noise_capture(recipe.response, _or_none(self.levels), evidence, survey)
+        self.noise = attempt(
+            lambda: find_noise_capture(recipe.response, or_none(self.levels), evidence, survey)
         )
-        self.netd = _attempt(
-            lambda: netd_maps_mk(_known(self.responsivity), _known(self.noise), self.notes)
+        self.netd = attempt(
+            lambda: netd_maps_mk(known(self.responsivity), known(self.noise), self.notes)
         )
         every = [capture for own in references for capture in own]
-        netd_mk = _attempt(lambda: _known(self.netd)[0])
+        netd_mk = attempt(lambda: known(self.netd)[0])
         self.found = Findings(evidence, survey, every, self.levels, self.noise, netd_mk)
         self.skipped = apply_rules(self.found, recipe.bad_pixels, self.notes)
         self.fitted = fit_tables(recipe, self.found, self.gaps, self.notes)
@@ -132,20 +125,20 @@ class _Analyst:
     def run(self) -> Analysis:
         recipe, notes, good = self.recipe, self.notes, self.found.good
         for warning in (
-            *quality_warnings(self.survey, _or_none(self.levels), good),
-            *self._gap_warnings(),
+            *quality_warnings(self.survey, or_none(self.levels), good),
+            *gap_warnings(self.gaps, self.evidence.captures),
         ):
             notes.warn(warning)
         maps, means = self._response_figures()
         checks = {}
         if self.fitted.tables:
             verifier = Verifier(
-                recipe, self.evidence, self.survey, good, self.fitted, _or_none(self.responsivity)
+                recipe, self.evidence, self.survey, good, self.fitted, or_none(self.responsivity)
             )
             checks = verifier.checks(notes)
         radiometry = self._optional("radiometry", "Radiometry", recipe.radiometry, self._radiometry)
         line_percent = recipe.bad_pixels.thresholds.line
-        figures = _plain(
+        figures = plain(
             {
                 **means,
                 "response": self._response_captures(),
@@ -168,7 +161,7 @@ class _Analyst:
                 )
                 or [],
                 "gaps": self.gaps,
-                "captures": [_describe(seen) for seen in self.survey.captures.values()],
+                "captures": [describe_capture(seen) for seen in self.survey.captures.values()],
                 "tables": {
                     name: {**self._describe_table(name), "checks": checks.get(name, [])}
                     for name in recipe.tables
@@ -183,7 +176,7 @@ class _Analyst:
         failed = bool(self.fitted.problems) or not all(limit.passed for limit in limits)
         verdict = "fail" if failed else "pass" if limits else "none"
         return Analysis(
-            {"verdict": verdict, "limits": _plain(limits), "warnings": notes.warnings, **figures},
+            {"verdict": verdict, "limits": plain(limits), "warnings": notes.warnings, **figures},
             self.fitted.tables,
             self.found.flags,
             self.survey.region,
@@ -201,10 +194,10 @@ class _Analyst:
     def _quietly(
         self, key: str, measure: Callable[[], Value], name: str | None = None
     ) -> Value | None:
-        value = _attempt(measure)
+        value = attempt(measure)
         if isinstance(value, Unmeasurable):
             self.notes.null([key], value, name)
-        return _or_none(value)
+        return or_none(value)
 
     def _optional(
         self, key: str, name: str, section: object, measure: Callable[[], Value]
@@ -217,20 +210,20 @@ class _Analyst:
 
     def _response_figures(self) -> tuple[dict[str, Array], dict[str, float | None]]:
         sources: dict[str, tuple[str | None, Callable[[], Array]]] = {
-            "responsivity_dn_per_k": ("Responsivity", lambda: _known(self.responsivity).dn_per_k),
-            "netd_mk": ("NETD", lambda: _known(self.netd)[0]),
-            "netd_without_drift_mk": (None, lambda: _known(self.netd)[1]),
+            "responsivity_dn_per_k": ("Responsivity", lambda: known(self.responsivity).dn_per_k),
+            "netd_mk": ("NETD", lambda: known(self.netd)[0]),
+            "netd_without_drift_mk": (None, lambda: known(self.netd)[1]),
         }
         maps: dict[str, Array] = {}
         means: dict[str, float | None] = {}
         for key, (name, source) in sources.items():
-            means[key] = self._quietly(key, lambda source=source: self._mean_of(source()), name)  # type: ignore[misc]
+            means[key] = self._quietly(key, partial(self._mean_of, source), name)
             if means[key] is not None:
                 maps[key] = np.where(self.found.good, source(), 0).astype(np.float32)
         return maps, means
 
-    def _mean_of(self, image: Array) -> float:
-        mean = self._pixels.mean(image)
+    def _mean_of(self, source: Callable[[], Array]) -> float:
+        mean = self._pixels.mean(source())
         if mean == 0:
             raise Unmeasurable("the frames have no temporal noise")
         if not math.isfinite(mean):
@@ -238,7 +231,7 @@ class _Analyst:
         return mean
 
     def _response_captures(self) -> dict[str, int | None]:
-        levels, noise = _or_none(self.levels), _or_none(self.noise)
+        levels, noise = or_none(self.levels), or_none(self.noise)
         return {
             "low": levels.low.id if levels else None,
             "high": levels.high.id if levels else None,
@@ -281,9 +274,9 @@ class _Analyst:
         tables = self.fitted.tables[name] if name else None
 
         def usable(labels: Sequence[Labelled]) -> list[Capture]:
-            plain = (c for c in labels if isinstance(c, Capture) and c.conditions.unobstructed)
+            clear = (c for c in labels if isinstance(c, Capture) and c.conditions.unobstructed)
             return self.survey.unsaturated(
-                c for c in plain if not (tables and is_companion(c, tables))
+                c for c in clear if not (tables and is_companion(c, tables))
             )
 
         captures = usable(self.evidence.select(section.captures, ("radiometry", "captures")))
@@ -311,64 +304,3 @@ class _Analyst:
             "problem": self.fitted.problems.get(name),
             "references": sorted({capture.id for capture in self.fitted.rests_on.get(name, ())}),
         }
-
-    def _gap_warnings(self) -> list[str]:
-        several = len({epoch(c.segment, self.gaps) for c in self.evidence.captures}) > 1
-        return [
-            _gap_warning(gap) for gap in self.gaps if gap.moved is None or (gap.moved and several)
-        ]
-
-
-def _gap_warning(gap: Gap) -> str:
-    if gap.moved is None:
-        return f"Drift across interruption {gap.segment} could not be checked, for want of frames."
-    return (
-        f"The offset pattern drifted across interruption {gap.segment}: by {gap.pattern_dn:.2f} "
-        f"counts, where noise allows {gap.allowed_dn:.2f}. A check on the other side of it from "
-        "its table shows that drift too."
-    )
-
-
-def _with_skies_named(recipe: Recipe, evidence: Evidence) -> Evidence:
-    """Mark as sky what a table uses as one, where an import left the source unstated."""
-    skies = {
-        capture.id
-        for name, method in recipe.tables.items()
-        for key in method.skies
-        for capture in evidence.select(getattr(method, key), ("tables", name, key))
-        if capture.conditions.source is None
-    }
-    captures = [
-        replace(c, conditions=replace(c.conditions, source="sky")) if c.id in skies else c
-        for c in evidence.captures
-    ]
-    return replace(evidence, captures=captures)
-
-
-def _describe(seen: Surveyed) -> dict[str, Any]:
-    capture = seen.capture
-    return {
-        "id": capture.id,
-        "step": capture.step,
-        "frames": capture.frames,
-        "mean_dn": seen.mean_dn,
-        "temporal_noise_dn": seen.temporal_noise_dn,
-        "saturated": seen.saturated is not None,
-        "noise_3d": seen.noise_3d,
-        "noise_3d_note": seen.noise_3d_note,
-        "segment": capture.segment,
-        "conditions": capture.conditions,
-        "measured": capture.measured,
-    }
-
-
-def _plain(value: Any) -> Any:
-    """As JSON data, with null for whatever is not a finite number."""
-    if hasattr(value, "__dataclass_fields__"):
-        value = asdict(value)
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value

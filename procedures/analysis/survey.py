@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -167,3 +168,21 @@ def _drift_dn(frame_means: Array) -> float | None:
     change = float(progress @ frame_means / (progress @ progress))
     scatter = np.std(frame_means - change * progress, ddof=2)
     return change if abs(change) > 5 * scatter / np.sqrt(progress @ progress) else None
+
+
+def describe_capture(seen: Surveyed) -> dict[str, Any]:
+    """Its entry in the summary."""
+    capture = seen.capture
+    return {
+        "id": capture.id,
+        "step": capture.step,
+        "frames": capture.frames,
+        "mean_dn": seen.mean_dn,
+        "temporal_noise_dn": seen.temporal_noise_dn,
+        "saturated": seen.saturated is not None,
+        "noise_3d": seen.noise_3d,
+        "noise_3d_note": seen.noise_3d_note,
+        "segment": capture.segment,
+        "conditions": capture.conditions,
+        "measured": capture.measured,
+    }

@@ -26,6 +26,8 @@ class Method(Settings):
     """The keys whose captures are not uniform, even if an import did not say so."""
     linear: ClassVar[bool] = True
     """Whether corrected = gain · raw + offset, with nothing else."""
+    formula: ClassVar[str] = "corrected = gain * raw + offset"
+    """How to apply it, in the names of an export's arrays."""
     companion: ClassVar[Literal["base", "shutter"] | None] = None
     """The other frames that applying it needs."""
 

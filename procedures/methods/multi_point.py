@@ -18,6 +18,11 @@ class MultiPoint(Method):
 
     several = ("captures",)
     linear = False
+    formula = (
+        "corrected = targets[k] + (raw - levels[k]) * (targets[k + 1] - targets[k]) / "
+        "(levels[k + 1] - levels[k]), where levels[k] <= raw < levels[k + 1]; "
+        "the end segments extend"
+    )
 
     captures: Selector
 

@@ -17,6 +17,10 @@ class Polynomial(Method):
 
     several = ("captures",)
     linear = False
+    formula = (
+        "corrected = sum over k from 0 of coefficients[k] * u**k, "
+        "where u = (raw - centre_dn) / scale_dn"
+    )
 
     captures: Selector
     degree: Whole = Field(default=2, ge=1, le=5)

@@ -23,6 +23,11 @@ class ResponseSurface(Method):
 
     several = ("captures",)
     linear = False
+    formula = (
+        "corrected = coefficients[0] + coefficients[1] * u + coefficients[2] * u**2 "
+        "+ coefficients[3] * t, where u = (raw - centre_dn) / scale_dn "
+        "and t is the integration time in seconds"
+    )
 
     captures: Selector
 

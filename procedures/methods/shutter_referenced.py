@@ -17,6 +17,10 @@ class ShutterReferenced(TwoPoint):
 
     single = ("low", "high", "shutter")
     linear = False
+    formula = (
+        "corrected = shutter_gain * (raw - shutter) + shutter_offset + m, "
+        "where shutter is a fresh average of the closed shutter and m its mean over good pixels"
+    )
     companion = "shutter"
 
     shutter: Selector

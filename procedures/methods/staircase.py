@@ -19,6 +19,7 @@ from procedures.tables import Table
 
 _PROFILE_DEGREE = 4
 _PATCH = 5
+_COVER_WORTH_A_WARNING = 0.001
 _LEAST_STEP_SHARE = 0.05
 """A row whose step is under this share of the typical one has a gain made of noise."""
 
@@ -84,8 +85,9 @@ class Staircase(GainAndOffset):
             planes = {"gain": gain, "offset": offset}
         else:
             planes = self.through(clear, low, high)
-        if fallback and clouds.any():
+        if cover >= _COVER_WORTH_A_WARNING:
             fitting.warn(f"{cover:.1%} of {scene} is not clear sky, and keeps {self.fallback!r}.")
+        if fallback:
             planes = {name: np.where(clouds, fallback[name], planes[name]) for name in planes}
         return Table(planes, references=(uniform.id, scene.id))
 

@@ -19,6 +19,10 @@ class TwoDimensional(GainAndOffset):
 
     single = ("hot_long", "hot_short", "cold_short")
     linear = False
+    formula = (
+        "corrected = base_gain * (raw - base) + base_offset, "
+        "where base is the same scene at the integration time base_time_s"
+    )
     companion = "base"
 
     hot_long: Selector

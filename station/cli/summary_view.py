@@ -63,13 +63,14 @@ def _print_tables(summary: Data) -> None:
     rows = []
     for name, table in summary["tables"].items():
         checks = [c for c in table["checks"] if c["held_out"] and c["nu_percent"] is not None]
+        held_out = sum(c["held_out"] and c["level_dn"] is not None for c in table["checks"])
         worst: Data = max(checks, key=lambda check: check["nu_percent"], default={})
         figures = (number(worst.get(key), "%") for key in ("raw_nu_percent", "nu_percent"))
         rows.append(
             (
                 name,
                 table["method"],
-                "not fitted" if table["problem"] else str(len(checks)),
+                "not fitted" if table["problem"] else str(held_out),
                 *figures,
             )
         )

@@ -17,20 +17,6 @@ from procedures.tables import Table, TableSet
 LAYOUT_NAME = "layout.json"
 KIND = "station export"
 
-_LINEAR = "corrected = gain * raw + offset"
-_QUADRATIC = "coefficients[0] + coefficients[1] * u + coefficients[2] * u**2"
-_SCALED = "u = (raw - centre_dn) / scale_dn"
-_FORMULAS = {
-    "two_dimensional": "corrected = base_gain * (raw - base) + base_offset, "
-    "where base is the same scene at the integration time base_time_s",
-    "shutter_referenced": "corrected = shutter_gain * (raw - shutter) + shutter_offset + m, "
-    "where shutter is a fresh average of the closed shutter and m its mean over good pixels",
-    "multi_point": "corrected = targets[k] + (raw - levels[k]) * (targets[k + 1] - targets[k]) / "
-    "(levels[k + 1] - levels[k]), where levels[k] <= raw < levels[k + 1]; the end segments extend",
-    "polynomial": f"corrected = sum over k from 0 of coefficients[k] * u**k, where {_SCALED}",
-    "response_surface": f"corrected = {_QUADRATIC} + coefficients[3] * t, "
-    f"where {_SCALED} and t is the integration time in seconds",
-}
 _CHOICES = {
     "integration_time": "whose value is nearest to the integration time in seconds",
     "chamber": "whose value is nearest to the ambient temperature in degrees Celsius",
@@ -83,14 +69,13 @@ def pack(calibration: Calibration, tables: TableSet) -> Parcel:
     """Only a plain table has arrays named `gain` and `offset`, so no other can pass for one."""
     method = METHODS[tables.method]
     parcel = Parcel({}, _provenance(calibration, tables))
-    formula = _LINEAR if method.linear else _FORMULAS[tables.method]
     if tables.per is None:
         prefixes = [""]
-        parcel = parcel.noting(formula=formula, **_conditions(tables.members[0]))
+        parcel = parcel.noting(formula=method.formula, **_conditions(tables.members[0]))
     else:
         prefixes = [f"member{index}_" for index in range(len(tables.members))]
         parcel = parcel.noting(
-            formula=f"{formula}. Take the arrays, by their prefix, of the member "
+            formula=f"{method.formula}. Take the arrays, by their prefix, of the member "
             + _CHOICES[tables.per],
             members=[
                 {"prefix": prefix, "value": member.value, **_conditions(member)}

@@ -1,7 +1,7 @@
 """calibration.h5."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -141,13 +141,15 @@ def _write_radiometry(group: hdf.Node, fit: RadiometricFit) -> None:
     hdf.write_array(group, "wavelength", fit.spectrum.wavelength_um, "um")
     hdf.write_array(group, "weight", fit.spectrum.weight_um, "um")
     spans = {name: getattr(fit, name) for name in _FIT_SPANS}
-    hdf.write_attributes(group, {**asdict(fit.model), **spans, "table": fit.table})
+    hdf.write_attributes(group, {**spans, "table": fit.table, "models": len(fit.models)})
+    for index, model in enumerate(fit.models):
+        hdf.write_attributes(group.create_group(str(index)), asdict(model))
 
 
 def _read_radiometry(group: hdf.Node) -> RadiometricFit:
     stored = hdf.read_attributes(group)
     return RadiometricFit(
-        CountsModel(**{f.name: stored[f.name] for f in fields(CountsModel) if f.name in stored}),
+        tuple(CountsModel(**hdf.read_attributes(group[str(n)])) for n in range(stored["models"])),
         Spectrum(hdf.read_array(group, "wavelength"), hdf.read_array(group, "weight")),
         stored.get("table"),
         tuple(stored["temperatures_c"]),

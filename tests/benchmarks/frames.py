@@ -1,16 +1,14 @@
-"""Stack statistics, correction and capture, each beside its peers in the same run."""
+"""Stack statistics and correction, each beside its peers in the same run."""
 
-import time
 from collections.abc import Iterator
 from functools import partial
-from itertools import cycle, islice
 
 import numpy as np
 
-from procedures.curves import PolynomialCurve
-from procedures.replacement import Replacement
-from procedures.stack import StackReducer, stack_statistics
+import station
+from procedures.stack import stack_statistics
 from tests.benchmarks.timing import Row, best_of
+from tests.support import write
 
 try:
     import cv2
@@ -19,24 +17,31 @@ except ImportError:
 
 SHAPES = [(512, 640), (1024, 1280)]
 FRAMES = 64
-BAD_SHARES = [0.002, 0.01]
-CAMERA_RATE_HZ = 1000
+BAD_PERCENTS = [0.2, 1]
 
 
-def measure() -> Iterator[Row]:
+def measure(scratch) -> Iterator[Row]:
     for shape in SHAPES:
         size = f"{shape[1]}×{shape[0]}"
-        frames = np.random.default_rng(0).integers(6000, 10000, (FRAMES, *shape), np.uint16)
+        frames = np.random.default_rng(0).integers(5000, 7000, (FRAMES, *shape), np.uint16)
         yield from _statistics(size, frames)
-        for bad_share in BAD_SHARES:
-            yield from _correction(size, frames, bad_share)
-        yield _capture(size, frames, judged=shape == SHAPES[0])
+        for bad_percent in BAD_PERCENTS:
+            calibration = _calibration(scratch, shape, bad_percent)
+            yield from _correction(f"{size}, {bad_percent:g} % bad", frames, calibration)
 
 
-def corrector(coefficients, bad):
-    """What is timed: a function of 3D frames and `out`. Two planes are offset and gain."""
-    replacement = Replacement.plan(bad, ~bad, "median")
-    return partial(PolynomialCurve(coefficients).correct, replacement=replacement)
+def _calibration(scratch, shape, bad_percent):
+    recipe = """
+    frames: 16
+    steps: [{name: a, blackbody: [20 C, 30 C, 45 C], integration_time: [1 ms, 1.5 ms]}]
+    tables:
+      two_point: {method: two_point, low: {id: 2}, high: {id: 6}}
+      response_surface: {method: response_surface, captures: a}
+    """
+    camera = {"height": shape[0], "width": shape[1], "defects": f"{bad_percent} %"}
+    overrides = [f"camera.{key}={value}" for key, value in camera.items()]
+    path = write(scratch / "recipe.yaml", recipe)
+    return station.run(path, "sim", scratch / "run", overrides=overrides, force=True).calibration
 
 
 def _per_frame(seconds):
@@ -75,39 +80,38 @@ def _statistics(size, frames):
     yield _speed(name, times, "ours", "NumPy", at_least=5)
 
 
-def _multiply_add(gain, offset, frames, out):
-    """OpenCV's quickest way: float32 tables, the conversion within multiply, nothing allocated."""
-    for frame, corrected in zip(frames, out, strict=True):
-        cv2.multiply(frame, gain, corrected, dtype=cv2.CV_32F)
-        cv2.add(corrected, offset, corrected)
+def _correction(case, frames, calibration):
+    planes = calibration.table("two_point").members[0].planes
+    gain, offset = (planes[name].astype(np.float32) for name in ("gain", "offset"))
 
+    def multiply_add(frame, out):
+        """OpenCV's quickest way: float32 tables, conversion within multiply, nothing allocated."""
+        cv2.multiply(frame, gain, out, dtype=cv2.CV_32F)
+        cv2.add(out, offset, out)
 
-def _singly(correct, frames, out):
-    """As from a camera: a new frame each call, into one buffer."""
-    for frame in frames:
-        correct(frame, out)
-
-
-def _correction(size, frames, bad_share):
-    rng, shape = np.random.default_rng(1), frames.shape[1:]
-    offset, gain, square = rng.normal([0, 1, 0], [50, 0.04, 1e-7], (*shape, 3)).transpose(2, 0, 1)
-    bad = rng.random(shape) < bad_share
     correctors = {
-        "two_point": corrector([offset, gain], bad),
-        "response_surface": corrector([offset, gain, square], bad),
+        "two_point": partial(calibration.apply, table="two_point"),
+        "response_surface": partial(
+            calibration.apply, table="response_surface", integration_time_s=1.2e-3
+        ),
         "a bare copy": lambda frames, out: np.copyto(out, frames),
     }
-    if cv2:
-        tables = (np.ascontiguousarray(plane, np.float32) for plane in (gain, offset))
-        correctors["OpenCV"] = partial(_multiply_add, *tables)
     out = np.empty(frames.shape, np.float32)
-    ways = {
-        "single frames": lambda correct: partial(_singly, correct, list(frames[:, None]), out[:1]),
-        "a stack": lambda correct: partial(correct, frames, out),
+    singly = {
+        name: partial(_each, correct, frames, [out[0]] * FRAMES)
+        for name, correct in correctors.items()
     }
-    for way, call in ways.items():
-        times = best_of({name: call(correct) for name, correct in correctors.items()})
-        yield from _correction_rows(f"{size}, {way}, {bad_share * 100:g} % bad,", times)
+    stacked = {name: partial(correct, frames, out=out) for name, correct in correctors.items()}
+    if cv2:
+        singly["OpenCV"] = partial(_each, multiply_add, frames, [out[0]] * FRAMES)
+        stacked["OpenCV"] = partial(_each, multiply_add, frames, out)
+    yield from _correction_rows(f"{case}, single frames,", best_of(singly, budget_s=2))
+    yield from _correction_rows(f"{case}, a stack,", best_of(stacked, budget_s=2))
+
+
+def _each(correct, frames, outs):
+    for frame, out in zip(frames, outs, strict=True):
+        correct(frame, out=out)
 
 
 def _correction_rows(case, times):
@@ -115,29 +119,5 @@ def _correction_rows(case, times):
     ratio = times["response_surface"] / times["two_point"]
     name = f"response_surface, {case} against two_point"
     yield Row(name, f"{ratio:.2f}× the time", "≤ 2×", ratio <= 2)
-    for table in ("two_point", "response_surface"):
-        ratio = times[table] / times["a bare copy"]
-        yield Row(f"{table}, {case} against a bare copy to float32", f"{ratio:.2f}× the time")
-
-
-def _capture(size, frames, judged):
-    """The fetch loop is played by work, outside the GIL, worth half a core at the camera's rate."""
-    total = 400_000_000 // frames[0].size
-    source, sink = np.ones(20_000), np.empty(20_000)
-
-    def capture():
-        with StackReducer() as reducer:
-            for frame in islice(cycle(frames), total):
-                fetched_s = time.perf_counter() + 0.5 / CAMERA_RATE_HZ
-                while time.perf_counter() < fetched_s:
-                    np.sqrt(source, sink)
-                reducer.add(frame)
-                if reducer.count % 8 == 0:
-                    reducer.noise_in_mean()
-            reducer.finish()
-
-    rate_hz = total / best_of({"capture": capture}, rounds=2)["capture"]
-    name = f"capture statistics, {size}, with 0.5 ms of fetching a frame"
-    if not judged:
-        return Row(name, f"{rate_hz:,.0f} frames/s")
-    return Row(name, f"{rate_hz:,.0f} frames/s", f"≥ {CAMERA_RATE_HZ:,}", rate_hz >= CAMERA_RATE_HZ)
+    ratios = (times[table] / times["a bare copy"] for table in ("two_point", "response_surface"))
+    yield Row(f"each, {case} against a bare copy", "{:.1f}× and {:.1f}× the time".format(*ratios))

@@ -1,0 +1,1 @@
+"""Comparing an earlier calibration A with a later one B."""
