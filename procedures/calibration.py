@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
@@ -11,23 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from instruments.quantities import format_duration
 from instruments.settings import fold_name, suggest
 from procedures.arrays import Array, Mask
+from procedures.calibrated_range import RangeWatch, other_time
 from procedures.curves import Curve, PolynomialCurve
 from procedures.errors import CalibrationWarning, InputError
 from procedures.methods.registry import METHODS
 from procedures.radiometry import RadiometricFit
 from procedures.recipe.sections import ReplacementMethod
 from procedures.replacement import Replacement
-from procedures.tables import Operating, Span, Table, TableSet
+from procedures.tables import Operating, Table, TableSet
 
 UNITS = ("counts", "radiance", "celsius")
-_PROBES = 256
+_PROBES = 128
 """How many pixels give a frame's level. Few, because `apply` may be called for every frame."""
-_LEVEL_MARGIN = 0.03
-_TIME_MARGIN = 0.02
-_AMBIENT_MARGIN_K = 2.0
+_PROBE_RUN = 4
 _CURVES_KEPT = 4
 
 
@@ -50,7 +48,9 @@ class Calibration:
     netd_mk: Array | None = None
     netd_without_drift_mk: Array | None = None
     radiometry: RadiometricFit | None = None
-    _curves: dict[tuple[Table, float | None], Curve] = field(default_factory=dict, repr=False)
+    _ready: dict[object, tuple[Curve, RangeWatch]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @cached_property
     def good(self) -> Mask:
@@ -110,11 +110,8 @@ class Calibration:
         if fit and fit.table is None:
             self._identity.correct(stack, corrected, self._replacement)
         else:
-            averages = self._average(base, "base"), self._average(shutter, "shutter")
-            operating = Operating(self.good, integration_time_s, ambient_c, *averages)
-            self._correct(
-                self.table(fit.table if fit else table), stack, corrected, operating, not fit
-            )
+            tables = self.table(fit.table if fit else table)
+            self._correct(tables, stack, corrected, integration_time_s, ambient_c, base, shutter)
         if fit:
             self._convert(fit, fold_name(unit), corrected, integration_time_s, ambient_c)
         return result
@@ -128,15 +125,15 @@ class Calibration:
         return PolynomialCurve((np.zeros(self.good.shape), np.ones(self.good.shape)))
 
     @cached_property
-    def _probes(self) -> tuple[Array, ...]:
+    def _probes(self) -> Array:
+        """Good pixels from all over the frame, in short runs that take one read of memory."""
         index = np.flatnonzero(self.good)
-        chosen = np.random.default_rng(0).choice(index, min(index.size, _PROBES), replace=False)
-        return np.unravel_index(np.sort(chosen), self.good.shape)
+        starts = np.random.default_rng(0).integers(index.size, size=(_PROBES // _PROBE_RUN, 1))
+        return np.asarray(index.take((starts + np.arange(_PROBE_RUN)).ravel(), mode="wrap"))
 
     def _levels(self, stack: Array) -> list[float]:
-        rows, columns = self._probes
-        sums: list[float] = np.add.reduce(stack[:, rows, columns], 1, np.float64).tolist()
-        return [total / len(rows) for total in sums]
+        probes = self._probes
+        return [sum(stack[t].take(probes).tolist()) / _PROBES for t in range(len(stack))]
 
     def _frames(self, frames: ArrayLike, what: str) -> Array:
         given = np.asarray(frames)
@@ -160,43 +157,33 @@ class Calibration:
         return given.mean(axis=0, dtype=np.float64) if given.ndim == 3 else given
 
     def _correct(
-        self, tables: TableSet, stack: Array, out: Array, operating: Operating, watch_level: bool
+        self,
+        tables: TableSet,
+        stack: Array,
+        out: Array,
+        time_s: float | None,
+        ambient_c: float | None,
+        base: ArrayLike | None,
+        shutter: ArrayLike | None,
     ) -> None:
-        time_s, ambient_c = operating.integration_time_s, operating.ambient_c
-        if tables.per == "blackbody" and time_s is None and _spans_times(tables.members[0]):
-            _warn(
-                f"Table {tables.name!r} is chosen by level; give the integration time to be sure."
-            )
-        start = 0
-        for member, same in groupby(
-            self._levels(stack), lambda dn: tables.pick(dn, time_s, ambient_c)
-        ):
-            levels = list(same)
-            part = slice(start, start := start + len(levels))
-            self._curve(tables, member, operating).correct(
-                stack[part], out[part], self._replacement
-            )
-            what = f"Table {tables.name!r}"
-            if watch_level:
-                _check_levels(what, member.levels_dn, levels)
-            _check_conditions(what, member, time_s, ambient_c)
-
-    def _curve(self, tables: TableSet, member: Table, operating: Operating) -> Curve:
-        method, key = METHODS[tables.method], (member, operating.integration_time_s)
-        for name in ("base", "shutter"):
-            if getattr(operating, name) is not None and method.companion != name:
-                raise InputError(f"table {tables.name!r} ({tables.method}) takes no {name} frames")
-        if (curve := self._curves.get(key)) is not None:
-            return curve
-        try:
-            curve = method.curve(member, operating)
-        except InputError as error:
-            raise InputError(f"table {tables.name!r} ({tables.method}) {error}") from error
-        if method.companion is None:
-            if len(self._curves) >= _CURVES_KEPT:
-                self._curves.clear()
-            self._curves[key] = curve
-        return curve
+        levels = self._levels(stack)
+        if tables.per is None:
+            parts = [(tables.members[0], stack, out, levels)]
+        else:
+            parts = list(_by_member(tables, stack, out, levels, time_s, ambient_c))
+        for member, frames, corrected, own_levels in parts:
+            key, lasting = (member, time_s, ambient_c), base is None and shutter is None
+            if not (ready := lasting and self._ready.get(key)):
+                averages = self._average(base, "base"), self._average(shutter, "shutter")
+                ready = _make_ready(
+                    tables, member, Operating(self.good, time_s, ambient_c, *averages)
+                )
+                if len(self._ready) >= _CURVES_KEPT:
+                    self._ready.clear()
+                if lasting:
+                    self._ready[key] = ready
+            ready[0].correct(frames, corrected, self._replacement)
+            ready[1].see(own_levels)
 
     def _radiometry_for(self, unit: str, table: str | None) -> RadiometricFit | None:
         if fold_name(unit) not in UNITS:
@@ -220,13 +207,9 @@ class Calibration:
         time_s: float | None,
         ambient_c: float | None,
     ) -> None:
-        times = fit.integration_times_s
-        if fit.at_one_time and time_s and times and _outside(time_s, times, _TIME_MARGIN * time_s):
-            raise InputError(
-                f"radiometry was fitted only at {_times(times)}, not at {format_duration(time_s)}"
-            )
-        _check_conditions("Radiometry", fit, time_s, ambient_c)
-        _check_levels("Radiometry", fit.levels_dn, self._levels(stack))
+        if fit.at_one_time and (mismatch := other_time(fit.integration_times_s, time_s)):
+            raise InputError(f"radiometry was fitted only {mismatch}")
+        RangeWatch("Radiometry", fit, time_s, ambient_c).see(self._levels(stack))
         for frame in stack:
             radiance = fit.radiance(frame, time_s, ambient_c)
             frame[...] = radiance if unit == "radiance" else fit.temperature_c(radiance)
@@ -246,45 +229,37 @@ def _output(out: NDArray[np.float32] | None, frames: Array) -> NDArray[np.float3
     return out
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, CalibrationWarning, stacklevel=5)
+def _by_member(
+    tables: TableSet,
+    stack: Array,
+    out: Array,
+    levels: list[float],
+    time_s: float | None,
+    ambient_c: float | None,
+) -> Iterator[tuple[Table, Array, Array, list[float]]]:
+    """Runs of frames that fall to the same member of a set."""
+    if (
+        tables.per == "blackbody"
+        and time_s is None
+        and len(set(tables.members[0].integration_times_s or ())) > 1
+    ):
+        message = f"Table {tables.name!r} is chosen by level; give the integration time to be sure."
+        warnings.warn(message, CalibrationWarning, stacklevel=4)
+    start = 0
+    for member, same in groupby(levels, lambda level: tables.pick(level, time_s, ambient_c)):
+        own = list(same)
+        yield member, stack[start : start + len(own)], out[start : start + len(own)], own
+        start += len(own)
 
 
-def _outside(value: float, span: Span, margin: float) -> bool:
-    return not span[0] - margin <= value <= span[1] + margin
-
-
-def _spans_times(table: Table) -> bool:
-    return len(set(table.integration_times_s or ())) > 1
-
-
-def _times(span: Span) -> str:
-    return " to ".join(dict.fromkeys(map(format_duration, span)))
-
-
-def _check_levels(what: str, span: Span | None, levels: list[float]) -> None:
-    if span is None:
-        return
-    margin = _LEVEL_MARGIN * max(abs(span[0]), abs(span[1]))
-    if _outside(min(levels), span, margin) or _outside(max(levels), span, margin):
-        # The same words for every frame, so that Python shows the warning once.
-        _warn(
-            f"{what} is outside its calibrated range: the frames' level is not within "
-            f"{span[0]:.0f} to {span[1]:.0f} counts."
-        )
-
-
-def _check_conditions(
-    what: str, fit: Table | RadiometricFit, time_s: float | None, ambient_c: float | None
-) -> None:
-    times, ambients = fit.integration_times_s, fit.ambients_c
-    if time_s and times and _outside(time_s, times, _TIME_MARGIN * time_s):
-        _warn(
-            f"{what} is outside its calibrated range: it was fitted at {_times(times)}, "
-            f"not at {format_duration(time_s)}."
-        )
-    if ambient_c is not None and ambients and _outside(ambient_c, ambients, _AMBIENT_MARGIN_K):
-        _warn(
-            f"{what} is outside its calibrated range: it was fitted at an ambient of "
-            f"{ambients[0]:.1f} to {ambients[1]:.1f} °C, not at {ambient_c:g} °C."
-        )
+def _make_ready(tables: TableSet, member: Table, operating: Operating) -> tuple[Curve, RangeWatch]:
+    method = METHODS[tables.method]
+    try:
+        for name in ("base", "shutter"):
+            if getattr(operating, name) is not None and method.companion != name:
+                raise InputError(f"takes no {name} frames")
+        curve = method.curve(member, operating)
+    except InputError as error:
+        raise InputError(f"table {tables.name!r} ({tables.method}) {error}") from error
+    what = f"Table {tables.name!r}"
+    return curve, RangeWatch(what, member, operating.integration_time_s, operating.ambient_c)

@@ -2,13 +2,15 @@
 
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, create_model
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
 from instruments.registry import ROLES, built_in_drivers, find_driver
+from instruments.settings import Settings
 from procedures.methods.registry import METHODS
 from procedures.planning.bench_spec import BenchOptions
+from procedures.recipe.limits import FIGURES, limit_type
 from procedures.recipe.model import Recipe
 
 
@@ -30,7 +32,10 @@ class _AsWritten(GenerateJsonSchema):
 def recipe_schema() -> dict[str, Any]:
     """For recipes."""
     models: dict[str, type[BaseModel]] = dict(METHODS)
-    schema = _with_definitions(Recipe, list(models.values()))
+    figures: dict[str, Any] = {name: (limit_type(f.kind), ()) for name, f in FIGURES.items()}
+    limits = create_model("Limits", __base__=Settings, **figures)
+    schema = _with_definitions(Recipe, [limits, *models.values()])
+    schema["properties"]["limits"] = {"$ref": "#/$defs/Limits"}
     schema["properties"]["tables"]["additionalProperties"] = _chosen_by("method", models)
     return schema
 

@@ -1,9 +1,10 @@
 """Limits, and the figures that they can be set on."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator, create_model, model_validator
+from pydantic import PlainValidator, TypeAdapter, create_model, model_validator
 
 from instruments.quantities import (
     COUNTS,
@@ -13,7 +14,8 @@ from instruments.quantities import (
     TEMPERATURE_DIFFERENCE,
     Kind,
 )
-from instruments.settings import Settings
+from instruments.settings import Settings, suggest
+from procedures.errors import InputError
 from procedures.reasons import Reason
 from procedures.recipe.sweeps import one_or_more
 
@@ -88,30 +90,27 @@ class Limit(Settings):
         return self
 
 
-def _limit_in(kind: Kind | None) -> type[Limit]:
-    if kind is None:
-        return Limit
-    bound: Any = Annotated[float | None, PlainValidator(kind.parse, json_schema_input_type=str)]
-    return create_model("LimitWithUnit", __base__=Limit, min=(bound, None), max=(bound, None))
-
-
-def _limits_model() -> type[Settings]:
-    models = {kind: _limit_in(kind) for kind in {figure.kind for figure in FIGURES.values()}}
-    fields: dict[str, Any] = {}
-    for name, figure in FIGURES.items():
-        model: Any = models[figure.kind]
-        fields[name] = (Annotated[tuple[model, ...], one_or_more(model)], ())
-    return create_model("Limits", __base__=Settings, **fields)
-
-
-LimitsModel = _limits_model()
+@cache
+def limit_type(kind: Kind | None) -> Any:
+    """One limit or a list of them, in a kind of quantity. Made on demand, to keep `plan` quick."""
+    model: Any = Limit
+    if kind is not None:
+        bound: Any = Annotated[float | None, PlainValidator(kind.parse, json_schema_input_type=str)]
+        model = create_model("LimitWithUnit", __base__=Limit, min=(bound, None), max=(bound, None))
+    return Annotated[tuple[model, ...], one_or_more(model)]
 
 
 def _limits(written: Any) -> dict[str, tuple[Limit, ...]]:
-    checked = LimitsModel.model_validate(written)
-    return {name: getattr(checked, name) for name in written}
+    if not isinstance(written, dict):
+        raise InputError("expected figures with their limits, as in nu: {max: 0.3 %}")
+    limits: dict[str, tuple[Limit, ...]] = {}
+    for name, own in written.items():
+        if name not in FIGURES:
+            raise InputError(f"there is no figure {name!r}: {suggest(name, FIGURES)}", (name,))
+        # Under its name, so that an error's location has it.
+        named: Any = dict[str, limit_type(FIGURES[name].kind)]  # type: ignore[misc]
+        limits |= TypeAdapter(named).validate_python({name: own})
+    return limits
 
 
-Limits = Annotated[
-    dict[str, tuple[Limit, ...]], PlainValidator(_limits, json_schema_input_type=LimitsModel)
-]
+Limits = Annotated[dict[str, tuple[Limit, ...]], PlainValidator(_limits)]

@@ -118,7 +118,9 @@ def test_held_out_means_neither_the_capture_nor_its_conditions(flat):
 
 
 def test_tables_are_ranked_on_captures_held_out_from_all(flat):
-    tables = "tables: {one: {method: one_point, reference: a}, two: {method: two_point, low: a, high: b}}"
+    tables = """tables:
+      one: {method: one_point, reference: a}
+      two: {method: two_point, low: a, high: b}"""
     ranking = analysed(tables, flat("a", 20), flat("b", 40), flat("c", 30)).figures["ranking"]
     assert [(rank["table"], rank["captures"]) for rank in ranking] == [("two", [3]), ("one", [3])]
     assert ranking[1]["worst_dn"] == pytest.approx(30, rel=0.05)

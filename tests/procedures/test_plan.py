@@ -56,7 +56,8 @@ def order_of(steps):
             "shutter closed",
         ),
         (
-            f"method: two_dimensional, hot_long: {at(40, 1)}, hot_short: {at(40, 2)}, cold_short: {at(20, 2)}",
+            f"method: two_dimensional, hot_long: {at(40, 1)}, hot_short: {at(40, 2)}, "
+            f"cold_short: {at(20, 2)}",
             "longer time for hot_long",
         ),
         ("method: polynomial, captures: g, degree: 4", "at least 5 distinct levels"),
@@ -118,9 +119,8 @@ def test_fastest_cools_first_because_cooling_is_slower():
 
 
 def test_fastest_is_as_quick_as_any_order():
-    recipe = recipe_of(
-        "order: fastest\nsteps: [{name: a, chamber: [40 C, 10 C], blackbody: [90 C, 20 C, 45 C]}]"
-    )
+    step = "{name: a, chamber: [40 C, 10 C], blackbody: [90 C, 20 C, 45 C]}"
+    recipe = recipe_of(f"order: fastest\nsteps: [{step}]")
     plan, timing = make_plan(recipe, SIM), Timing(SIM, recipe.settle)
     least_s = min(sum(timing.durations_s(order)) for order in permutations(plan.captures))
     assert plan.duration_s == pytest.approx(least_s)
