@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 
 from instruments.quantities import format_duration
 from procedures.errors import CalibrationWarning
@@ -34,10 +33,10 @@ class RangeWatch:
                 f"not at {ambient_c:g} °C"
             )
 
-    def see(self, levels_dn: Sequence[float]) -> None:
+    def see(self, lowest_dn: float, highest_dn: float) -> None:
         """Warn of whatever is outside. The words never vary, so that Python shows them once."""
         causes = self._standing
-        if min(levels_dn) < self._lowest_dn or max(levels_dn) > self._highest_dn:
+        if lowest_dn < self._lowest_dn or highest_dn > self._highest_dn:
             within = "{:.0f} to {:.0f} counts".format(*self._levels_dn)
             causes = [*causes, f"the frames' level is not within {within}"]
         for cause in causes:

@@ -27,6 +27,7 @@ _PROBES = 128
 """How many pixels give a frame's level. Few, because `apply` may be called for every frame."""
 _PROBE_RUN = 4
 _CURVES_KEPT = 4
+_FLOAT32 = np.dtype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,19 +102,18 @@ class Calibration:
         """
         given = self._frames(frames, "the frames")
         result = _output(out, given)
-        stack, corrected = (given, result) if given.ndim == 3 else (given[None], result[None])
         if integration_time_s is not None and not 0 < integration_time_s < math.inf:
             raise InputError(
                 f"the integration time must be more than zero, not {integration_time_s}"
             )
         fit = None if unit == "counts" else self._radiometry_for(unit, table)
         if fit and fit.table is None:
-            self._identity.correct(stack, corrected, self._replacement)
+            self._identity.correct(given, result, self._replacement)
         else:
             tables = self.table(fit.table if fit else table)
-            self._correct(tables, stack, corrected, integration_time_s, ambient_c, base, shutter)
+            self._correct(tables, given, result, integration_time_s, ambient_c, base, shutter)
         if fit:
-            self._convert(fit, fold_name(unit), corrected, integration_time_s, ambient_c)
+            self._convert(fit, fold_name(unit), _as_stack(result), integration_time_s, ambient_c)
         return result
 
     @cached_property
@@ -129,7 +129,8 @@ class Calibration:
         """Good pixels from all over the frame, in short runs that take one read of memory."""
         index = np.flatnonzero(self.good)
         starts = np.random.default_rng(0).integers(index.size, size=(_PROBES // _PROBE_RUN, 1))
-        return np.asarray(index.take((starts + np.arange(_PROBE_RUN)).ravel(), mode="wrap"))
+        runs = (starts + np.arange(_PROBE_RUN)).ravel()
+        return np.asarray(index.take(runs, mode="wrap"), np.uint32)
 
     def _levels(self, stack: Array) -> list[float]:
         probes = self._probes
@@ -159,19 +160,20 @@ class Calibration:
     def _correct(
         self,
         tables: TableSet,
-        stack: Array,
+        given: Array,
         out: Array,
         time_s: float | None,
         ambient_c: float | None,
         base: ArrayLike | None,
         shutter: ArrayLike | None,
     ) -> None:
-        levels = self._levels(stack)
         if tables.per is None:
-            parts = [(tables.members[0], stack, out, levels)]
+            parts = [(tables.members[0], given, out)]
         else:
-            parts = list(_by_member(tables, stack, out, levels, time_s, ambient_c))
-        for member, frames, corrected, own_levels in parts:
+            stack = _as_stack(given)
+            levels = self._levels(stack)
+            parts = list(_by_member(tables, stack, _as_stack(out), levels, time_s, ambient_c))
+        for member, frames, corrected in parts:
             key, lasting = (member, time_s, ambient_c), base is None and shutter is None
             if not (ready := lasting and self._ready.get(key)):
                 averages = self._average(base, "base"), self._average(shutter, "shutter")
@@ -182,8 +184,8 @@ class Calibration:
                     self._ready.clear()
                 if lasting:
                     self._ready[key] = ready
-            ready[0].correct(frames, corrected, self._replacement)
-            ready[1].see(own_levels)
+            curve, watch = ready
+            watch.see(*curve.correct(frames, corrected, self._replacement, self._probes))
 
     def _radiometry_for(self, unit: str, table: str | None) -> RadiometricFit | None:
         if fold_name(unit) not in UNITS:
@@ -209,18 +211,23 @@ class Calibration:
     ) -> None:
         if fit.at_one_time and (mismatch := other_time(fit.integration_times_s, time_s)):
             raise InputError(f"radiometry was fitted only {mismatch}")
-        RangeWatch("Radiometry", fit, time_s, ambient_c).see(self._levels(stack))
+        levels = self._levels(stack)
+        RangeWatch("Radiometry", fit, time_s, ambient_c).see(min(levels), max(levels))
         for frame in stack:
             radiance = fit.radiance(frame, time_s, ambient_c)
             frame[...] = radiance if unit == "radiance" else fit.temperature_c(radiance)
             frame[~self.region] = np.nan
 
 
+def _as_stack(frames: Array) -> Array:
+    return frames if frames.ndim == 3 else frames[None]
+
+
 def _output(out: NDArray[np.float32] | None, frames: Array) -> NDArray[np.float32]:
     if out is None:
         return np.empty(frames.shape, np.float32)
-    fits = isinstance(out, np.ndarray) and out.shape == frames.shape and out.dtype == np.float32
-    if not (fits and out.flags.c_contiguous and out.flags.writeable):
+    fits = isinstance(out, np.ndarray) and out.shape == frames.shape and out.dtype == _FLOAT32
+    if not (fits and (flags := out.flags).c_contiguous and flags.writeable):
         raise InputError(
             f"out must be a writeable, C-contiguous float32 array of shape {frames.shape}"
         )
@@ -236,7 +243,7 @@ def _by_member(
     levels: list[float],
     time_s: float | None,
     ambient_c: float | None,
-) -> Iterator[tuple[Table, Array, Array, list[float]]]:
+) -> Iterator[tuple[Table, Array, Array]]:
     """Runs of frames that fall to the same member of a set."""
     if (
         tables.per == "blackbody"
@@ -247,9 +254,9 @@ def _by_member(
         warnings.warn(message, CalibrationWarning, stacklevel=4)
     start = 0
     for member, same in groupby(levels, lambda level: tables.pick(level, time_s, ambient_c)):
-        own = list(same)
-        yield member, stack[start : start + len(own)], out[start : start + len(own)], own
-        start += len(own)
+        stop = start + len(list(same))
+        yield member, stack[start:stop], out[start:stop]
+        start = stop
 
 
 def _make_ready(tables: TableSet, member: Table, operating: Operating) -> tuple[Curve, RangeWatch]:

@@ -1,18 +1,22 @@
 """How a fitted table maps counts to corrected counts at one operating point."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from procedures.arrays import Array, Floats
-from procedures.kernels.threads import share, split
+from procedures.kernels.crew import corrector
+from procedures.kernels.threads import split
 from procedures.replacement import Replacement
+from procedures.tables import Span
 
 _KERNEL_TYPES = (np.dtype(np.uint16), np.dtype(np.float32))
+_NO_PROBES = np.empty(0, np.uint32)
 
 
 class _Packed(NamedTuple):
@@ -41,40 +45,38 @@ class Curve(ABC):
     def _packed(self) -> _Packed:
         return self._pack()
 
-    def correct(self, frames: Array, out: Array, replacement: Replacement) -> None:
-        """Correct a 3D stack and replace its bad pixels, quickly.
+    def correct(
+        self, frames: Array, out: Array, replacement: Replacement, probes: Array = _NO_PROBES
+    ) -> Span:
+        """Correct a frame or a stack and replace its bad pixels, quickly.
 
-        `out` is C-contiguous float32 of the same shape, and does not overlap `frames`.
+        `out` is C-contiguous float32 of the same shape, and does not overlap `frames`. Returns the
+        lowest and the highest raw level: a frame's mean at the flat uint32 indices `probes`, unless
+        that is NaN.
         """
-        flags = frames.flags
-        if frames.dtype in _KERNEL_TYPES and flags.c_contiguous and flags.aligned:
-            self._correct(frames, out, replacement)
-            return
-        # A frame at a time, so that a long recording is never copied whole.
-        dtype = np.uint16 if np.can_cast(frames.dtype, np.uint16) else np.float32
-        converted = np.empty_like(out[:1], dtype)
-        for t, frame in enumerate(frames):
-            converted[0] = frame
-            self._correct(converted, out[t : t + 1], replacement)
-
-    def _correct(self, frames: Array, out: Array, replacement: Replacement) -> None:
+        flags, dtype = frames.flags, frames.dtype
+        if not (dtype in _KERNEL_TYPES and flags.c_contiguous and flags.aligned):
+            return self._convert_and_correct(frames, out, replacement, probes)
         packed = self._packed
-        shape = (len(frames), packed.planes.shape[1])
-        flat_out = out.reshape(shape)
-        arguments = (frames.reshape(shape), flat_out, *packed)
-        correct, replace = _kernels(frames.dtype)
+        shape = (len(frames) if frames.ndim == 3 else 1, packed.planes.shape[1])
         edges = split(*shape)
-        parts, seams = replacement.divide(edges)
-        share(lambda i: correct(*arguments, *parts[i], edges[i], edges[i + 1]), len(parts))
-        if len(seams.pixels):
-            replace(flat_out, *seams)
+        schedule, parts = replacement.divide(edges)
+        job = (frames.reshape(shape), out.reshape(shape), *packed, *schedule, parts)
+        span: Span = corrector(os.getpid(), dtype, len(edges) > 2)(job, probes)
+        return span
 
-
-@cache
-def _kernels(dtype: np.dtype[Any]) -> tuple[Callable[..., None], Callable[..., None]]:
-    from procedures.kernels import correction
-
-    return correction.correct(dtype), correction.replace(np.dtype(np.float32))
+    def _convert_and_correct(
+        self, frames: Array, out: Array, replacement: Replacement, probes: Array
+    ) -> Span:
+        """A frame at a time, so that a long recording is never copied whole."""
+        dtype = np.uint16 if np.can_cast(frames.dtype, np.uint16) else np.float32
+        converted = np.empty(frames.shape[-2:], dtype)
+        lowest, highest = np.inf, -np.inf
+        for index in np.ndindex(frames.shape[:-2]):
+            converted[...] = frames[index]
+            low, high = self.correct(converted, out[index], replacement, probes)
+            lowest, highest = min(lowest, low), max(highest, high)
+        return lowest, highest
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """Replacing bad pixels from good neighbours. The neighbours are found once, for every frame."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -34,16 +33,15 @@ class Schedule(NamedTuple):
     ready: Array
     """The highest index that each replacement touches. Replacements are in this order."""
 
-    def select(self, chosen: Mask) -> "Schedule":
-        counts = np.diff(self.starts)
-        links = np.repeat(chosen, counts)
-        return Schedule(
-            self.pixels[chosen],
-            np.append(0, np.cumsum(counts[chosen])).astype(np.uint32),
-            self.sources[links],
-            self.weights[links] if self.weights.size else self.weights,
-            self.ready[chosen],
-        )
+
+class Division(NamedTuple):
+    """A schedule shared between threads."""
+
+    schedule: Schedule
+    """Sorted by part first."""
+    parts: Array
+    """A row for each: where its pixels start and stop, and where its replacements do. The last has
+    no pixels, and holds the seams: the replacements that cross an edge."""
 
 
 class Replacement:
@@ -51,7 +49,7 @@ class Replacement:
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
-        self._divisions: dict[tuple[int, ...], tuple[list[Schedule], Schedule]] = {}
+        self._divisions: dict[tuple[int, ...], Division] = {}
 
     @classmethod
     def plan(cls, bad: Mask, usable: Mask, method: Method) -> Self:
@@ -77,15 +75,30 @@ class Replacement:
             neighbours = values[starts[alike, None] + np.arange(count)]
             image.flat[pixels[alike]] = np.median(neighbours, axis=1)
 
-    def divide(self, edges: tuple[int, ...]) -> tuple[list[Schedule], Schedule]:
-        """The replacements that lie within each run of pixels, and those that cross an edge."""
+    def divide(self, edges: tuple[int, ...]) -> Division:
+        """Give each replacement to the run of pixels within which it lies."""
         if edges not in self._divisions:
-            whole = self._schedule
-            lowest = np.minimum(whole.pixels, np.minimum.reduceat(whole.sources, whole.starts[:-1]))
-            within = [(lowest >= start) & (whole.ready < stop) for start, stop in pairwise(edges)]
-            seams = whole.select(~np.any(within, axis=0))
-            self._divisions[edges] = [whole.select(part) for part in within], seams
+            self._divisions[edges] = _divide(self._schedule, edges)
         return self._divisions[edges]
+
+
+def _divide(whole: Schedule, edges: tuple[int, ...]) -> Division:
+    lowest = np.minimum(whole.pixels, np.minimum.reduceat(whole.sources, whole.starts[:-1]))
+    low_part, high_part = np.searchsorted(edges[1:], [lowest, whole.ready], side="right")
+    owners = np.where(low_part == high_part, low_part, len(edges) - 1)
+    counts = np.diff(whole.starts)
+    order = np.argsort(owners, kind="stable")
+    links = np.argsort(np.repeat(owners, counts), kind="stable")
+    schedule = Schedule(
+        whole.pixels[order],
+        np.append(0, np.cumsum(counts[order])).astype(np.uint32),
+        whole.sources[links],
+        whole.weights[links] if whole.weights.size else whole.weights,
+        whole.ready[order],
+    )
+    firsts = np.searchsorted(owners[order], np.arange(len(edges) + 1))
+    parts = np.column_stack([edges, [*edges[1:], edges[-1]], firsts[:-1], firsts[1:]])
+    return Division(schedule, parts.astype(np.intp, order="C"))
 
 
 def _schedule(links: _Links) -> Schedule:

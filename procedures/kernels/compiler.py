@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import DTypeLike
 
-Kernel = Callable[..., None]
+Kernel = Callable[..., Any]
 
 # Without reference counts a slice costs nothing, and no kernel allocates.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
@@ -53,10 +53,9 @@ def _compile(
     # a lock, so two processes could each file their code under the other's pixel type.
     named = FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{variant}"
-    signature = numba.void(*arguments)
     try:
-        compiled = numba.njit(signature, cache=True, **options)(named)
+        compiled = numba.njit(arguments, cache=True, **options)(named)
     except (RuntimeError, OSError, EOFError, UnpicklingError):
         # Nowhere to write, a full disk, or a cache file cut short: only time is lost.
-        compiled = numba.njit(signature, **options)(named)
+        compiled = numba.njit(arguments, **options)(named)
     return cast(Kernel, compiled)

@@ -26,6 +26,20 @@ kernel, rows = sum_lines(np.dtype("u2")), np.zeros((1, 1))
 kernel(np.array([[[3, 4]]], "u2"), rows, np.zeros((1, 2)))
 print(rows.item(), "cached" if kernel.stats.cache_hits else "compiled")
 """
+CORRECT_WITH_CORES = """
+import atexit, threading
+from procedures.kernels import threads
+threads.CORES = {cores}
+from tests.procedures.test_kernels import check_correction
+def for_ever():
+    while True:
+        check_correction(0)
+# Registered first, so it runs after the helpers have been dismissed.
+atexit.register(lambda: print(check_correction(1) or "exited"))
+check_correction(2, frames=2)
+print(sum(thread.name == "correction" for thread in threading.enumerate()), end=" ")
+threading.Thread(target=for_ever, daemon=True).start()
+"""
 
 
 def python(code, folder, **variables):
@@ -46,6 +60,24 @@ def install(tmp_path):
 def check_statistics(seed):
     frames = np.random.default_rng(seed).integers(0, 65536, (4, *SHAPE), np.uint16)
     assert_array_equal(stack_statistics(frames).mean, frames.mean(axis=0))
+
+
+def check_correction(seed, frames=1):
+    bad = np.zeros(SHAPE, bool)
+    bad[::5, ::7] = True
+    plan = Replacement.plan(bad, ~bad, "median")
+    curve = PolynomialCurve([np.full(SHAPE, 5.0), np.full(SHAPE, 2.0)])
+    out = np.empty((frames, *SHAPE), np.float32)
+    for level in range(30 * seed, 30 * seed + 30):
+        raw = np.full(out.shape, level, np.float32 if level % 3 else np.uint16)
+        raw[:, bad] = 9999
+        curve.correct(raw, out, plan)
+        assert (out == 2 * level + 5).all()
+
+
+def check_kernels(seed):
+    check_statistics(seed)
+    check_correction(seed)
 
 
 def test_numba_is_not_imported_until_a_kernel_is_needed():
@@ -72,28 +104,22 @@ def test_kernels_work_with_nowhere_to_write(install):
 
 
 def test_many_threads_may_call_at_once():
-    bad = np.zeros(SHAPE, bool)
-    bad[::9, ::7] = True
-    plan = Replacement.plan(bad, ~bad, "median")
-    curve = PolynomialCurve([np.full(SHAPE, 5.0), np.full(SHAPE, 2.0)])
-
-    def check(seed):
-        check_statistics(seed)
-        out = np.empty((1, *SHAPE), np.float32)
-        for level in range(30 * seed, 30 * seed + 30):
-            curve.correct(np.where(bad, 9999, level).astype(np.uint16)[None], out, plan)
-            assert (out == 2 * level + 5).all()
-
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(check, range(8)))
+        list(pool.map(check_kernels, range(8)))
+
+
+@pytest.mark.parametrize(("cores", "helpers"), [(1, 0), (4, 6)])
+def test_correction_on_any_number_of_cores_and_while_the_interpreter_exits(cores, helpers):
+    code = CORRECT_WITH_CORES.format(cores=cores)
+    assert python(code, Path(procedures.__file__).parents[1]) == f"{helpers} exited"
 
 
 @pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")
 @pytest.mark.parametrize("start", ["spawn", "fork"] if sys.platform == "linux" else ["spawn"])
 def test_a_child_process_works_after_its_parent_has(start):
-    check_statistics(0)
+    check_kernels(0)
     with multiprocessing.get_context(start).Pool(1) as pool:
-        pool.apply_async(check_statistics, [1]).get(timeout=120)
+        pool.apply_async(check_kernels, [1]).get(timeout=120)
 
 
 def test_a_helper_runs_its_part_and_its_error_comes_out():
