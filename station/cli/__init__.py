@@ -1,5 +1,7 @@
 """The `station` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -65,6 +67,8 @@ def main() -> None:
         # A Windows pipe may lack the degree sign; that must not end a run.
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
+    # Otherwise Python spends a tenth of a second taking apart what it has imported.
+    atexit.register(gc.freeze)
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     try:
         app(arguments, prog_name="station")

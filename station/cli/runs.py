@@ -1,5 +1,6 @@
 """The commands that plan and run recipes."""
 
+import gc
 import json
 import sys
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from station.errors import LIMIT_FAILED
 
 if TYPE_CHECKING:
     from station.analysing import Result
+    from station.planning import Job
     from station.running.conduct import Attendance
 
 Yes = Annotated[
@@ -26,11 +28,12 @@ Web = Annotated[bool, typer.Option("--web", help="Follow, answer and stop the ru
 
 def plan(recipe: Recipe, bench: Bench, overrides: Overrides = None, as_json: Json = False) -> None:
     """Check a recipe against a bench, and list its captures. Opens no instrument."""
+    job = _prepare(recipe, bench, overrides)
+
     from instruments.quantities import format_duration
     from station.cli.terminal import print_json, print_table, say, warn
-    from station.planning import check_disk_space, format_size, prepare
+    from station.planning import check_disk_space, format_size
 
-    job = prepare(recipe, bench, overrides or ())
     check_disk_space(Path(), job.disk_bytes)
     if as_json:
         print_json(job.as_json())
@@ -76,10 +79,10 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Acquire, analyse and report."""
-    from station.planning import prepare
+    job = _prepare(recipe, bench, overrides)
+
     from station.running.start import start
 
-    job = prepare(recipe, bench, overrides or ())
     _attend(
         lambda attendance: start(job, out, attendance, seed, operator, force),
         job.recipe.recipe.name,
@@ -122,6 +125,20 @@ def resume(
         port,
         as_json,
     )
+
+
+def _prepare(recipe: str, bench: str, overrides: list[str] | None) -> "Job":
+    """With the garbage collector paused: it would search the imports and models again and again."""
+    gc.disable()
+    try:
+        from station.planning import prepare
+
+        return prepare(recipe, bench, overrides or ())
+    finally:
+        # Together these count everything as old, without a search.
+        gc.freeze()
+        gc.unfreeze()
+        gc.enable()
 
 
 def _attend(
