@@ -1,14 +1,14 @@
 """Replaying many sessions, with one CSV row for each camera."""
 
 import multiprocessing
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from station.analysing import replay
+from station.analysing import Result, replay
 from station.errors import LIMIT_FAILED, exit_status
 from station.inputs.recipe_file import load_recipe
 from station.spreadsheet import csv_text
@@ -47,13 +47,18 @@ def replay_many(
     if recipe is not None:
         load_recipe(recipe, overrides)
     refuse_existing([out / TABLE_NAME], force)
-    work = partial(_row, recipe=recipe, overrides=overrides, force=force)
+    work = partial(replay, recipe=recipe, overrides=overrides, force=force)
     folders, rows = _folders(sessions, out), []
     # Spawned, because a fork would inherit the locks of the kernels' threads.
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        for row in (pool.map if jobs > 1 else map)(work, sessions, folders):
-            rows.append(row)
-            yield row
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    try:
+        tasks = [partial(work, *pair) for pair in zip(sessions, folders, strict=True)]
+        outcomes = [pool.submit(task).result if jobs > 1 else task for task in tasks]
+        for session, folder, outcome in zip(sessions, folders, outcomes, strict=True):
+            rows.append({"session": str(session), "results": str(folder), **_row(outcome)})
+            yield rows[-1]
+    finally:
+        pool.shutdown(cancel_futures=True)
     write_text(
         out / TABLE_NAME, csv_text(COLUMNS, ([row.get(key) for key in COLUMNS] for row in rows))
     )
@@ -71,17 +76,14 @@ def _folders(sessions: Sequence[Path], out: Path) -> list[Path]:
     return list(taken.values())[1:]
 
 
-def _row(
-    session: Path, out: Path, recipe: str | None, overrides: Sequence[str], force: bool
-) -> dict[str, Any]:
-    row: dict[str, Any] = {"session": str(session), "results": str(out)}
+def _row(outcome: Callable[[], Result]) -> dict[str, Any]:
     try:
-        summary = replay(session, out, recipe, overrides=overrides, force=force).summary
+        summary = outcome().summary
     except Exception as error:
-        return row | {"status": "failed", "exit_status": exit_status(error), "error": str(error)}
+        return {"status": "failed", "exit_status": exit_status(error), "error": str(error)}
     checks = [check for first in list(summary["tables"].values())[:1] for check in first["checks"]]
     held_out = [c["nu_percent"] for c in checks if c["held_out"] and c["nu_percent"] is not None]
-    return row | {
+    return {
         **{key: summary["camera"].get(key) for key in ("serial", "model")},
         **{key: summary[key] for key in COLUMNS if key in summary},
         "worst_nu_percent": max(held_out, default=None),

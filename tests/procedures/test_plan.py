@@ -139,5 +139,6 @@ def test_scenes_stay_behind_the_shutter_frames_that_they_rely_on():
 
 
 def test_a_found_integration_time_is_found_before_it_is_borrowed():
-    steps = "{name: hot, blackbody: 50 C, integration_time: {fill: 70 %}}, {name: cold, blackbody: 25 C}"
+    steps = """{name: hot, blackbody: 50 C, integration_time: {fill: 70 %}},
+               {name: cold, blackbody: 25 C}"""
     assert order_of(steps) == [("hot", 50), ("cold", 25)]

@@ -84,7 +84,7 @@ def campaign(root, kills, seed=0):
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if forks else "spawn")
     if forks:
-        context.set_forkserver_preload([__spec__.name, "station.api", "numba", "scipy.ndimage"])
+        context.set_forkserver_preload(["tests.support", "station.api", "numba", "scipy.ndimage"])
     chance, stages, runs = random.Random(seed), Counter(), 0
     while stages.total() < kills:
         runs += 1
