@@ -4,11 +4,14 @@ import numpy as np
 
 from procedures.arrays import Mask
 from procedures.errors import InputError
-from procedures.recipe.sections import Region
+from procedures.recipe.model import Recipe
 
 
-def region_mask(region: Region, shape: tuple[int, int]) -> Mask:
-    """True for the pixels inside. Raises InputError if the region does not fit the frame."""
+def region_mask(recipe: Recipe, shape: tuple[int, int]) -> Mask:
+    """True for the pixels inside. Raises InputError if region or target is off the frame."""
+    region, target = recipe.region, recipe.target
+    if target and (target.row >= shape[0] or target.column >= shape[1]):
+        raise InputError(f"is off the frame of {shape[0]} rows and {shape[1]} columns", ("target",))
     kept = []
     for axis, size in zip(("rows", "columns"), shape, strict=True):
         first, last = getattr(region, axis) or (0, size - 1)

@@ -39,6 +39,10 @@ def apply_to_file(
     check_frames_suffix(out)
     if options.dtype not in OUTPUT_TYPES:
         raise InputError(f"--dtype {options.dtype}: choose from {', '.join(OUTPUT_TYPES)}")
+    if options.dtype != "float32" and options.unit != "counts":
+        raise InputError(
+            f"--dtype {options.dtype} would round {options.unit} to whole numbers; leave it out"
+        )
     calibration = load_calibration(calibration_path)
     recording = open_frames([frames], raw=options.raw, dataset=options.dataset)
     refuse_existing([out], options.force)
@@ -47,6 +51,11 @@ def apply_to_file(
         raise InputError(f"{out}: is one of the inputs; choose another --out")
     base, shutter = (
         _average(path, options) if path else None for path in (options.base, options.shutter)
+    )
+    time_s = (
+        recording.integration_time_s
+        if options.integration_time_s is None
+        else options.integration_time_s
     )
     checks, done, clipped = FrameChecks(recording.bits or calibration.summary["bits"]), 0, False
     with (
@@ -62,7 +71,7 @@ def apply_to_file(
             corrected = calibration.apply(
                 batch,
                 options.table,
-                integration_time_s=options.integration_time_s or recording.integration_time_s,
+                integration_time_s=time_s,
                 ambient_c=options.ambient_c,
                 base=base,
                 shutter=shutter,

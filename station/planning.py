@@ -63,7 +63,7 @@ def prepare(recipe: str | Path, bench: str | Path, overrides: Iterable[str] = ()
 def check_frame_size(file: RecipeFile, shape: tuple[int, int]) -> None:
     """Refuse a region or a pixel list that does not fit the camera."""
     with file.document.blamed():
-        region_mask(file.recipe.region, shape)
+        region_mask(file.recipe, shape)
         for name in file.recipe.bad_pixels.listed:
             check_pixel_list(name, file.attachments[name], shape)
 

@@ -87,8 +87,10 @@ def _saturated(found: Findings, _: Thresholds) -> Mask:
 
 
 def _noisy(found: Findings, limits: Thresholds) -> Mask:
-    noise = np.sqrt(found.long_noise_capture().read("variance"))
-    usual = float(np.mean(noise, where=found.good))
+    capture = found.long_noise_capture()
+    noise, seen = np.sqrt(capture.read("variance")), found.survey.captures[capture.id]
+    # A quiet pixel that sits between two counts has a std of half their step.
+    usual = max(float(np.mean(noise, where=found.good)), seen.quantum_dn / 2)
     if not usual > 0:
         raise Unmeasurable("the frames have no temporal noise")
     return np.asarray(noise > limits.noisy * usual)
@@ -98,7 +100,8 @@ def _netd(found: Findings, limits: Thresholds) -> Mask:
     """Çalık's Algorithm 3, on temporal noise, and flagging too what has no positive NETD."""
     if isinstance(found.netd_mk, Unmeasurable):
         raise found.netd_mk
-    found.long_noise_capture()
+    if not found.survey.captures[found.long_noise_capture().id].resolves_noise:
+        raise Unmeasurable("the temporal noise is under half a count")
     threshold_mk, region = limits.netd_start * 1000, found.survey.region
     measured = found.netd_mk[region & (found.netd_mk > 0)]
     for _ in range(100):
@@ -108,7 +111,8 @@ def _netd(found: Findings, limits: Thresholds) -> Mask:
         threshold_mk, before = limits.netd * float(passing.mean()), threshold_mk
         if threshold_mk == before:
             break
-    return np.asarray(~((found.netd_mk > 0) & (found.netd_mk <= threshold_mk)))
+    # A pixel that responds can show no noise by chance, if the noise is near one count.
+    return np.asarray(~((found.netd_mk >= 0) & (found.netd_mk <= threshold_mk)))
 
 
 def _offset(found: Findings, limits: Thresholds) -> Mask:
@@ -116,17 +120,21 @@ def _offset(found: Findings, limits: Thresholds) -> Mask:
     from scipy import ndimage
 
     flat = found.survey.unsaturated(c for c in found.evidence.captures if c.conditions.uniform)
-    if not flat:
+    if isinstance(found.levels, Levels):
+        capture = found.levels.low
+    elif flat:
+        capture = min(flat, key=found.survey.level_dn)
+    else:
         raise Unmeasurable("there is no unsaturated capture of a uniform source")
-    levels = found.levels
-    capture = levels.low if isinstance(levels, Levels) else min(flat, key=found.survey.level_dn)
-    image, good = capture.mean, found.good
-    detail, row_stripes, column_stripes = without_stripes(image, good)
-    detail -= ndimage.median_filter(detail.astype(np.float32), _NEIGHBOURHOOD, mode="mirror")
-    whole_counts = capture.read("max").dtype.kind != "f"
-    floor = max(_ROUNDING * abs(found.survey.level_dn(capture)), 0.5 * whole_counts)
-    scatter = max(robust_sigma(sample(detail, good)), floor)
-    far = np.abs(detail) > limits.offset * scatter
+    good, seen = found.good, found.survey.captures[capture.id]
+    detail, row_stripes, column_stripes = without_stripes(capture.mean, good)
+    near = ndimage.median_filter(detail.astype(np.float32), _NEIGHBOURHOOD, mode="mirror")
+    # A cluster fills its own neighbourhood, so a wide one, thinly sampled, judges too.
+    wide = ndimage.median_filter(detail[::4, ::4], 9, mode="mirror").repeat(4, 0).repeat(4, 1)
+    far, scatter = np.zeros_like(good), max(_ROUNDING * abs(seen.level_dn), seen.quantum_dn / 2)
+    for median in (near, wide[: good.shape[0], : good.shape[1]]):
+        scatter = max(robust_sigma(sample(detail - median, good)), scatter)
+        far |= np.abs(detail - median) > limits.offset * scatter
     for stripes in (row_stripes, column_stripes):
         # Alternate lines often sit at two levels, of which a median would see only one.
         usual = np.percentile(np.abs(stripes), 90) / 1.645
@@ -200,6 +208,10 @@ def apply_rules(found: Findings, section: BadPixels, notes: Notes) -> set[Reason
         except Unmeasurable as why:
             notes.null([f"bad_pixels.by_reason.{reason.key}"], why)
             skipped.setdefault(str(why), []).append(reason)
+    if isinstance(found.levels, Unmeasurable) and (
+        section.rules is None or "dead" in section.rules
+    ):
+        notes.null(["bad_pixels"], f"dead pixels could not be looked for, as {found.levels}")
     for cause, reasons in skipped.items():
         if section.rules is None or reasons[0].key in section.rules:
             notes.warn(f"Bad-pixel rules skipped ({', '.join(r.key for r in reasons)}): {cause}.")

@@ -21,15 +21,13 @@ class Blinks:
 
 
 def measure_blinks(
-    variance: Array, differences: Array, ranges: Array, frames: int, valid: Mask, quantised: bool
-) -> Blinks | None:
-    """None for a capture without noise."""
+    variance: Array, differences: Array, ranges: Array, frames: int, valid: Mask, quantum_dn: float
+) -> Blinks:
+    """For a capture that has noise."""
     typical = float(np.median(sample(variance, valid)))
-    if typical <= 0:
-        return None
     usual = sample(ranges, valid)
     centre = float(np.median(usual))
-    spread = max(robust_sigma(usual), _LEAST_RANGE_SPREAD * centre, 0.5 * quantised)
+    spread = max(robust_sigma(usual), _LEAST_RANGE_SPREAD * centre, quantum_dn / 2)
     weight = (frames - 1) / typical
     planes = (variance * weight, differences * weight, (ranges - centre) / spread)
     return Blinks(*(np.where(valid, plane, 0) for plane in planes))

@@ -68,6 +68,13 @@ def _values(
     """By capture, or under None for a figure of the whole camera."""
     rows: dict[int | None, Any] = {None: summary}
     why = "the session lacks the data for it"
+    # A count that leaves out dead pixels is only a lower bound.
+    if (
+        figure.path.count(".") == 1
+        and figure.path.startswith("bad_pixels.")
+        and "bad_pixels" in summary["missing"]
+    ):
+        raise Unmeasurable(summary["missing"]["bad_pixels"])
     if figure.scope == "captures":
         rows = {
             capture["id"]: capture for capture in summary["captures"] if not capture["saturated"]

@@ -82,7 +82,7 @@ class _Analyst:
         self.spectrum = spectrum_of(recipe, evidence.attachments, evidence.setup.band_um)
         evidence = with_skies_named(recipe, evidence)
         region, thresholds = (
-            region_mask(recipe.region, evidence.setup.shape),
+            region_mask(recipe, evidence.setup.shape),
             recipe.bad_pixels.thresholds,
         )
         self.survey = survey = survey_captures(
@@ -214,6 +214,11 @@ class _Analyst:
             "netd_mk": ("NETD", lambda: known(self.netd)[0]),
             "netd_without_drift_mk": (None, lambda: known(self.netd)[1]),
         }
+        noise = or_none(self.noise)
+        if noise and or_none(self.netd) and not self.survey.captures[noise.id].resolves_noise:
+            self.notes.warn(
+                f"The noise of {noise} is under half a count, so rounding sets the NETD."
+            )
         maps: dict[str, Array] = {}
         means: dict[str, float | None] = {}
         for key, (name, source) in sources.items():

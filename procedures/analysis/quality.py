@@ -25,21 +25,30 @@ def quality_warnings(survey: Survey, levels: Levels | None, good: Mask) -> Itera
     yield from _stacks(survey)
     yield from _order(survey)
     if good.any():
-        yield from _already_corrected(survey, good)
+        yield from _already_corrected(survey, levels, good)
         if levels and levels.high.conditions.uniform:
             yield from _source(levels, survey.region, good)
 
 
 def _stacks(survey: Survey) -> Iterator[str]:
     seen = [one for one in survey.captures.values() if not one.saturated]
-    if frozen := [one.capture for one in seen if one.repeated_frames]:
+    if frozen := [one.capture for one in seen if one.stack.repeated_frames]:
         yield (
             f"Frames are frozen or repeated in {numbers(frozen)}, which makes the noise look lower "
             "than it is. Check the camera's frame rate, and that it did not pause."
         )
-    drifting = [one for one in seen if abs(one.drift_dn or 0) > (one.temporal_noise_dn or np.inf)]
+    for one in seen:
+        if odd := one.stack.odd_frames:
+            yield (
+                f"In {one.capture}, {len(odd)} of the frames are unlike the rest, the first "
+                f"being frame {odd[0]}: blank, torn, or of another scene. That spoils its mean "
+                "and its noise; take it again."
+            )
+    drifting = [
+        one for one in seen if abs(one.stack.drift_dn or 0) > (one.stack.noise_dn or np.inf)
+    ]
     if drifting:
-        most = max(abs(one.drift_dn or 0) for one in drifting)
+        most = max(abs(one.stack.drift_dn or 0) for one in drifting)
         yield (
             f"The level drifted by up to {most:.1f} counts during "
             f"{numbers([one.capture for one in drifting])}, which is more than the noise. "
@@ -47,7 +56,7 @@ def _stacks(survey: Survey) -> Iterator[str]:
         )
     by_content: dict[tuple[float | None, float | None], list[int]] = {}
     for one in seen:
-        by_content.setdefault((one.mean_dn, one.temporal_noise_dn), []).append(one.capture.id)
+        by_content.setdefault((one.mean_dn, one.stack.noise_dn), []).append(one.capture.id)
     for same in by_content.values():
         if len(same) > 1:
             captures = [survey.captures[number].capture for number in same]
@@ -70,14 +79,19 @@ def _order(survey: Survey) -> Iterator[str]:
             )
 
 
-def _already_corrected(survey: Survey, good: Mask) -> Iterator[str]:
+def _already_corrected(survey: Survey, levels: Levels | None, good: Mask) -> Iterator[str]:
     flat = [s.capture for s in survey.captures.values() if s.capture.conditions.uniform]
     pairs = good[:, 1:] & good[:, :-1]
     if not (flat := survey.unsaturated(flat)) or not pairs.any():
         return
     capture = max(flat, key=lambda capture: abs(survey.level_dn(capture)))
     pattern_dn = robust_sigma(sample(np.diff(capture.mean), pairs)) / np.sqrt(2)
-    if pattern_dn < _LEAST_RAW_PATTERN * abs(level_dn := survey.level_dn(capture)):
+    level_dn = survey.level_dn(capture)
+    # On a large pedestal any pattern is a small share of the level, but not of the signal.
+    signal_dn = (
+        abs(survey.level_dn(levels.high) - survey.level_dn(levels.low)) if levels else np.inf
+    )
+    if pattern_dn < _LEAST_RAW_PATTERN * min(abs(level_dn), 4 * signal_dn):
         yield (
             f"The frames look already corrected by the camera: neighbouring pixels differ by only "
             f"{pattern_dn / abs(level_dn):.2%} in {capture}. A table made from them holds only "

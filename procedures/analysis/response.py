@@ -100,8 +100,9 @@ def _pairs(captures: Sequence[Capture], survey: Survey) -> list[Pair]:
 
 
 def _sky_pairs(captures: Sequence[Capture]) -> list[Pair]:
-    flat = [c for c in captures if c.conditions.uniform]
-    return [(flat[0], c) for c in captures if flat and not c.conditions.uniform]
+    """A table's sky against its other reference: a uniform one, or the sky behind the shield."""
+    bases = sorted(captures, key=lambda c: (not c.conditions.uniform, c.conditions.unobstructed))
+    return [(bases[0], capture) for capture in bases[1:] if not capture.conditions.uniform]
 
 
 def _temperatures_differ(pair: Pair) -> bool:
@@ -129,17 +130,18 @@ def find_noise_capture(
     if section.noise:
         pool = evidence.select(section.noise, ("response", "noise"))
     else:
-        pool = [c for c in evidence.captures if c.conditions.uniform]
+        pool = [c for c in evidence.captures if c.conditions.source != "scene"]
     pool = [capture for capture in survey.unsaturated(pool) if capture.frames > 1]
     if not pool:
         raise Unmeasurable("no unsaturated capture for it has more than one frame")
     ends = (levels.low, levels.high) if levels else (pool[0], pool[0])
     ends_c = [c.conditions.blackbody_c for c in ends if c.conditions.blackbody_c is not None]
 
-    def unlikeness(capture: Capture) -> tuple[bool, bool, float]:
+    def unlikeness(capture: Capture) -> tuple[bool, bool, bool, float]:
         temperature_c = capture.conditions.blackbody_c
         return (
             setting_apart_from(capture, "blackbody") != setting_apart_from(ends[1], "blackbody"),
+            bool(survey.captures[capture.id].stack.odd_frames),
             capture.frames < FRAMES_FOR_NOISE_RULES,
             abs(temperature_c - float(np.mean(ends_c)))
             if ends_c and temperature_c is not None
@@ -154,11 +156,14 @@ def netd_maps_mk(responsivity: Responsivity, noise: Capture, notes: Notes) -> tu
 
     The second map has each frame's mean removed: var(x − f) = var(x) − 2·cov(x, f) + var(f).
     """
-    levels, noise_c = responsivity.levels, noise.blackbody_c
+    levels = responsivity.levels
+    noise_c = noise.blackbody_c if noise.conditions.unobstructed else None
     if noise.conditions.integration_time_s != levels.high.conditions.integration_time_s:
         raise Unmeasurable(f"{noise} has another integration time than the two levels")
     if noise_c is None:
-        notes.warn(f"The temperature of {noise} is not known, so NETD uses the mean responsivity.")
+        notes.warn(
+            f"The temperature seen in {noise} is not known, so NETD uses the mean responsivity."
+        )
     elif responsivity.spectrum is None:
         share = (noise_c - responsivity.low_c) / (responsivity.high_c - responsivity.low_c)
         if abs(share - 0.5) > _MIDWAY:

@@ -12,12 +12,13 @@ from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, numbers
 from procedures.analysis.noise3d import TERMS, noise_3d
 from procedures.analysis.saturation import at_the_rails, full_wells
 from procedures.analysis.series import find_series
+from procedures.analysis.stack_facts import StackFacts, examine_stack
 from procedures.analysis.workers import in_order
 from procedures.arrays import Array, Mask
 from procedures.captures import Capture
 from procedures.errors import DamagedCapture
 from procedures.recipe.sections import Thresholds
-from procedures.robust import sample
+from procedures.robust import robust_sigma, sample
 
 FRAMES_FOR_NOISE_RULES = 16
 
@@ -30,15 +31,19 @@ class Surveyed:
     level_dn: float
     """The median in the region, which bad pixels do not move."""
     mean_dn: float | None
-    temporal_noise_dn: float | None
+    pattern_dn: float
+    quantum_dn: float
+    stack: StackFacts
     noise_3d: dict[str, float | None]
     noise_3d_note: str | None
     saturated: str | None
-    repeated_frames: int
-    drift_dn: float | None
-    """How far the frame mean moved during the stack, where that stands out of its noise."""
     packed_rails: Array
     not_numbers: Array
+
+    @property
+    def resolves_noise(self) -> bool:
+        """Whether there is noise, and enough that a pixel's own is not set by its rounding."""
+        return (self.stack.noise_dn or 0.0) > self.quantum_dn / 2
 
 
 @dataclass
@@ -88,9 +93,14 @@ def survey_captures(
             survey.captures[capture.id] = seen[0]
             survey.blinks.add(seen[1])
     sound = [seen.capture for seen in survey.captures.values()]
+    _find_collapses(
+        [s for s in survey.captures.values() if s.capture.conditions.uniform and not s.saturated]
+    )
     for series in find_series(survey.unsaturated(sound)):
-        if len(series.captures) > 2 and (exposures := series.exposures(spectrum)) is not None:
-            for number, reason in full_wells(series.captures, list(exposures), region).items():
+        if len(series.captures) > 2:
+            for number, reason in full_wells(
+                series.captures, series.exposures(spectrum), region
+            ).items():
                 survey.captures[number].saturated = reason
     if saturated := [c for c in sound if survey.captures[c.id].saturated]:
         notes.warn(f"Saturated, and so of no use for a table or a check: {numbers(saturated)}.")
@@ -101,73 +111,76 @@ def survey_captures(
     return survey
 
 
+def _find_collapses(flat: list[Surveyed]) -> None:
+    """Clipping takes away pattern and noise, of which a higher level has otherwise no less."""
+    lowest = min(flat, key=lambda seen: seen.level_dn, default=None)
+    for seen in flat:
+        if lowest is None or seen.level_dn <= lowest.level_dn + lowest.pattern_dn:
+            continue
+        judged = lowest.resolves_noise and not seen.stack.repeated_frames
+        pairs = zip(seen.stack.quiet_dn, lowest.stack.quiet_dn, strict=False) if judged else ()
+        if seen.pattern_dn < lowest.pattern_dn / 50 or any(own < low / 4 for own, low in pairs):
+            seen.saturated = "it has far less pattern or noise than a lower level, as when clipped"
+
+
 def _look(
     capture: Capture, region: Mask, bits: int | None, thresholds: Thresholds
 ) -> tuple[Surveyed, Blinks | None]:
     mean, lowest, highest = capture.mean, capture.read("min"), capture.read("max")
     rows, columns = capture.read("row_means"), capture.read("column_means")
-    finite = np.isfinite(mean)
+    variance, finite = capture.variance, np.isfinite(mean)
     valid = region & finite
     if not valid.any():
         raise DamagedCapture(f"{capture} holds no number in the region")
     railed, saturated = at_the_rails(mean, highest, valid, bits, thresholds.saturated)
-    terms: dict[str, float | None] = dict.fromkeys(TERMS)
-    note: str | None = "a single frame has no 3D noise"
-    noise_dn, blinks = None, None
-    if (variance := capture.variance) is not None:
-        noise_dn = float(np.sqrt(np.median(sample(variance, valid))))
-        terms, note = _noise_3d(mean, variance, rows, columns)
-        differences = capture.read("difference_squared")
-        capture.read("covariance")  # Only to find damage now, rather than half-way through.
-        if (
-            capture.frames >= FRAMES_FOR_NOISE_RULES
-            and capture.conditions.uniform
-            and not saturated
-        ):
-            ranges = np.subtract(highest, lowest, dtype=np.float32)
-            blinks = measure_blinks(
-                variance,
-                differences,
-                ranges,
-                capture.frames,
-                valid & ~railed,
-                highest.dtype.kind != "f",
-            )
+    terms, note = _noise_3d(mean, variance, rows, columns)
+    values = sample(mean, valid)
     seen = Surveyed(
         capture=capture,
-        level_dn=float(np.median(sample(mean, valid))),
+        level_dn=float(np.median(values)),
         mean_dn=float(np.mean(mean, where=valid)),
-        temporal_noise_dn=noise_dn,
+        pattern_dn=robust_sigma(values),
+        quantum_dn=_quantum_dn(sample(highest, valid)),
+        stack=examine_stack(None if variance is None else sample(variance, valid), rows, columns),
         noise_3d=terms,
         noise_3d_note=note,
         saturated=saturated,
-        repeated_frames=len(rows)
-        - len({(r.tobytes(), c.tobytes()) for r, c in zip(rows, columns, strict=True)}),
-        drift_dn=_drift_dn(rows.mean(axis=1)),
         packed_rails=np.packbits(railed),
         not_numbers=np.flatnonzero(region & ~finite),
     )
-    return seen, blinks
+    if variance is None:
+        return seen, None
+    differences = capture.read("difference_squared")
+    capture.read("covariance")  # Only to find damage now, rather than half-way through.
+    steady = capture.conditions.source != "scene" and not (saturated or seen.stack.odd_frames)
+    if capture.frames < FRAMES_FOR_NOISE_RULES or not (steady and seen.resolves_noise):
+        return seen, None
+    ranges = np.subtract(highest, lowest, dtype=np.float32)
+    return seen, measure_blinks(
+        variance, differences, ranges, capture.frames, valid & ~railed, seen.quantum_dn
+    )
+
+
+def _quantum_dn(counts: Array) -> float:
+    """The step between possible counts, whatever type holds them; 0 if they are not whole."""
+    if np.any(counts != np.rint(counts)) or np.abs(counts).max() > 2**53:
+        return 0.0
+    distinct = np.unique(counts).astype(np.int64)
+    # A few values may share a factor by chance.
+    return float(np.gcd.reduce(np.diff(distinct))) if len(distinct) > 8 else 1.0
 
 
 def _noise_3d(
-    mean: Array, variance: Array, rows: Array, columns: Array
+    mean: Array, variance: Array | None, rows: Array, columns: Array
 ) -> tuple[dict[str, float | None], str | None]:
+    if variance is None:
+        return dict.fromkeys(TERMS), "a single frame has no 3D noise"
     try:
         terms, negative = noise_3d(mean, variance, rows, columns)
     except Unmeasurable as reason:
         return dict.fromkeys(TERMS), str(reason)
     note = f"the variance of {', '.join(negative)} came out negative, and is given as 0"
     return dict(terms), note if negative else None
-
-
-def _drift_dn(frame_means: Array) -> float | None:
-    if len(frame_means) < 8 or not np.isfinite(frame_means).all():
-        return None
-    progress = np.linspace(-0.5, 0.5, len(frame_means))
-    change = float(progress @ frame_means / (progress @ progress))
-    scatter = np.std(frame_means - change * progress, ddof=2)
-    return change if abs(change) > 5 * scatter / np.sqrt(progress @ progress) else None
 
 
 def describe_capture(seen: Surveyed) -> dict[str, Any]:
@@ -178,7 +191,7 @@ def describe_capture(seen: Surveyed) -> dict[str, Any]:
         "step": capture.step,
         "frames": capture.frames,
         "mean_dn": seen.mean_dn,
-        "temporal_noise_dn": seen.temporal_noise_dn,
+        "temporal_noise_dn": seen.stack.noise_dn,
         "saturated": seen.saturated is not None,
         "noise_3d": seen.noise_3d,
         "noise_3d_note": seen.noise_3d_note,

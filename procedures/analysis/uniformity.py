@@ -30,8 +30,9 @@ def measure_uniformity(
     if not all(stacks):
         raise Unmeasurable("its captures are missing")
     (dark,), (bright,) = stacks
-    if why := survey.captures[bright.id].saturated:
-        raise Unmeasurable(f"{bright} is saturated: {why}")
+    for capture in (dark, bright):
+        if why := survey.captures[capture.id].saturated:
+            raise Unmeasurable(f"{capture} is saturated: {why}")
     (dark_dn, dark_variance), (bright_dn, bright_variance) = (
         _moments(c, survey.region) for c in (dark, bright)
     )

@@ -69,12 +69,17 @@ def held_out(capture: Capture, references: Sequence[Capture]) -> bool:
 
     Where the source's level is not known, only the step can say that two captures are alike.
     """
-    known = capture.conditions.blackbody_c is not None or capture.conditions.source == "lens_cap"
-    return not any(
-        setting_apart_from(other) == setting_apart_from(capture)
-        and (known or other.step == capture.step)
-        for other in references
+    return not any(_alike(capture, other) for other in references)
+
+
+def _alike(one: Capture, other: Capture) -> bool:
+    """A condition that only one of them states does not set them apart."""
+    pairs = zip(setting_apart_from(one), setting_apart_from(other), strict=True)
+    known = all(
+        c.conditions.blackbody_c is not None or c.conditions.source == "lens_cap"
+        for c in (one, other)
     )
+    return all(a == b or None in (a, b) for a, b in pairs) and (known or one.step == other.step)
 
 
 class Verifier:
@@ -117,7 +122,7 @@ class Verifier:
 
     def _row(self, capture: Capture) -> dict[str, Check]:
         blank = {
-            name: Check(capture.id, held_out(capture, self._fitted.rests_on[name]))
+            name: Check(capture.id, self._held_out(capture, self._fitted.rests_on[name]))
             for name, tables in self._fitted.tables.items()
             if not is_companion(capture, tables)
         }
@@ -146,6 +151,14 @@ class Verifier:
             except Unmeasurable as reason:
                 row[name] = replace(row[name], reason=str(reason))
         return row
+
+    def _held_out(self, capture: Capture, references: Sequence[Capture]) -> bool:
+        """Nor is a reference's own recording, listed again under another name."""
+        means_dn = {self._survey.captures[other.id].mean_dn for other in references}
+        return (
+            held_out(capture, references)
+            and self._survey.captures[capture.id].mean_dn not in means_dn
+        )
 
     def _measure(self, check: Check, view: "_View", tables: TableSet) -> Check:
         capture, pixels = view.capture, view.pixels

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from procedures.captures import AXES, Axis, Labelled
 from procedures.errors import InputError
-from procedures.recipe.selectors import Item, listing
+from procedures.recipe.selectors import listing
 
 
 def _words(axis: Axis) -> str:
@@ -45,26 +45,28 @@ def uniform(captures: Sequence[Labelled]) -> None:
             raise InputError(f"needs a uniform source, which {capture} is not")
 
 
-def by_level(captures: Sequence[Item]) -> list[list[Item]]:
-    """The captures, with those together that are known to repeat one level."""
-    groups: dict[object, list[Item]] = {}
-    for capture in captures:
-        known = capture.setting("blackbody") is not None
-        level = tuple(capture.setting(axis) for axis in AXES) if known else capture.id
-        groups.setdefault(level, []).append(capture)
-    return list(groups.values())
-
-
-def uniform_levels(captures: Sequence[Labelled], least: int) -> list[str]:
-    """The captures must give this many distinct uniform levels. Warns if two things vary."""
+def uniform_levels(captures: Sequence[Labelled], least: int, vary_one: bool = True) -> list[str]:
+    """The captures must give this many distinct uniform levels. Warns of what else varies."""
     uniform(captures)
-    if (count := len(by_level(captures))) < least:
+    if (count := len(set(map(_level, captures)))) < least:
         raise InputError(
             f"needs at least {least} distinct levels, but has {count}:{listing(captures)}"
         )
-    if varies(captures, "blackbody") and varies(captures, "integration_time"):
-        return [
+    others: tuple[Axis, ...] = ("chamber", "shutter", "shield")
+    warnings = [
+        f"the {_words(axis)} differs between its levels, and any pattern from that enters the gain."
+        for axis in others
+        if varies(captures, axis)
+    ]
+    if vary_one and varies(captures, "blackbody") and varies(captures, "integration_time"):
+        warnings.append(
             "both temperature and integration time vary between its levels, so dark current "
             "enters the gain. Vary one, or use response_surface."
-        ]
-    return []
+        )
+    return warnings
+
+
+def _level(capture: Labelled) -> object:
+    """Equal only for captures that are known to repeat one level."""
+    known = None not in (capture.setting("blackbody"), capture.setting("integration_time"))
+    return tuple(capture.setting(axis) for axis in AXES) if known else capture.id

@@ -41,7 +41,7 @@ class Fitting:
         if capture.id in self.saturated:
             raise Refused(
                 f"{capture} is saturated: {self.saturated[capture.id]}. "
-                "Shorten the integration time, or choose another temperature"
+                "Bring it into range with another integration time or temperature"
             )
         return capture.mean
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from procedures.arrays import Floats
 from procedures.captures import Capture
-from procedures.methods.fitting import Fitting
+from procedures.methods.fitting import Fitting, Refused
 from procedures.tables import Table
 
 _PIXELS_AT_ONCE = 1 << 14  # Keeps the working arrays in cache.
+_DOUBTFUL_NOISE_GAIN = 5.0
+_REFUSED_NOISE_GAIN = 25.0
 
 
 def fit_pixels(
@@ -24,6 +26,7 @@ def fit_pixels(
     fitting.require_step(highest.mean - lowest.mean, [lowest, highest])
     centre, scale = float(targets.max() + targets.min()) / 2, float(np.ptp(targets)) / 2
     columns = np.zeros(len(captures)) if extra is None else extra
+    _require_spread(fitting, (targets - centre) / scale, degree, extra)
 
     powers = np.zeros((2 * degree + 1, fitting.good.size))
     crossed = np.zeros((2, degree + 1, fitting.good.size))
@@ -47,6 +50,36 @@ def fit_pixels(
     coefficients = solved.reshape(size, *fitting.good.shape)
     coefficients[:, ~fitting.good] = np.r_[centre, scale, np.zeros(size - 2)][:, None]
     return Table({"coefficients": coefficients}, {"centre_dn": centre, "scale_dn": scale})
+
+
+def _require_spread(fitting: Fitting, scaled: Floats, degree: int, extra: Floats | None) -> None:
+    """Refuse levels that bunch up, so that the fit is right at them and wild in between."""
+    points = np.c_[
+        scaled,
+        np.zeros_like(scaled) if extra is None else (extra - extra.min()) / (np.ptp(extra) or 1),
+    ]
+    points = points[np.argsort(scaled)]
+
+    def terms(at: Floats) -> Floats:
+        powers = np.vander(at[:, 0], degree + 1)
+        return powers if extra is None else np.c_[powers, at[:, 1]]
+
+    _, sizes, directions = np.linalg.svd(terms(points), full_matrices=False)
+
+    def noise_gain(at: Floats) -> float:
+        return float(
+            np.linalg.norm(terms(at) @ directions.T / np.maximum(sizes, 1e-12), axis=1).max()
+        )
+
+    if (gain := noise_gain((points[1:] + points[:-1]) / 2)) > _REFUSED_NOISE_GAIN:
+        raise Refused(
+            f"its captures have too few distinct levels of counts for degree {degree}: between "
+            f"them the fit would multiply their noise by {gain:.0f}"
+        )
+    if extra is not None and noise_gain(np.array([[-1.0, 1], [1, 0]])) > 10 * _REFUSED_NOISE_GAIN:
+        raise Refused("its levels follow the integration time alone; it needs two temperatures")
+    if gain > _DOUBTFUL_NOISE_GAIN:
+        fitting.warn(f"its uneven levels multiply their noise by {gain:.0f} between them.")
 
 
 def _parts(size: int) -> list[slice]:

@@ -4,10 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from procedures.captures import Capture
 from procedures.curves import Curve, PiecewiseCurve
 from procedures.methods import demands
 from procedures.methods.base import Method, Picked
-from procedures.methods.fitting import Fitting
+from procedures.methods.fitting import Fitting, weak_step
 from procedures.reasons import Reason
 from procedures.recipe.selectors import Selector
 from procedures.tables import Operating, Table
@@ -30,15 +31,11 @@ class MultiPoint(Method):
         return demands.uniform_levels(picked["captures"], least=2)
 
     def fit(self, fitting: Fitting) -> Table:
-        groups = demands.by_level(fitting.picked["captures"])
-        levels = np.stack([np.mean([fitting.image(c) for c in group], axis=0) for group in groups])
+        groups = _levels(fitting)
+        levels = np.stack(
+            [np.mean([capture.mean for capture in group], axis=0) for group in groups]
+        )
         targets = np.array([fitting.mean(level) for level in levels])
-        order = np.argsort(targets)
-        for below, above in pairwise(order):
-            fitting.require_step(
-                levels[above] - levels[below], [groups[below][0], groups[above][0]]
-            )
-        levels, targets = levels[order], targets[order]
         rising = np.all(levels[1:] > levels[:-1], axis=0)
         fitting.flag(fitting.good & ~rising, Reason.NONLINEAR)
         levels[:, ~(fitting.good & rising)] = targets[:, None]
@@ -47,3 +44,18 @@ class MultiPoint(Method):
     @classmethod
     def curve(cls, table: Table, operating: Operating) -> Curve:
         return PiecewiseCurve(table.planes["levels"], table.planes["targets"])
+
+
+def _levels(fitting: Fitting) -> list[list[Capture]]:
+    """The captures by rising counts, with repeats of one level together."""
+    captures = sorted(fitting.picked["captures"], key=lambda c: fitting.mean(fitting.image(c)))
+    fitting.require_step(captures[-1].mean - captures[0].mean, [captures[0], captures[-1]])
+    groups = [[captures[0]]]
+    for pair in pairwise(captures):
+        step = pair[1].mean - pair[0].mean
+        if pair[0].conditions == pair[1].conditions and weak_step(step, pair, fitting.good):
+            groups[-1].append(pair[1])
+        else:
+            fitting.require_step(step, pair)
+            groups.append([pair[1]])
+    return groups

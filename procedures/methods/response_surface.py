@@ -34,8 +34,7 @@ class ResponseSurface(Method):
     def demand(self, picked: Picked) -> list[str]:
         demands.two_values(picked["captures"], "blackbody")
         demands.two_values(picked["captures"], "integration_time")
-        demands.uniform_levels(picked["captures"], least=4)
-        return []
+        return demands.uniform_levels(picked["captures"], least=4, vary_one=False)
 
     def fit(self, fitting: Fitting) -> Table:
         # A grid over temperature and time often saturates in one corner; the rest still serves.

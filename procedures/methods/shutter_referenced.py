@@ -44,5 +44,5 @@ class ShutterReferenced(TwoPoint):
         if operating.shutter is None:
             raise InputError("needs fresh frames of the closed shutter; give --shutter")
         gain, shutter = table.planes["gain"], operating.shutter
-        level = np.mean(shutter, where=operating.good)
-        return PolynomialCurve((table.planes["offset"] - gain * shutter + level, gain))
+        update = np.mean(shutter, where=operating.good) - gain * shutter
+        return PolynomialCurve((table.planes["offset"] + np.where(operating.good, update, 0), gain))

@@ -4,6 +4,8 @@ The paper's Eq. 18 misprints the denominator, which is C1 − C2 for each pixel.
 the hot temperature and the long time, not at the cold temperature as its Eqs. 24 and 25 say.
 """
 
+import numpy as np
+
 from procedures.curves import Curve, PolynomialCurve
 from procedures.errors import InputError
 from procedures.methods import demands
@@ -56,4 +58,5 @@ class TwoDimensional(GainAndOffset):
         if operating.base is None:
             raise InputError("needs the same scene at the short integration time; give --base")
         gain = table.planes["gain"]
-        return PolynomialCurve((table.planes["offset"] - gain * operating.base, gain))
+        base = np.where(operating.good, operating.base, 0.0)
+        return PolynomialCurve((table.planes["offset"] - gain * base, gain))

@@ -94,9 +94,16 @@ class Recipe(Settings):
         if self.uniformity:
             single[("uniformity", "dark")] = self.uniformity.dark
             single[("uniformity", "bright")] = self.uniformity.bright
-        for where, selector in single.items():
-            if selector:
-                only(select(selector, captures, where), where)
+        chosen = {
+            where: only(select(selector, captures, where), where)
+            for where, selector in single.items()
+            if selector
+        }
+        for name, first, second in (("response", "low", "high"), ("uniformity", "dark", "bright")):
+            if (name, first) in chosen and chosen[name, first] is chosen[name, second]:
+                raise InputError(
+                    f"is the same capture as {first}: {chosen[name, first]}", (name, second)
+                )
         select(self.verify, captures, ("verify",))
         for key, section in (
             ("radiometry", self.radiometry),

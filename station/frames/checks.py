@@ -65,7 +65,9 @@ def _looks_swapped(patch: Array) -> bool:
         with np.errstate(invalid="ignore"):
             size = np.abs(patch[np.isfinite(patch) & (patch != 0)])
         return bool(np.count_nonzero((size < 1e-20) | (size > 1e20)) > patch.size / 4)
-    return 4 * _roughness(patch.byteswap(), 1) < _roughness(patch, 1)
+    # A saturated patch is smooth either way, but for its few dead pixels.
+    varied = np.count_nonzero(patch != patch.max()) > patch.size / 2
+    return bool(varied) and 4 * _roughness(patch.byteswap(), 1) < _roughness(patch, 1)
 
 
 def _time_runs_across(patch: Array) -> bool:

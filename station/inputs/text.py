@@ -59,6 +59,6 @@ def _decode(content: bytes) -> str:
         # The degree and micro signs are the same bytes in the other European code pages.
         text = content.decode("cp1252")
     # Western text has its accents singly or in pairs; longer runs are another script, misread.
-    if re.search(r"[^\x00-\x7f\xa0]{3}|[Â¡][°µãæ]", text):
+    if re.search(r"[^\x00-\x7f\xa0]{3}|[Â¡][°µãæ]|Ã[^\x00-\x7f]", text):
         raise UnicodeError("not Windows-1252")
     return text
