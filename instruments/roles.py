@@ -8,7 +8,7 @@ no driver can forget them.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Literal, Self, get_type_hints
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,7 @@ from instruments.quantities import (
 from instruments.settings import Settings, ShieldState, ShutterState, Source, fold_name
 
 Frame = NDArray[np.uint16]
+State = TypeVar("State", bound=str)
 
 
 def _nobody(request: str) -> None:
@@ -184,48 +185,42 @@ class MoverSettings(DriverSettings):
     """How long a move takes: `plan` counts it, and a unit that gives no feedback waits it out."""
 
 
-class Shutter(Instrument):
-    """A shutter in front of the detector."""
+class Mover(Instrument, Generic[State]):
+    """Something with two positions."""
 
     settings: MoverSettings
-    state: ShutterState | None = None
+    state: State | None = None
     """Where it was last confirmed to be; None before the first move and after a failed one."""
 
-    def move(self, state: ShutterState) -> None:
-        """Open or close, and return when that is done."""
+    def move(self, state: State) -> None:
+        """Return on arrival."""
         self.state = None
         self.drive(state)
         self.state = state
+
+    @abstractmethod
+    def drive(self, state: State) -> None:
+        """Reach the state from any other, homing if need be, and confirm it where possible."""
+
+    def has_left(self, state: State) -> bool:
+        """Whether it reports being elsewhere, as after a restart. Asked around every stack."""
+        return False
+
+
+class Shutter(Mover[ShutterState]):
+    """A shutter in front of the detector."""
 
     def park(self) -> None:
         """Close."""
         self.move("closed")
 
-    @abstractmethod
-    def drive(self, state: ShutterState) -> None:
-        """Reach the state from any other, and confirm it where the unit allows."""
 
-
-class Shield(Instrument):
+class Shield(Mover[ShieldState]):
     """The actuator that puts the warm shield into the beam."""
-
-    settings: MoverSettings
-    state: ShieldState | None = None
-    """Where it was last confirmed to be; None before the first move and after a failed one."""
-
-    def move(self, state: ShieldState) -> None:
-        """Move in or out, and return on arrival."""
-        self.state = None
-        self.drive(state)
-        self.state = state
 
     def park(self) -> None:
         """Move out of the beam."""
         self.move("out")
-
-    @abstractmethod
-    def drive(self, state: ShieldState) -> None:
-        """Home if need be, move, and confirm the arrival."""
 
 
 class Thermometer(Instrument):

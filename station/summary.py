@@ -6,7 +6,10 @@ from typing import Any
 
 from procedures.acquisition.events import Faulted, Parked, Resumed, Warned
 from procedures.analysis.noise3d import TERMS
+from procedures.errors import InputError
+from station.errors import StorageError
 from station.store.atomic import write_text
+from station.store.calibration_file import load_calibration
 from station.store.layout import RunFolder
 from station.store.session import Session
 
@@ -70,6 +73,25 @@ def read_summary(folder: RunFolder) -> dict[str, Any] | None:
     return summary if isinstance(summary, dict) else None
 
 
+def is_finished(folder: RunFolder) -> bool:
+    """Whether the summary says complete, and the results that it speaks of are there and sound."""
+    summary = read_summary(folder)
+    if not summary or summary.get("status") != "complete" or not folder.report.exists():
+        return False
+    if summary["tables"] and all(table["problem"] for table in summary["tables"].values()):
+        return True
+    try:
+        return load_calibration(folder.calibration).session_id == str(summary["session_id"])
+    except (InputError, StorageError):
+        return False
+
+
+def unparked(session: Session) -> list[str]:
+    """What the run's last parking could not do."""
+    last = {event["role"]: event for event in session.journal.of(Parked)}
+    return [f"NOT PARKED: {e['message']}" for e in last.values() if not (e["safe"] or e["by_hand"])]
+
+
 def _session_warnings(session: Session) -> list[str]:
     journal = session.journal
     warnings = [f"Left out: {damage}." for damage in session.damage]
@@ -80,9 +102,4 @@ def _session_warnings(session: Session) -> list[str]:
     if faults := journal.of(Faulted):
         roles = " and the ".join(dict.fromkeys(fault["role"] for fault in faults))
         warnings.append(f"Passing faults of the {roles} were retried, {len(faults)} in all.")
-    last = {event["role"]: event for event in journal.of(Parked)}
-    return warnings + [
-        f"NOT PARKED: {event['message']}"
-        for event in last.values()
-        if not event["safe"] and not event["by_hand"]
-    ]
+    return warnings + unparked(session)

@@ -130,23 +130,23 @@ class Elliptec(Stage):
         # Asking for the status also clears a fault that an earlier move left latched.
         self.wait_until(lambda: self._ask("gs", parse_status) != _BUSY)
         target_mm = self.settings.position_mm(state)
-        if self._device.model in _SLOTS:
-            self._drive_slider(_slot(target_mm))
-            return
-        pulses_per_mm = self._device.pulses_per_mm
-        self._move_to(round(target_mm * pulses_per_mm))
-        self.confirm_arrival(state, self._ask("gp", parse_position) / pulses_per_mm)
-
-    def _drive_slider(self, slot: int) -> None:
         if self._device.model == 6:
-            self._move("fw" if slot else "bw")
+            self._move("fw" if _slot(target_mm) else "bw")
+        elif self._device.model in _SLOTS:
+            self._move_to(_slot(target_mm) * _SLOT_MM)
         else:
-            self._move_to(slot * _SLOT_MM)
-        position_mm = self._ask("gp", parse_position)
-        if not _is_slot(position_mm) or _slot(position_mm) != slot:
-            raise self.link.error(
-                f"it stopped at {position_mm} mm, not at {slot * _SLOT_MM} mm. Is it obstructed?"
-            )
+            self._move_to(round(target_mm * self._device.pulses_per_mm))
+        self.confirm_arrival(state)
+
+    def read_position_mm(self) -> float:
+        position = self._ask("gp", parse_position)
+        return position if self._device.model in _SLOTS else position / self._device.pulses_per_mm
+
+    def misses(self, state: ShieldState, position_mm: float) -> bool:
+        if self._device.model not in _SLOTS:
+            return super().misses(state, position_mm)
+        wanted = _slot(self.settings.position_mm(state))
+        return not _is_slot(position_mm) or _slot(position_mm) != wanted
 
     def _require_slots(self, count: int) -> None:
         positions_mm = (self.settings.out, self.settings.in_)

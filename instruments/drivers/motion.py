@@ -1,5 +1,6 @@
 """What the drivers of shutters and actuators share: positions, and waiting for a move."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, Self
 
@@ -97,10 +98,21 @@ class Stage(Actuator):
         if cause := self.settings.beyond(round(low_mm, 6), round(high_mm, 6)):
             raise InstrumentError(f"{self.label}: {cause}, the stage's travel")
 
-    def confirm_arrival(self, state: ShieldState, position_mm: float) -> None:
-        """Raise unless the position that was read back is the state's."""
-        target_mm = self.settings.position_mm(state)
-        if abs(position_mm - target_mm) > self.settings.tolerance:
+    @abstractmethod
+    def read_position_mm(self) -> float:
+        """Where it says that it is."""
+
+    def has_left(self, state: ShieldState) -> bool:
+        return self.misses(state, self.read_position_mm())
+
+    def confirm_arrival(self, state: ShieldState) -> None:
+        """Raise unless the position that is read back is the state's."""
+        if self.misses(state, position_mm := self.read_position_mm()):
+            target_mm = self.settings.position_mm(state)
             raise self.link.error(
                 f"it stopped at {position_mm:g} mm, not at {target_mm:g} mm. Is it obstructed?"
             )
+
+    def misses(self, state: ShieldState, position_mm: float) -> bool:
+        """Whether a position is not the state's."""
+        return abs(position_mm - self.settings.position_mm(state)) > self.settings.tolerance

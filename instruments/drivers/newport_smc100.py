@@ -77,7 +77,10 @@ class NewportSmc100(Stage):
         self._move(f"PA{self.settings.position_mm(state):.6f}".rstrip("0").rstrip("."))
         if self._faults:
             raise self.link.error(f"the move raised the fault bits {self._faults:04X}")
-        self.confirm_arrival(state, self._ask("TP", number))
+        self.confirm_arrival(state)
+
+    def read_position_mm(self) -> float:
+        return self._ask("TP", number)
 
     def _move(self, action: str) -> None:
         self._faults = 0

@@ -94,8 +94,11 @@ class ThorlabsMff(Actuator):
         return identity
 
     def drive(self, state: ShieldState) -> None:
-        position = self.settings.in_ if state == "in" else self.settings.out
-        self.link.write(pack(MOVE, _CHANNEL, position))
-        self.wait_until(
-            lambda: self.link.query(pack(ASK_STATUS, _CHANNEL), parse_position) == position
-        )
+        self.link.write(pack(MOVE, _CHANNEL, self._position(state)))
+        self.wait_until(lambda: not self.has_left(state))
+
+    def has_left(self, state: ShieldState) -> bool:
+        return self.link.query(pack(ASK_STATUS, _CHANNEL), parse_position) != self._position(state)
+
+    def _position(self, state: ShieldState) -> int:
+        return self.settings.in_ if state == "in" else self.settings.out

@@ -53,6 +53,9 @@ class ThorlabsSc10(Wired, Shutter):
         if not comes_true(self.clock, lambda: self._ask(b"closed?", flag) != opening, within_s):
             raise self.link.error(f"the shutter is not {state}. Check its cable and the key switch")
 
+    def has_left(self, state: ShutterState) -> bool:
+        return self._ask(b"closed?", flag) != (state == "closed")
+
     def _ask(self, command: bytes, parse: Callable[[bytes], T], repeat: bool = True) -> T:
         return self.link.query(
             command, lambda reply: parse(parse_value(command, reply)), repeat=repeat

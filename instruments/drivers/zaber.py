@@ -85,7 +85,10 @@ class Zaber(Stage):
         if warning == "WR":
             self._move("home")
         self._move(f"move abs {round(self.settings.position_mm(state) / self.settings.step_size)}")
-        self.confirm_arrival(state, self._get_mm("pos"))
+        self.confirm_arrival(state)
+
+    def read_position_mm(self) -> float:
+        return self._get_mm("pos")
 
     def _move(self, command: str) -> None:
         self._command(command)

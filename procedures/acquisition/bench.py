@@ -24,9 +24,11 @@ from procedures.planning.bench_spec import BenchSpec
 Result = TypeVar("Result")
 Role = TypeVar("Role", bound=Instrument)
 
-ATTEMPTS = 3
-_PAUSE_S = 0.5
-_PARKING_ORDER = ("blackbody", "chamber", "shutter", "shield")
+_PARKING_ROUNDS = 3
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30.0
+_PARKING_PAUSE_S = 1.0
+_SOURCES = ("blackbody", "chamber")
+_PARKING_ORDER = (*_SOURCES, "shutter", "shield")
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +49,9 @@ class Bench:
         self.listeners = list(listeners)
         self.identities: dict[str, dict[str, str]] = {}
         self.instruments: dict[str, Instrument] = {}
+        self.reconnected: set[str] = set()
+        self.watch: Callable[[], object] = lambda: None
+        """Looks after the bench while the run waits for a person."""
         self._camera_info: CameraInfo | None = None
         self._standing: dict[str, Callable[[], object]] = {}
         room_c = spec.options.room.temperature
@@ -80,24 +85,24 @@ class Bench:
         for listener in self.listeners:
             try:
                 listener(stamped)
-            except Exception:
+            except (Exception, SystemExit):
                 log.debug("a listener failed", exc_info=True)
 
     def connect(
-        self, attempts: int = ATTEMPTS, then: Callable[[Instrument], None] = lambda _: None
+        self, retry: bool = True, then: Callable[[Instrument], None] = lambda _: None
     ) -> dict[str, str]:
         """Connect every instrument. Returns what went wrong, by role."""
         failures = {}
         for role, instrument in self.instruments.items():
             try:
-                self.attempt(role, partial(then, instrument), attempts)
+                self.attempt(role, partial(then, instrument), retry)
             except Exception as error:
                 failures[role] = self._explain(role, error)
         return failures
 
-    def attempt(self, role: str, action: Callable[[], Result], attempts: int = ATTEMPTS) -> Result:
+    def attempt(self, role: str, action: Callable[[], Result], retry: bool = True) -> Result:
         """Do something that is safe to repeat, reconnecting after each passing fault."""
-        attempt = 1
+        attempt, attempts = 1, 1 + retry * self.spec.options.retries
         while True:
             try:
                 if attempt > 1 or role not in self.identities:
@@ -108,7 +113,7 @@ class Bench:
                     tries = f" (tried {attempts} times)" if attempts > 1 else ""
                     raise InstrumentError(f"{fault}{tries}") from fault
                 self.emit(Faulted(role, str(fault)))
-                self.clock.sleep(_PAUSE_S * attempt)
+                self.clock.sleep(min(_FIRST_PAUSE_S * 2 ** (attempt - 1), _LONGEST_PAUSE_S))
                 attempt += 1
 
     def command(self, role: str, action: Callable[[], Result]) -> Result:
@@ -127,6 +132,8 @@ class Bench:
             self._open(host)
         with suppress(InstrumentError):
             instrument.close()
+        if role in self.identities:
+            self.reconnected.add(role)
         self.identities[role] = instrument.connect()
         if isinstance(instrument, Camera) and instrument.describe() != self.camera_info:
             raise InstrumentError(f"{instrument.label}: came back with other settings")
@@ -141,19 +148,36 @@ class Bench:
         """
         self._standing.clear()
         with self.clock.shielded():
-            waiting = [role for role in _PARKING_ORDER if role in self.instruments]
-            failures: dict[str, str] = {}
-            for attempt in range(ATTEMPTS):
-                if waiting and attempt:
-                    self.clock.sleep(_PAUSE_S * attempt)
-                tried = {role: self._park_one(role, reconnect=attempt > 0) for role in waiting}
-                failures = {role: failure for role, failure in tried.items() if failure}
-                waiting = list(failures)
+            outcomes = self._park_in_rounds()
             for role, failure in self.close().items():
-                failures.setdefault(role, f"the {role} could not be released: {failure}")
-        for role, failure in failures.items():
-            self.emit(Parked(role, False, failure))
-        return list(failures.values())
+                if role not in outcomes or outcomes[role].safe:
+                    outcomes[role] = Parked(
+                        role, False, f"the {role} could not be released: {failure}"
+                    )
+        for outcome in outcomes.values():
+            self.emit(outcome)
+        return [o.message for o in outcomes.values() if not (o.safe or o.by_hand)]
+
+    def _park_in_rounds(self) -> dict[str, Parked]:
+        """Three rounds for everything; and for a source, more until `park_timeout` has passed."""
+        deadline_s = self.clock.now() + self.spec.options.park_timeout
+        outcomes: dict[str, Parked] = {}
+        waiting, rounds = [role for role in _PARKING_ORDER if role in self.instruments], 0
+        while waiting:
+            if rounds:
+                self.clock.sleep(_PARKING_PAUSE_S)
+            outcomes |= {role: self._park_one(role, reconnect=rounds > 0) for role in waiting}
+            waiting = [
+                role for role in waiting if not (outcomes[role].safe or outcomes[role].by_hand)
+            ]
+            rounds += 1
+            if rounds >= _PARKING_ROUNDS:
+                # One that never answered was not heated by this run, and is not waited for.
+                patient = self.clock.now() < deadline_s
+                waiting = [r for r in waiting if patient and r in _SOURCES and r in self.identities]
+            for role in waiting if rounds == 1 else ():
+                self.emit(Faulted(role, outcomes[role].message))
+        return outcomes
 
     def close(self) -> dict[str, str]:
         """Release every instrument, the camera last. Returns what went wrong, by role."""
@@ -165,21 +189,21 @@ class Bench:
                 failures[role] = self._explain(role, error)
         return failures
 
-    def _park_one(self, role: str, reconnect: bool) -> str | None:
+    def _park_one(self, role: str, reconnect: bool) -> Parked:
         instrument = self.instruments[role]
         assert isinstance(instrument, TemperatureSource | Shutter | Shield)
         state = _safe_state(instrument)
         if instrument.manual:
-            self.emit(Parked(role, False, f"set the {role} {state} by hand", by_hand=True))
-            return None
+            return Parked(role, False, f"set the {role} {state} by hand", by_hand=True)
         try:
             if reconnect or role not in self.identities:
                 self._open(role)
             instrument.park()
         except Exception as error:
-            return f"the {role} could not be set {state}: {self._explain(role, error)}"
-        self.emit(Parked(role, True, f"{role} set {state}"))
-        return None
+            return Parked(
+                role, False, f"the {role} could not be set {state}: {self._explain(role, error)}"
+            )
+        return Parked(role, True, f"{role} set {state}")
 
     def _explain(self, role: str, error: Exception) -> str:
         if isinstance(error, InstrumentError):

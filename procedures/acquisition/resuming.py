@@ -89,3 +89,9 @@ def with_their_pauses(
         paused.append(replace(capture, prompt=prompt, wait_s=wait_s))
         after = capture
     return paused
+
+
+def own_time_s(taken: Sequence[Capture]) -> float | None:
+    """The integration time that the camera had for captures that named none."""
+    unset = (capture for capture in taken if capture.conditions.integration_time_s is None)
+    return next((capture.integration_time_s for capture in unset), None)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Protocol
 
 from instruments.errors import InstrumentError
-from instruments.roles import Frame, Losses, Shield, Shutter
+from instruments.roles import Frame, Losses, Mover
 from instruments.settings import ShieldState, ShutterState, Source
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import (
@@ -18,6 +18,7 @@ from procedures.acquisition.events import (
     Retaking,
     Warned,
 )
+from procedures.acquisition.exposure import Exposure
 from procedures.acquisition.fill import find_integration_time
 from procedures.acquisition.temperatures import Temperatures
 from procedures.arrays import Array
@@ -30,7 +31,6 @@ from procedures.stack import StackReducer
 MOST_RETAKES = 3
 _REPORT_EVERY_S = 0.25
 _JUDGE_NOISE_EVERY = 8  # frames
-_EXPOSURE_TOLERANCE = 0.02
 
 Planes = Mapping[Plane, Array]
 
@@ -61,6 +61,7 @@ class Runner:
         confirm: Callable[[str], None],
         segment: int = 0,
         found_times_s: Mapping[int, float] | None = None,
+        own_time_s: float | None = None,
     ) -> None:
         self._bench, self._clock = bench, bench.clock
         self._confirm, self._segment = confirm, segment
@@ -69,7 +70,9 @@ class Runner:
         self._warm_up = settle.camera
         self._found_times_s = dict(found_times_s or {})
         self._source: Source | None = None
-        self._exposure_s: tuple[float, float] | None = None
+        self._exposure = Exposure(bench, own_time_s)
+        self._stacks = 0
+        bench.watch = self._temperatures.read
 
     def run(self, captures: Sequence[PlannedCapture], open_draft: OpenDraft) -> None:
         """Take the plan's captures. Each is stored while the bench already moves to the next."""
@@ -103,8 +106,11 @@ class Runner:
             after = {"blackbody": read.blackbody_after_c, "chamber": read.chamber_after_c}
             known = {role: value for role, value in after.items() if value is not None}
             strays = list(self._temperatures.out_of_band(wanted, known).values())
+            with self._clock.shielded():
+                strays += self._restore_movers()
             lost = read.dropped_frames + read.incomplete_frames
             problem = "; ".join(strays) or (f"{lost} frames were lost" if lost else None)
+            self._mind_reconnection(planned)
             if problem is None:
                 return record, planes
             if retakes == MOST_RETAKES:
@@ -115,6 +121,17 @@ class Runner:
                 return record, planes
             retakes += 1
             self._bench.emit(Retaking(planned.id, f"{planned} is taken again: {problem}"))
+
+    def _mind_reconnection(self, planned: PlannedCapture) -> None:
+        if "camera" in self._bench.reconnected and self._stacks:
+            self._bench.emit(
+                Warned(
+                    f"The camera was reconnected before {planned}. If it lost power, its offsets "
+                    "may have jumped there: trust only a table whose held-out checks pass."
+                )
+            )
+        self._bench.reconnected.clear()
+        self._stacks += 1
 
     def _start_towards(self, following: Iterable[PlannedCapture]) -> None:
         for planned in following:
@@ -144,7 +161,7 @@ class Runner:
         if planned.search is None:
             return planned
         if searching and conditions.fill_percent:
-            self._exposure_s = None
+            self._exposure.forget()
             found_s = find_integration_time(self._bench, conditions.fill_percent)
             self._found_times_s[planned.search] = found_s
             self._move(conditions.shield or "out", conditions.shutter or "open")
@@ -160,30 +177,25 @@ class Runner:
         self._source = source
 
     def _move(self, shield_state: ShieldState, shutter_state: ShutterState) -> None:
-        if (shield := self._bench.get("shield", Shield)) and shield.state != shield_state:
-            self._bench.command("shield", partial(shield.move, shield_state))
-        if (shutter := self._bench.get("shutter", Shutter)) and shutter.state != shutter_state:
-            self._bench.command("shutter", partial(shutter.move, shutter_state))
+        for role, state in (("shield", shield_state), ("shutter", shutter_state)):
+            if (mover := self._bench.get(role, Mover)) and mover.state != state:
+                self._bench.command(role, partial(mover.move, state))
 
-    def _expose(self, wanted_s: float | None) -> float | None:
-        """Returns the time as read back. Without a wish, exposure is never touched."""
-        camera = self._bench.camera
-        if wanted_s is None:
-            return camera.read_integration_time()
-        if self._exposure_s is None or self._exposure_s[0] != wanted_s:
-            actual_s = self._bench.command("camera", partial(camera.set_integration_time, wanted_s))
-            self._exposure_s = wanted_s, actual_s
-            if abs(actual_s / wanted_s - 1) > _EXPOSURE_TOLERANCE:
-                self._bench.emit(
-                    Warned(
-                        f"Asked for {wanted_s * 1e3:g} ms, the camera took {actual_s * 1e3:g} ms."
-                    )
-                )
-        return self._exposure_s[1]
+    def _restore_movers(self) -> list[str]:
+        """Put back what has left its place by itself, as a shutter does on losing power."""
+        strays = []
+        for role in ("shield", "shutter"):
+            mover = self._bench.get(role, Mover)
+            if mover and self._bench.attempt(role, partial(mover.has_left, state := mover.state)):
+                strays.append(f"the {role} was no longer {state}")
+                self._bench.command(role, partial(mover.move, state))
+        return strays
 
     def _stack(self, planned: PlannedCapture, draft: Draft) -> tuple[Record, Planes]:
-        time_s = self._expose(planned.conditions.integration_time_s)
         before = self._temperatures.settle(Setpoints.of(planned.conditions))
+        for stray in self._restore_movers():
+            self._bench.emit(Warned(f"Before {planned}, {stray}; it was put back."))
+        time_s = self._exposure.ensure(planned.conditions.integration_time_s)
         draft.restart()
         with StackReducer(draft.add_frames if planned.keep_frames else None) as reducer:
             started_s = self._clock.now()
@@ -191,6 +203,7 @@ class Runner:
             ended_s = self._clock.now()
             # A finished stack is worth the moment that it takes to vouch for it.
             with self._clock.shielded():
+                self._exposure.confirm()
                 after = self._temperatures.read(log=True)
                 camera_c = self._temperatures.read_camera()
             planes = reducer.finish()

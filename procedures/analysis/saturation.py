@@ -33,7 +33,8 @@ def at_the_rails(
         if share > _CLIPPED_TAIL:
             # A clipped tail has pixels just short of the rail. Defects sit there alone.
             free = values[~sample(railed, region).astype(bool)]
-            near = np.count_nonzero(np.abs(free - rail) < robust_sigma(values) / 2) / values.size
+            spread = robust_sigma(free) if free.size else 0.0
+            near = np.count_nonzero(np.abs(free - rail) < spread) / values.size
             if share > _CLIPPED_OUTRIGHT or near > share / 4:
                 problem = f"{share:.1%} of its pixels are at the {name} of the range, {rail:.0f}"
     return (ends["bottom"][1] | ends["top"][1]) & region, problem

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, TypeVar
 
-from instruments.quantities import Duration, Positive, Temperature
+from pydantic import Field
+
+from instruments.quantities import Duration, Positive, Temperature, Whole
 from instruments.roles import CameraSettings, DriverSettings, Instrument
 from instruments.settings import Settings
 
@@ -25,6 +27,10 @@ class BenchOptions(Settings):
     room: Room = Room()
     prompt_timeout: Annotated[Duration, Positive] = 1800.0
     """A prompt that goes unanswered for this long ends the run, and parks the bench."""
+    retries: Whole = Field(default=2, ge=0, le=100)
+    """How often an instrument is reconnected after a passing fault, with pauses that double."""
+    park_timeout: Duration = 20.0
+    """How long to keep trying a blackbody or chamber that cannot be parked."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -78,3 +79,10 @@ def main() -> None:
         from station.cli.failure import report_failure
 
         sys.exit(report_failure(error, debug="--debug" in sys.argv))
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except OSError:
+                # Its reader has gone. Python would try again at exit, and change the exit status.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

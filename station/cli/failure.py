@@ -1,6 +1,5 @@
 """How the command ends on an error."""
 
-import os
 import sys
 import traceback
 from contextlib import suppress
@@ -26,10 +25,4 @@ def report_failure(error: BaseException, debug: bool) -> int:
             traceback.print_exception(error)
         for text in (message, *getattr(error, "__notes__", ())):
             print(printable(text), file=sys.stderr, flush=True)
-    for stream in (sys.stdout, sys.stderr):
-        try:
-            stream.flush()
-        except OSError:
-            # The terminal has gone. Python would try again at exit, and change the exit status.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     return exit_status(error)

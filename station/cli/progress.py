@@ -64,6 +64,11 @@ class _RunView:
         self._conditions = ""
 
     def hear(self, event: events.Event) -> None:
+        # What the operator types would tear the bars, so they rest until the bench moves on.
+        if isinstance(event, events.Prompted) and not event.skipped:
+            self._bars.stop()
+        elif not isinstance(event, events.Reading):
+            self._bars.start()
         self._draw(event)
         if line := self._line(event):
             self._bars.console.print(Text(printable(line[0]), line[1]))
@@ -90,10 +95,6 @@ class _RunView:
             case events.Waiting():
                 left = format_duration(round(event.wait_s - event.waited_s))
                 self._doing("Waiting", event.waited_s, event.wait_s, f"{left} more")
-            case events.Prompted():
-                self._doing(
-                    "Waiting for you: press Enter when it is done, or q to stop", 0, None, ""
-                )
             case events.Grabbing():
                 self._doing(
                     "Grabbing", event.frames, event.total, f"{event.frames} of {event.total} frames"
@@ -118,7 +119,10 @@ class _RunView:
             case events.Captured():
                 return f"Capture {event.id} stored ({event.step}: {self._conditions})", "dim"
             case events.Prompted() if not event.skipped:
-                return f"{event.message.rstrip('.')}, then press Enter.", "bold cyan"
+                return (
+                    f"{event.message.rstrip('.')}, then press Enter (or q and Enter to stop).",
+                    "bold cyan",
+                )
             case events.Warned() | events.Retaking() | events.Resumed():
                 return event.message, "yellow"
             case events.Faulted():

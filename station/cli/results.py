@@ -96,6 +96,7 @@ def show(
     from station.store.hdf import kind_of
     from station.store.layout import RunFolder
     from station.store.session import open_session
+    from station.summary import is_finished
 
     folder = RunFolder(path)
     only_results = folder.calibration.exists() and not (
@@ -108,6 +109,16 @@ def show(
         (print_json if as_json else print_summary)(about)
         return
     described = describe_session(open_session(path).verified())
+    if (
+        path.is_dir()
+        and described["status"] == "complete"
+        and folder.summary.exists()
+        and not is_finished(folder)
+    ):
+        described["status"] = "interrupted"
+        described["warnings"].append(
+            "The results are missing or damaged; station resume makes them again."
+        )
     (print_json if as_json else print_session)(described)
     if described["damaged"]:
         raise typer.Exit(FAULT)

@@ -106,7 +106,7 @@ def resume(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Change a key of the bench, as in blackbody.address=COM7.",
+            help="Change settle or the bench, as in blackbody.address=COM7.",
         ),
     ] = None,
     web: Web = False,
@@ -153,6 +153,7 @@ def _attend(
     from procedures.errors import InputError
     from station.api import as_listener
     from station.cli.progress import run_progress
+    from station.cli.relay import relayed
     from station.running.conduct import Attendance
     from station.running.operator import Operator
 
@@ -160,9 +161,10 @@ def _attend(
         raise InputError("--port is for the live page: add --web")
     operator = Operator(yes, remote=web)
     with ExitStack() as stack:
-        listeners = (
-            [as_listener(lambda event: print(json.dumps(event), flush=True))] if events else []
-        )
+        printers = [stack.enter_context(run_progress())]
+        if events:
+            printers.append(as_listener(lambda event: print(json.dumps(event), flush=True)))
+        listeners = [stack.enter_context(relayed(printer)) for printer in printers]
         if web:
             from station.live.run_board import RunBoard
             from station.live.server import serving
@@ -171,7 +173,6 @@ def _attend(
             address = stack.enter_context(serving(board, port))
             print(f"Live page: {address}", file=sys.stderr, flush=True)
             listeners.append(board.hear)
-        listeners.append(stack.enter_context(run_progress()))
         result = work(Attendance(operator, listeners))
         if web:
             board.result = result

@@ -8,6 +8,7 @@ from procedures.acquisition.events import Warned
 from procedures.captures import Conditions
 from station.cli.terminal import print_table, say, warn
 from station.store.session import Session
+from station.summary import unparked
 
 
 def describe_session(session: Session) -> dict[str, Any]:
@@ -32,7 +33,7 @@ def describe_session(session: Session) -> dict[str, Any]:
         "captures": [asdict(record) for record in records],
         "drift_checks": [asdict(s.record) for s in session.stored if s.section == "drift_checks"],
         "damaged": list(session.damage),
-        "warnings": [event["message"] for event in session.journal.of(Warned)],
+        "warnings": [event["message"] for event in session.journal.of(Warned)] + unparked(session),
     }
 
 

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from rich import box
@@ -22,11 +23,17 @@ def printable(text: str) -> str:
     return _CONTROL.sub(" ", text)
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit here. Whether anyone reads must not change a run, or its exit status."""
+        self.quiet = True
+
+
 def console(stderr: bool = False) -> Console:
     """Lines are left for the terminal to wrap, so that a path can be copied whole."""
     piped = not (sys.stderr if stderr else sys.stdout).isatty()
     width = _WIDTH_IN_A_PIPE if piped else None
-    return Console(
+    return _Console(
         stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True, width=width
     )
 
@@ -44,7 +51,8 @@ def warn(messages: Iterable[str], stderr: bool = False) -> None:
 
 def print_json(data: Any) -> None:
     """Strict JSON in ASCII, so that the bytes are the same on every system."""
-    print(json.dumps(data, indent=2, allow_nan=False))
+    with suppress(BrokenPipeError):
+        print(json.dumps(data, indent=2, allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:

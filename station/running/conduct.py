@@ -11,8 +11,10 @@ from instruments.errors import InstrumentError, Interrupted
 from instruments.roles import SourceSettings
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Event, Finished, Listener, Stage, Started
+from procedures.acquisition.resuming import found_times_s, own_time_s
 from procedures.acquisition.runner import Runner
 from procedures.analysis.evidence import Setup
+from procedures.captures import Capture
 from procedures.errors import InputError
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
@@ -24,13 +26,13 @@ from station.planning import check_disk_space, check_frame_size
 from station.running.operator import Operator
 from station.running.run_log import log_event, logging_to
 from station.running.safety import connect_all, parked_afterwards
-from station.running.signals import interrupt, stopping_by
+from station.running.signals import stopping_by
 from station.store.header import Header
 from station.store.journal import append_event
 from station.store.layout import RunFolder
 from station.store.session import open_session
 from station.store.unfinished import discard_pieces, open_draft, pack, save_header
-from station.summary import save_summary, unfinished_summary
+from station.summary import is_finished, save_summary, unfinished_summary
 
 log = logging.getLogger(__name__)
 
@@ -74,8 +76,12 @@ class Conductor:
     def conduct(self, acquire: Callable[[], None] | None) -> Result:
         """Without `acquire`, the bench is left alone and only the rest is done."""
         unparked: list[str] = []
-        with stopping_by(interrupt), logging_to(self.folder.log), self._reporting_the_ending():
-            self._save_status("interrupted", "The run has not finished.")
+        with (
+            stopping_by(self._interrupt),
+            logging_to(self.folder.log),
+            self._reporting_the_ending(),
+        ):
+            self.save_status("interrupted", "The run has not finished.")
             if acquire:
                 with parked_afterwards(self.bench) as unparked:
                     acquire()
@@ -87,6 +93,7 @@ class Conductor:
             self.bench.clock.check_stop()
             self.bench.emit(Stage("analysing"))
             result = analyse_into(self.folder, open_session(self.folder.session), self._recipe)
+            self.bench.clock.check_stop()
             self.bench.emit(Finished("complete", result.verdict))
         if unparked:
             raise InstrumentError(
@@ -127,10 +134,12 @@ class Conductor:
             Started(str(self.folder.path), total, total - len(remaining), spec.simulated)
         )
 
-    def runner(self, found_times_s: dict[int, float] | None = None) -> Runner:
-        """For this segment."""
-        settle = self._recipe.recipe.settle
-        return Runner(self.bench, settle, self.operator.confirm, self.segment, found_times_s)
+    def runner(self, taken: Sequence[Capture] = ()) -> Runner:
+        """For this segment, keeping to the integration times of the captures already taken."""
+        times_s = found_times_s(self._header.plan, taken), own_time_s(taken)
+        return Runner(
+            self.bench, self._recipe.recipe.settle, self.operator.confirm, self.segment, *times_s
+        )
 
     def take(self, runner: Runner, captures: Sequence[PlannedCapture]) -> None:
         """Take and store captures of the plan."""
@@ -158,6 +167,11 @@ class Conductor:
                 f"{'; '.join(changes)}. Put that back, or start a new run."
             )
 
+    def _interrupt(self, signal_number: int, reason: str) -> None:
+        """At once, where no instrument is in use. The flag serves if Python swallows the raise."""
+        self.bench.clock.request_stop(signal_number, reason)
+        raise Interrupted(signal_number, reason)
+
     def _journal(self, event: Event) -> None:
         if self.folder.header.exists():
             append_event(self.folder.journal, event)
@@ -174,13 +188,16 @@ class Conductor:
             status = "interrupted" if stopped else "failed"
             log.debug("the run ended early", exc_info=True)
             with stopping_by(self.bench.clock.request_stop), suppress(StorageError, InputError):
-                self._save_status(status, f"The run ended early: {error}")
+                self.save_status(status, f"The run ended early: {error}")
             self.bench.emit(Finished(status, "none"))
             error.add_note(
                 f'Finished captures are kept. Go on with: station resume "{self.folder.path}"'
             )
             raise
 
-    def _save_status(self, status: str, cause: str) -> None:
+    def save_status(self, status: str, cause: str) -> None:
+        """A finished run's results stand until it is really reopened."""
+        if not self.folder.header.exists() and is_finished(self.folder):
+            return
         session, name = open_session(self.folder.path), self._recipe.recipe.name
         save_summary(self.folder, unfinished_summary(session, name, status, cause))

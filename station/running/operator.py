@@ -15,7 +15,9 @@ from procedures.acquisition.events import Prompted, Warned
 from procedures.errors import InputError
 
 _POLL_S = 0.05
-_REFUSALS = ("n", "no", "q", "quit", "stop")
+_WATCH_EVERY_S = 1.0
+_DONE = ("", "y", "yes", "ok", "done")
+_REFUSALS = ("n", "no", "q", "quit", "stop", "abort")
 
 
 class Operator:
@@ -63,21 +65,29 @@ class Operator:
     def _wait(self, bench: Bench, message: str) -> None:
         timeout_s = bench.spec.options.prompt_timeout
         deadline = time.monotonic() + timeout_s
+        watched = time.monotonic()
         while self._answered != self._asked:
             bench.clock.check_stop()
             if time.monotonic() > deadline:
                 raise InstrumentError(f"nobody answered in {format_duration(timeout_s)}: {message}")
+            if time.monotonic() - watched > _WATCH_EVERY_S:
+                bench.watch()
+                watched = time.monotonic()
             try:
                 line = self._lines.get(timeout=_POLL_S)
             except Empty:
                 continue
-            if line.strip().lower() in _REFUSALS:
+            if not line:
+                if not self._remote:
+                    self._nobody_there(bench, message)
+                    return
+            elif line.strip().lower() in _DONE:
+                return
+            elif line.strip().lower() in _REFUSALS:
                 self.stop()
-            elif line:
-                return
-            elif not self._remote:
-                self._nobody_there(bench, message)
-                return
+            else:
+                self._listen(anew=True)
+                bench.emit(Prompted(message))
 
     def _nobody_there(self, bench: Bench, message: str) -> None:
         # A hang-up closes the terminal just before its signal arrives.
@@ -90,11 +100,14 @@ class Operator:
             )
         bench.emit(Warned(f"The simulated run went on, with nobody to answer: {message}"))
 
-    def _listen(self) -> None:
+    def _listen(self, anew: bool = False) -> None:
         """Wait for one line, on a thread. Nothing typed before the prompt can answer it."""
-        if self._reader and self._reader.is_alive():
+        if self._reader and self._reader.is_alive() and not anew:
             return
         self._lines = SimpleQueue()
+        if _in_the_background():
+            self._lines.put("")
+            return
         _forget_typing()
         self._reader = threading.Thread(target=_read_line, args=(self._lines,), daemon=True)
         self._reader.start()
@@ -107,6 +120,14 @@ def _read_line(lines: SimpleQueue[str]) -> None:
         while not line.endswith(b"\n") and (byte := os.read(sys.stdin.fileno(), 1)):
             line += byte
     lines.put(line.decode(errors="replace"))
+
+
+def _in_the_background() -> bool:
+    """Touching the terminal from there would suspend the process, with the source hot."""
+    if sys.platform != "win32":
+        with suppress(OSError, ValueError, AttributeError):
+            return os.tcgetpgrp(sys.stdin.fileno()) != os.getpgrp()
+    return False
 
 
 def _forget_typing() -> None:

@@ -10,7 +10,6 @@ from instruments.quantities import format_duration
 from procedures.acquisition.events import DriftChecked, Preparing, Resumed, Stage, Warned
 from procedures.acquisition.resuming import (
     drift_witness,
-    found_times_s,
     straddling,
     with_their_pauses,
 )
@@ -22,19 +21,20 @@ from procedures.recipe.model import Recipe
 from station.analysing import Result, stored_recipe
 from station.inputs.bench_file import bench_from
 from station.inputs.document import Document
+from station.inputs.overrides import split_overrides
 from station.running.conduct import Attendance, Conductor, refuse_without_hands
 from station.running.locks import holding_the_bench, holding_the_folder
 from station.store.atomic import storing
 from station.store.layout import RunFolder
 from station.store.session import Session, open_session
 from station.store.unfinished import discard_pieces, open_draft, reopen
-from station.summary import read_summary
+from station.summary import is_finished, read_summary
 
 
 def resume_run(
     path: Path, attendance: Attendance, retake: bool, overrides: Sequence[str] = ()
 ) -> Result:
-    """Take what is missing or damaged, then pack and analyse. `overrides` change the bench."""
+    """Take what is missing or damaged, then pack and analyse."""
     if not path.is_dir():
         raise InputError(f"{path}: is not a run's folder")
     folder = RunFolder(path)
@@ -43,17 +43,24 @@ def resume_run(
         header = session.header
         if header.bench_data is None:
             raise InputError(f"{path}: was imported, not run; analyse it with station replay")
-        recipe = stored_recipe(session)
+        for_recipe, for_bench = split_overrides(overrides)
+        if fixed := [one for one in for_recipe if not one.startswith(("settle.", "settle="))]:
+            raise InputError(f"--set {fixed[0]}: of the recipe, only settle can change on resuming")
+        recipe = stored_recipe(session, for_recipe)
         bench = Document(
             f"the bench in {path}", header.bench_data, folder=Path(header.bench_folder)
         )
-        spec = bench_from(bench, overrides).spec
+        spec = bench_from(bench, for_bench).spec
         if spec.simulated != header.simulated:
             raise InputError(f"{path}: a run cannot change between simulated and real instruments")
         segment = 1 + max((stored.record.segment for stored in session.stored), default=0)
         todo = _to_take(session, recipe.recipe, segment if retake else None, checked=False)
-        summary = read_summary(folder)
-        if session.complete and not todo and summary and summary.get("status") == "complete":
+        if (
+            session.complete
+            and not todo
+            and is_finished(folder)
+            and (summary := read_summary(folder))
+        ):
             discard_pieces(folder)
             return Result(path, summary)
         conductor = Conductor(
@@ -74,10 +81,13 @@ def resume_run(
                 return
             conductor.connect(todo)
             # Only now, with the right camera answering, do earlier results give way.
-            reopen(folder, session)
             with storing(path):
                 for result in folder.results[1:]:
                     result.unlink(missing_ok=True)
+            conductor.save_status("interrupted", "The run has not finished.")
+            reopen(folder, session)
+            for setting in overrides:
+                conductor.bench.emit(Warned(f"The run was resumed with --set {setting}."))
             _go_on(conductor, session, recipe.recipe, witness, retake)
 
         return conductor.conduct(acquire)
@@ -101,7 +111,7 @@ def _go_on(
     )
     for damage in session.damage:
         bench.emit(Warned(f"Set aside: {damage}."))
-    runner = conductor.runner(found_times_s(plan, session.captures))
+    runner = conductor.runner(session.captures)
     if witness:
         _check_drift(conductor, runner, with_their_pauses([witness], plan, None)[0])
     session = open_session(conductor.folder.path)

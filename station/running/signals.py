@@ -7,16 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
-from instruments.errors import Interrupted
-
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 
 OnStop = Callable[[int, str], None]
-
-
-def interrupt(signal_number: int, reason: str) -> None:
-    """Stop at once. Right wherever no instrument is in use."""
-    raise Interrupted(signal_number, reason)
 
 
 @contextmanager

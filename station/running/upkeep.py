@@ -22,7 +22,7 @@ def check_bench(spec: BenchSpec) -> dict[str, dict[str, Any]]:
 
     with holding_the_bench(spec), stopping_by(bench.clock.request_stop):
         try:
-            errors = bench.connect(attempts=1, then=read)
+            errors = bench.connect(retry=False, then=read)
         finally:
             unreleased = bench.close()
     bench.clock.check_stop()

@@ -36,14 +36,15 @@ def append_frames(group: hdf.Node, batch: Array) -> None:
     """Add raw frames to the group's `frames`."""
     if "frames" not in group:
         shape = batch.shape[1:]
-        group.create_dataset(
+        created = group.create_dataset(
             "frames",
             (0, *shape),
             batch.dtype,
             maxshape=(None, *shape),
             chunks=(1, *shape),
             fletcher32=True,
-        ).attrs.update(units="counts", crc32=0)
+        )
+        hdf.set_attributes(created, units="counts", crc32=0)
     frames = group["frames"]
     frames.resize(len(frames) + len(batch), axis=0)
     frames[-len(batch) :] = batch

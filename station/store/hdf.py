@@ -2,6 +2,7 @@
 
 Arrays carry HDF5's own Fletcher-32, which every reader checks. That does not cover attributes, nor
 an index that has lost a chunk, so everything also carries a CRC-32 in the attribute `crc32`.
+All text has a fixed length: HDF5 keeps other strings in a heap, and can hang if that is damaged.
 """
 
 import io
@@ -106,12 +107,12 @@ def kind_of(path: Path) -> str:
         raise InputError(f"{path}: there is no such file")
     try:
         with reading(path) as root:
-            kind, version = root.attrs.get("kind"), root.attrs.get("format_version")
+            kind, version = attribute(root, "kind"), attribute(root, "format_version")
     except READ_ERRORS as error:
         if h5py.is_hdf5(path):
             raise StorageError(f"{path}: is damaged: {error}") from error
         raise InputError(f"{path}: is neither a session nor a calibration") from error
-    if isinstance(version, int | np.number) and version > FORMAT_VERSION:
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
         raise InputError(
             f"{path}: has format version {version}, from a newer station; this one reads up to "
             f"version {FORMAT_VERSION}. Upgrade ir-calibration-station to open it."
@@ -121,9 +122,29 @@ def kind_of(path: Path) -> str:
     return kind
 
 
+def _fixed(text: str) -> Array:
+    encoded = text.encode("utf-8", "replace")
+    return np.array(encoded, h5py.string_dtype("utf-8", max(len(encoded), 1)))
+
+
+def set_attributes(node: Node, **values: Any) -> None:
+    """Numbers, text and flat lists, with no checksum. None is left out."""
+    for key, value in values.items():
+        if value is not None:
+            node.attrs[key] = _fixed(value) if isinstance(value, str) else value
+
+
+def attribute(node: Node, key: str) -> Any:
+    """As a Python value; None if there is none."""
+    value = node.attrs.get(key)
+    if isinstance(value, bytes):
+        return value.decode()
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
 def write_attributes(node: Node, values: Mapping[str, Any]) -> None:
-    """Numbers, text and flat lists. None is left out."""
-    node.attrs.update({key: value for key, value in values.items() if value is not None})
+    """As `set_attributes`, with a checksum over all of the node's."""
+    set_attributes(node, **values)
     node.attrs["crc32"] = _attributes_crc(_attributes(node))
 
 
@@ -136,10 +157,7 @@ def read_attributes(node: Node) -> dict[str, Any]:
 
 
 def _attributes(node: Node) -> dict[str, Any]:
-    values = {key: value for key, value in node.attrs.items() if key != "crc32"}
-    return {
-        k: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for k, v in values.items()
-    }
+    return {key: attribute(node, key) for key in node.attrs if key != "crc32"}
 
 
 def _attributes_crc(values: Mapping[str, Any]) -> int:
@@ -156,7 +174,7 @@ def write_array(group: Node, name: str, array: Array, units: str) -> Node:
     data = np.ascontiguousarray(array)
     chunked = {"chunks": _chunks(data), "fletcher32": True} if data.size else {}
     dataset = group.create_dataset(name, data=data, **chunked)
-    dataset.attrs.update(units=units, crc32=array_crc(data))
+    set_attributes(dataset, units=units, crc32=array_crc(data))
     return dataset
 
 
@@ -183,10 +201,8 @@ def read_array(group: Node, name: str) -> Array:
 
 def write_string(group: Node, name: str, text: str) -> None:
     """Text of any length."""
-    encoded = text.encode("utf-8", "replace")
-    group.create_dataset(name, data=encoded, dtype=h5py.string_dtype()).attrs["crc32"] = zlib.crc32(
-        encoded
-    )
+    fixed = _fixed(text)
+    group.create_dataset(name, data=fixed).attrs["crc32"] = zlib.crc32(fixed.item())
 
 
 def read_string(group: Node, name: str) -> str:

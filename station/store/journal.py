@@ -80,13 +80,13 @@ def write_journal(root: hdf.Node, journal: Journal) -> None:
     hdf.write_string(root, "log/events", Journal(journal.events).as_lines())
     group = root.create_group("log/temperatures")
     for index, (channel, rows) in enumerate(journal.temperatures.items()):
-        hdf.write_array(group, str(index), rows, "s, degC").attrs["channel"] = channel
+        hdf.set_attributes(hdf.write_array(group, str(index), rows, "s, degC"), channel=channel)
 
 
 def read_journal(root: hdf.Node) -> Journal:
     """Raises one of hdf.READ_ERRORS if it is damaged."""
     group = root["log/temperatures"]
     temperatures = {
-        group[n].attrs["channel"]: hdf.read_array(group, n) for n in sorted(group, key=int)
+        hdf.attribute(group[n], "channel"): hdf.read_array(group, n) for n in sorted(group, key=int)
     }
     return Journal(read_lines(hdf.read_string(root, "log/events")).events, temperatures)

@@ -46,6 +46,10 @@ class RunFolder:
         return self.path / "unfinished"
 
     @property
+    def damaged(self) -> Path:
+        return self.path / "damaged"
+
+    @property
     def header(self) -> Path:
         return self.unfinished / "header.h5"
 

@@ -163,7 +163,7 @@ def _open_packed(path: Path) -> Session:
     with hdf.opened(path, "session") as root:
         header = read_header(root)
         for section in SECTIONS:
-            for name in root.get(section, ()):
+            for name in root[section] if section in list(root) else ():
                 try:
                     stored.append(
                         Stored(section, read_record(root[section][name]), path, f"{section}/{name}")
@@ -175,6 +175,8 @@ def _open_packed(path: Path) -> Session:
         except hdf.READ_ERRORS as error:
             journal = Journal()
             damage.append(f"the log in {path} is damaged: {error}")
+    if not damage and sum(one.section == "captures" for one in stored) != len(header.plan):
+        damage.append(f"the list of captures in {path} is damaged")
     stored.sort(key=lambda one: (one.record.id, one.record.segment))
     return Session(path, header, journal, True, tuple(stored), tuple(damage))
 

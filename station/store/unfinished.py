@@ -6,6 +6,7 @@ Appending to one HDF5 file loses finished captures when the process is killed, h
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 from procedures.arrays import Array
 from procedures.captures import Labelled, Plane, Record
@@ -94,9 +95,7 @@ def reopen(folder: RunFolder, session: Session) -> None:
     if not session.complete:
         sound = {stored.file for stored in session.stored}
         for piece in {*folder.pieces("captures"), *folder.pieces("drift_checks")} - sound:
-            with storing(folder.path / "damaged"):
-                (folder.path / "damaged").mkdir(exist_ok=True)
-                piece.replace(folder.path / "damaged" / piece.name)
+            _set_aside(folder, piece)
         return
     discard_pieces(folder)
     for stored in session.stored:
@@ -105,3 +104,11 @@ def reopen(folder: RunFolder, session: Session) -> None:
             file.root.copy(group, PIECE_GROUP)
     write_text(folder.journal, session.journal.as_lines())
     save_header(folder, session.header)
+    if session.damage:
+        _set_aside(folder, folder.session)
+
+
+def _set_aside(folder: RunFolder, file: Path) -> None:
+    with storing(folder.damaged):
+        folder.damaged.mkdir(exist_ok=True)
+        file.replace(folder.damaged / file.name)

@@ -130,6 +130,8 @@ def test_shutter_and_shield(role, driver, visa):
         for state in (away, away, parked, parked, away):
             mover.move(state)
             assert mover.state == state and stands(state)
+            assert not mover.has_left(state)
+        assert mover.has_left(parked) == ((role, driver) in ANSWERING)
         reconnect(mover)
         assert stands(away)
         mover.park()

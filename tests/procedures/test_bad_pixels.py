@@ -174,3 +174,31 @@ def test_spoilt_stacks_are_warned_of(sensor, words, spoil):
 def test_frames_that_the_camera_has_corrected_are_warned_of(sensor):
     sensor.gain[:], sensor.offset[:] = 100, 2000
     assert said(sensor.analyse().figures["warnings"], "already corrected")
+
+
+def test_a_large_cluster_of_offsets_is_found_whole(sensor):
+    sensor.offset[20:32, 30:42] += 3000
+    assert sensor.analyse().figures["bad_pixels"]["clusters_by_size"] == {"144": 1}
+
+
+@pytest.mark.parametrize(("noise", "shift"), [(0.1, 0), (0.2, 0), (0.6, 2)])
+def test_noise_near_the_quantum_makes_no_pixel_bad(sensor, noise, shift):
+    sensor.noise[:], sensor.gain, sensor.offset = noise, sensor.gain / 4, sensor.offset / 4
+    assert not sensor.analyse(spoil=lambda _, frames: frames << shift).bad_pixels.any()
+
+
+def test_a_torn_frame_is_named_and_makes_no_pixel_blink(sensor):
+    def tear(celsius, frames):
+        frames[7, 35:] += np.uint16(100 * (celsius == 30))
+        return frames
+
+    analysis = sensor.analyse(spoil=tear)
+    assert said(analysis.figures["warnings"], "capture 3", "frame 8", "torn")
+    assert not analysis.bad_pixels.any()
+
+
+def test_operability_is_not_measured_where_dead_pixels_could_not_be_looked_for(sensor):
+    figures = analysed(
+        "limits: {operability: {min: 1 %}}", ("a", sensor.frames(20, 16), {})
+    ).figures
+    assert (figures["verdict"], figures["limits"][0]["value"]) == ("fail", None)

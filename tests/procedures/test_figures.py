@@ -228,3 +228,27 @@ def test_stray_radiation_is_the_difference_of_intercepts(random):
         pytest.approx((60, 0.02)),
         pytest.approx((150, 0.05)),
     ]
+
+
+def test_a_check_is_not_held_out_by_stating_less_or_by_a_new_name(flat):
+    low, (step, frames, conditions) = flat("a", 20, noise=1), flat("b", 40, noise=1)
+    high = step, frames, conditions | {"integration_time_s": 1e-3}
+    analysis = analysed(
+        f"{TWO_POINT}verify: c", low, high, flat("c", 40, noise=1), ("c", low[1], {})
+    )
+    assert [c["held_out"] for c in analysis.figures["tables"]["t"]["checks"]] == [False, False]
+
+
+def test_netd_does_not_take_a_closed_shutter_for_the_blackbody(flat):
+    step, frames, _ = flat("n", 30, noise=3, frames=100)
+    closed = step, frames, {"blackbody_c": 80.0, "shutter": "closed"}
+    figures = analysed(TWO_POINT, flat("a", 20), flat("b", 40), closed, band_um=MWIR).figures
+    assert figures["netd_mk"] == pytest.approx(30, rel=0.01)
+
+
+def test_dsnu_is_null_for_a_dark_stack_that_is_clipped(flat):
+    step, frames, _ = flat("d", -10, noise=2, frames=4)
+    takes = (step, frames.clip(0).round().astype(np.uint16), {}), flat("b", 40, noise=2, frames=4)
+    figures = analysed("uniformity: {dark: d, bright: b}", *takes).figures
+    assert figures["uniformity"]["dsnu_dn"] is None
+    assert "saturated" in figures["missing"]["uniformity"]

@@ -324,3 +324,42 @@ def test_a_check_without_its_base_or_shutter_capture_is_null_with_a_warning():
     }
     assert found == {1: (2, False), 4: (5, False), 6: (None, True)}
     assert said(analysis.figures["warnings"], "capture 6", "no base capture")
+
+
+@pytest.mark.parametrize(
+    ("method", "levels", "cause"),
+    [
+        ("polynomial", [(20, 1), (20, 1), (60, 1), (60, 1)], "too few distinct levels"),
+        ("response_surface", [(30, n / 2) for n in range(1, 7)], "integration time alone"),
+    ],
+)
+def test_levels_that_bunch_up_are_refused_whatever_their_labels(method, levels, cause):
+    takes = [("a", noisy(bent(n, ms / 1e3)), {"integration_time_s": ms / 1e3}) for n, ms in levels]
+    assert cause in str(fit(f"method: {method}, captures: a", *takes).refusals[0])
+
+
+def test_repeats_of_a_level_are_told_by_their_counts():
+    takes = [("a", noisy(linear(n)), {"blackbody_c": 20.0}) for n in (20, 60, 20, 40)]
+    targets = (
+        fit("method: multi_point, captures: a", *takes).tables["t"].members[0].planes["targets"]
+    )
+    assert targets == pytest.approx([linear(n).mean() for n in (20, 40, 60)], abs=0.1)
+
+
+@pytest.mark.parametrize("ceiling", [9000, 11500, 11900])
+def test_a_reference_that_clips_short_of_the_range_is_refused(ceiling):
+    takes = ("a", noisy(linear(20)), {}), ("b", noisy(linear(100)).clip(0, ceiling), {})
+    analysis = analysed("tables: {t: {method: two_point, low: a, high: b}}", *takes, bits=14)
+    assert "saturated" in str(analysis.refusals[0])
+
+
+def test_a_warm_shield_on_the_sky_still_finds_bad_pixels():
+    takes = [
+        ("a", linear(share * SKY), {"source": "sky", "shield": s})
+        for s, share in (("in", 0.5), ("out", 1))
+    ]
+    takes[1][1][9, 9] += 3000
+    analysis = analysed(
+        "tables: {t: {method: warm_shield, low: {shield: in}, high: {shield: out}}}", *takes
+    )
+    assert np.argwhere(analysis.bad_pixels).tolist() == [[9, 9]]

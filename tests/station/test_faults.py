@@ -9,6 +9,7 @@ import pytest
 import station
 from instruments.simulated.sources import SimulatedBlackbody
 from station.store import hdf
+from tests.instruments.genicam.producer import build_producer
 from tests.support import SHORT_RECIPE, bench_text, said, simulate, spawn, summary_of, write
 
 RECIPE = SHORT_RECIPE.replace(
@@ -175,3 +176,33 @@ def test_the_system_refusing_a_write_while_frames_stream_does_not_crash_the_proc
     assert process.returncode == 3, err
     assert "Parked: blackbody" in err
     assert station.resume(tmp_path / "run").verdict == "pass"
+
+
+def test_a_source_is_tried_until_it_can_be_parked(cli, tmp_path):
+    outcome, _, parked = run(
+        cli, tmp_path, faulty_bench("blackbody", kind="timeout", on="set", after=3, times=12)
+    )
+    assert (outcome.status, parked) == (0, ALL_PARKED)
+
+
+@pytest.mark.parametrize(
+    ("time", "outcome"), [("integration_time: 1.5 ms", 1.5e-3), ("repeat: 1", None)]
+)
+def test_an_exposure_that_changes_by_itself_is_set_again_or_ends_the_run(tmp_path, time, outcome):
+    producer = build_producer(tmp_path)
+
+    def restart(event):
+        if event["event"] == "capture":
+            producer["Exposure"] = 1200.0
+
+    recipe = f"frames: 4\nsteps: [{{name: a, {time}}}, {{name: b}}]"
+    bench = json.dumps({"camera": {"driver": "genicam", "producer": str(producer.path)}})
+    if outcome is None:
+        with pytest.raises(station.InstrumentError, match=r"changed from 1 ms to 1\.2 ms"):
+            simulate(tmp_path, recipe, bench, yes=True, on_event=restart)
+        return
+    result = simulate(tmp_path, recipe, bench, yes=True, on_event=restart)
+    assert not result.summary["simulated"]
+    for capture in station.open_session(result.folder).captures:
+        assert capture.integration_time_s == outcome
+        assert capture.mean == pytest.approx(producer.scene(1500), abs=4)

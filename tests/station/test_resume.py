@@ -157,3 +157,32 @@ def test_a_torn_piece_is_set_aside_and_taken_again(tmp_path):
     assert (result.verdict, taken) == ("pass", [2, 4])
     assert (folder / "damaged" / piece.name).exists()
     assert said(result.summary["warnings"], "capture 2", "damaged")
+
+
+def test_a_capture_that_named_no_time_is_retaken_at_the_one_that_it_had(tmp_path):
+    recipe = (
+        "frames: 4\nsteps: [{name: a}, {name: b}, {name: c, integration_time: 1 ms}, {name: d}]"
+    )
+    folder = interrupted(tmp_path, after=3, recipe=recipe)
+    (folder / "unfinished/capture-00001-0.h5").write_bytes(b"torn")
+    resume(folder)
+    times_s = [capture.integration_time_s for capture in station.open_session(folder).captures]
+    assert times_s == [1.5e-3, 1.5e-3, 1e-3, 1e-3]
+
+
+def test_settling_is_the_only_part_of_the_recipe_that_resuming_may_change(cli, tmp_path):
+    with pytest.raises(station.InstrumentError, match="did not settle"):
+        simulate(tmp_path, overrides=["settle.timeout=40 s"])
+    assert cli("resume", "run", "--set", "frames=2").status == 2
+    assert cli("resume", "run", "--set", "settle.timeout=1 h").status == 0
+
+
+def test_damaged_results_are_made_again_and_a_refusal_leaves_sound_ones_alone(cli, tmp_path):
+    folder = interrupted(tmp_path, after=1, camera="drift: {on_resume: 3 DN}")
+    failed = resume(folder)[0].summary
+    assert cli("resume", folder, "--retake", "--set", "camera.serial=other").status == 2
+    assert summary_of(folder) == failed
+    resume(folder, retake=True)
+    (folder / "calibration.h5").write_bytes(b"torn")
+    assert "UNFINISHED" in cli("show", folder).out
+    assert resume(folder)[0].calibration.tables

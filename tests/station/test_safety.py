@@ -3,11 +3,13 @@
 import signal
 import sys
 import time
+from contextlib import contextmanager
 
 import pytest
 
 import station
 from station.emulation import emulate
+from tests.instruments.drivers.rigs import eventually
 from tests.support import read_until, said, spawn, summary_of, write
 
 RECIPE = """
@@ -44,17 +46,16 @@ def is_parked(bench):
     )
 
 
+@contextmanager
 def start(bench, tmp_path, recipe, *flags):
-    return spawn(
-        "run",
-        write(tmp_path / "r.yaml", recipe),
-        "--bench",
-        bench.path,
-        "--out",
-        tmp_path / "run",
-        "--events",
-        *flags,
-    )
+    path = write(tmp_path / "r.yaml", recipe)
+    with spawn(
+        "run", path, "--bench", bench.path, "--out", tmp_path / "run", "--events", *flags
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def grabbing_hot(event):
@@ -165,10 +166,11 @@ def test_a_silent_blackbody_exits_3_with_the_command_and_keeps_the_captures(cli,
             "run",
             yes=True,
             on_event=go_silent,
-            overrides=["blackbody.timeout=0.05 s"],
+            overrides=["blackbody.timeout=0.05 s", "park_timeout=0 s", "retries=0"],
         )
     assert (bench.shutter.state, bench.shield.state) == ("closed", "out")
     assert len(station.open_session("run").captures) == 1
+    assert "NOT PARKED" in cli("show", "run").out
     bench.blackbody.recover()
     result = station.resume("run", yes=True)
     assert result.verdict == "pass"
@@ -200,3 +202,37 @@ def test_station_emulate_serves_until_it_is_stopped(cli, tmp_path):
         assert cli("check", "--bench", "b.yaml").status == 0
         process.terminate()
     assert cli("emulate", "--out", write(tmp_path / "mine.yaml", "camera: {}")).status == 2
+
+
+@posix
+def test_a_reader_that_stops_reading_or_goes_away_keeps_nothing_from_being_parked(bench, tmp_path):
+    recipe = HOT.replace("frames: 2}", f"frames: 2, prompt: {'x' * 100_000}}}", 1)
+    with start(bench, tmp_path, recipe, "--yes") as process:
+        process.stderr.close()
+        assert eventually(lambda: bench.shield.state == "in", 120)  # Long after stdout has filled.
+        process.send_signal(signal.SIGINT)
+        assert eventually(lambda: is_parked(bench), 60)
+        process.stdout.close()
+        assert process.wait(60) == 130
+
+
+def test_a_shutter_that_closes_by_itself_does_not_go_unnoticed(bench, tmp_path):
+    def close_once(event):
+        if event["event"] == "grabbing" and not closed:
+            closed.append(bench.shutter.answer(b"ens"))
+
+    closed = []
+    recipe = write(tmp_path / "r.yaml", "steps: [{name: a, frames: 2}]")
+    result = station.run(recipe, bench.path, tmp_path / "run", yes=True, on_event=close_once)
+    assert result.summary["captures"][0]["measured"]["retakes"] == 1
+
+
+def test_the_bench_is_watched_during_a_prompt_and_only_a_yes_answers_it(bench, tmp_path):
+    with start(bench, tmp_path, HOT) as process:
+        read_until(process, lambda event: event["event"] == "prompt")
+        process.stdin.write("what?\n")
+        process.stdin.flush()
+        read_until(process, lambda event: event["event"] == "prompt")
+        read_until(process, lambda event: event.get("channel") == "blackbody")
+        process.communicate("q\n", timeout=60)
+    assert (process.returncode, station.open_session(tmp_path / "run").captures) == (130, [])

@@ -34,7 +34,7 @@ def test_plain_h5py_reads_conditions_units_and_checksums(finished):
         capture = file["captures/2"]
         assert file.attrs["format_version"] == 1
         assert (capture.attrs["step"], capture.attrs["blackbody_c"], capture.attrs["frames"]) == (
-            "hot",
+            b"hot",
             40,
             16,
         )
@@ -176,3 +176,35 @@ def test_stored_samples_open_whole(sample, tmp_path):
 
 def test_the_example_session_replays(tmp_path):
     assert station.replay(ROOT / "data/example-session.h5", tmp_path).verdict == "pass"
+
+
+@pytest.mark.parametrize("name", ["session.h5", "calibration.h5"])
+def test_a_changed_byte_anywhere_is_found_or_harmless(name, tmp_path):
+    def contents(path):
+        if name == "calibration.h5":
+            loaded = station.load_calibration(path)
+            planes = [
+                p for t in loaded.tables.values() for m in t.members for p in m.planes.values()
+            ]
+            return loaded.summary, [plane.tobytes() for plane in (loaded.bad_pixels, *planes)]
+        session = station.open_session(path).verified()
+        return (
+            None
+            if session.damage
+            else [(capture, capture.mean.tobytes()) for capture in session.captures]
+        )
+
+    original, random = (SAMPLES[-1] / name).read_bytes(), np.random.default_rng(0)
+    assert b"GCOL" not in original  # The heap on which HDF5 can hang.
+    expected, found = contents(SAMPLES[-1] / name), 0
+    for offset in random.integers(len(original), size=15):
+        damaged = bytearray(original)
+        damaged[offset] ^= 0x10
+        (tmp_path / name).write_bytes(damaged)
+        try:
+            seen = contents(tmp_path / name)
+        except (station.InputError, station.StorageError):
+            seen = None
+        assert seen in (None, expected)
+        found += seen is None
+    assert found

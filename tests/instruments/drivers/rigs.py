@@ -88,9 +88,9 @@ class Script(Emulator):
         return b""
 
 
-def eventually(condition):
+def eventually(condition, within_s=10):
     """For the effect of a command that gets no reply."""
-    deadline = time.monotonic() + 10
+    deadline = time.monotonic() + within_s
     while not condition() and time.monotonic() < deadline:
         time.sleep(0.002)
     return condition()
