@@ -71,13 +71,13 @@ def _require_spread(fitting: Fitting, scaled: Floats, degree: int, extra: Floats
             np.linalg.norm(terms(at) @ directions.T / np.maximum(sizes, 1e-12), axis=1).max()
         )
 
+    if extra is not None and noise_gain(np.array([[-1.0, 1], [1, 0]])) > 10 * _REFUSED_NOISE_GAIN:
+        raise Refused("its levels follow the integration time alone; it needs two temperatures")
     if (gain := noise_gain((points[1:] + points[:-1]) / 2)) > _REFUSED_NOISE_GAIN:
         raise Refused(
             f"its captures have too few distinct levels of counts for degree {degree}: between "
             f"them the fit would multiply their noise by {gain:.0f}"
         )
-    if extra is not None and noise_gain(np.array([[-1.0, 1], [1, 0]])) > 10 * _REFUSED_NOISE_GAIN:
-        raise Refused("its levels follow the integration time alone; it needs two temperatures")
     if gain > _DOUBTFUL_NOISE_GAIN:
         fitting.warn(f"its uneven levels multiply their noise by {gain:.0f} between them.")
 
