@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any, Self
 
@@ -18,6 +19,7 @@ from procedures.kernels.sums import CaptureSums, PixelSums, kernel_type
 
 _BATCH_FRAMES = 16
 _BATCH_BYTES = 12 << 20
+_LINE_BYTES = 2 << 20
 # At 640×512 and 1,000 frames/s these ride out a stall of an eighth of a second.
 _BUFFERS = 8
 _SAMPLE_PIXELS = 2048
@@ -135,21 +137,16 @@ class _Sample:
         chosen = np.random.default_rng(0).choice(pixels, min(pixels, _SAMPLE_PIXELS), replace=False)
         self._indices = np.sort(chosen)
         self._count = 0
-        self._latest = np.zeros(len(chosen))
         self._mean = np.zeros(len(chosen))
         self._scatter = np.zeros(len(chosen))
 
     def add(self, frame: Array) -> None:
         self._count += 1
-        self._latest = frame.take(self._indices).astype(np.float64)
+        latest = frame.take(self._indices).astype(np.float64)
         with np.errstate(invalid="ignore"):
-            departure = self._latest - self._mean
+            departure = latest - self._mean
             self._mean += departure / self._count
-            self._scatter += departure * (self._latest - self._mean)
-
-    def level(self) -> float:
-        finite = self._latest[np.isfinite(self._latest)]
-        return float(finite.mean()) if finite.size else math.nan
+            self._scatter += departure * (latest - self._mean)
 
     def noise_in_mean(self) -> float:
         scatter = np.sort(self._scatter[np.isfinite(self._scatter)])
@@ -163,17 +160,19 @@ class _Sample:
 class StackReducer:
     """Reduces frames to a capture's statistics as they arrive, off the thread that fetches them.
 
-    Make it before the camera starts, because that loads the kernels. `on_batch` gets every frame,
-    in order, on a thread of its own; the array is lent only for the call. If the workers fall
-    behind, `add` waits, so memory grows only by each frame's row and column means.
+    Make it before the camera starts, because that loads the kernels. `append` stores what grows
+    with the frame count, by name and in order, on a worker's thread: `frames` if they are kept, and
+    the row and column means whenever enough have gathered. `finish` gives the rest of those. An
+    array is lent only for the call. If the workers fall behind, `add` waits.
     """
 
-    def __init__(self, on_batch: Callable[[Array], None] | None = None) -> None:
+    def __init__(self, append: Callable[[str, Array], None], keep_frames: bool = False) -> None:
+        self._append = append
         CaptureSums.load_kernels(np.dtype(np.uint16))
         self.count = 0
         self._jobs: list[Callable[[Array], None]] = [self._reduce]
-        if on_batch is not None:
-            self._jobs.append(on_batch)
+        if keep_frames:
+            self._jobs.append(partial(append, "frames"))
         self._workers = [ThreadPoolExecutor(1, thread_name_prefix="stack") for _ in self._jobs]
         self._lent: deque[tuple[Array, list[Future[None]]]] = deque()
         self._buffer: Array = np.empty((0, 0, 0))
@@ -207,10 +206,6 @@ class StackReducer:
     def noise_in_mean(self) -> float:
         """Temporal noise / √frames, rms over a sample without its wild pixels; inf at first."""
         return self._sample.noise_in_mean()
-
-    def level(self) -> float:
-        """The latest frame's mean, from a sample of its pixels; NaN before the first."""
-        return self._sample.level()
 
     def finish(self) -> dict[Plane, Array]:
         """Wait for the workers and give the statistics. A single frame has no temporal ones."""
@@ -264,3 +259,6 @@ class StackReducer:
         if self._sums is None:
             self._sums = CaptureSums(batch[0])
         self._sums.add(batch.astype(kernel_type(batch.dtype), copy=False))
+        if self._sums.line_bytes > _LINE_BYTES:
+            for name, means in self._sums.take_line_means().items():
+                self._append(name, means)

@@ -1,6 +1,7 @@
 """Making a session from frames that were recorded elsewhere."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from procedures.acquisition.events import Warned
@@ -13,7 +14,7 @@ from station.frames import FrameChecks
 from station.inputs.manifest import read_manifest
 from station.store import hdf
 from station.store.atomic import refuse_existing, replacing
-from station.store.capture_group import write_capture
+from station.store.capture_group import append_array, write_capture
 from station.store.header import Header, write_header
 from station.store.journal import Journal, write_journal
 from station.store.session import Session, open_session
@@ -44,22 +45,24 @@ def import_frames(
     setup = Setup(shape, listed.bits, listed.band_um, listed.emissivity or 1.0, listed.ambient_c)
     header = Header(plan, setup, manifest=listed.text, instruments={"camera": listed.identity})
     warnings, done, total = list(listed.warnings), 0, sum(planned.frames for planned in plan)
-    with replacing(path) as partial, hdf.creating(partial) as file:
+    with replacing(path) as temporary, hdf.creating(temporary) as file:
         write_header(file.root, header)
         for planned, recording in zip(plan, (c.recording for c in listed.captures), strict=True):
             checks = FrameChecks(listed.bits)
-            with StackReducer() as reducer:
+            group = file.root.create_group(f"captures/{planned.id}")
+            with StackReducer(partial(append_array, group)) as reducer:
                 for batch in recording.batches():
                     checks.see(batch)
                     for frame in batch:
                         reducer.add(frame)
+                    file.check()
                     done += len(batch)
                     if progress:
                         progress(done, total)
                 planes = reducer.finish()
             measured = Measured(camera_c=recording.camera_c)
             record = Record(planned.id, planned.step, planned.conditions, recording.count, measured)
-            write_capture(file.root.create_group(f"captures/{record.id}"), record, planes)
+            write_capture(group, record, planes)
             file.check()
             warnings += [f"In {record}: {warning}" for warning in checks.warnings()]
         write_journal(file.root, Journal([Warned(warning).as_json() for warning in warnings]))

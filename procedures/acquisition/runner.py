@@ -38,11 +38,11 @@ Planes = Mapping[Plane, Array]
 class Draft(Protocol):
     """A capture on its way to disk. Unless it is committed, it leaves no trace."""
 
-    def add_frames(self, batch: Array) -> None:
-        """Keep raw frames."""
+    def append(self, name: str, batch: Array) -> None:
+        """Keep raw frames, or their row or column means."""
 
     def restart(self) -> None:
-        """Forget the frames so far."""
+        """Forget what was appended."""
 
     def commit(self, record: Record, planes: Planes) -> None:
         """Return once the capture would survive a power cut."""
@@ -197,7 +197,7 @@ class Runner:
             self._bench.emit(Warned(f"Before {planned}, {stray}; it was put back."))
         time_s = self._exposure.ensure(planned.conditions.integration_time_s)
         draft.restart()
-        with StackReducer(draft.add_frames if planned.keep_frames else None) as reducer:
+        with StackReducer(draft.append, planned.keep_frames) as reducer:
             started_s = self._clock.now()
             losses = self._grab(planned, reducer)
             ended_s = self._clock.now()
@@ -222,7 +222,7 @@ class Runner:
             dropped_frames=losses.dropped,
             incomplete_frames=losses.incomplete,
         )
-        frames = len(planes["row_means"])
+        frames = reducer.count
         return Record(
             planned.id, planned.step, planned.conditions, frames, measured, self._segment
         ), planes

@@ -68,9 +68,11 @@ class CaptureSums(PixelSums):
         self._products = np.zeros(first.size)
         self._first_level = 0.0
         self._level_sum = 0.0
-        # These grow in place; joining a list of arrays would need twice the memory at the end.
-        self._row_means = bytearray()
-        self._column_means = bytearray()
+        self._line_means: dict[Plane, list[Floats]] = {
+            "row_means": [np.empty((0, first.shape[0]))],
+            "column_means": [np.empty((0, first.shape[1]))],
+        }
+        self.line_bytes = 0
 
     @staticmethod
     def load_kernels(dtype: np.dtype[Any]) -> None:
@@ -101,8 +103,9 @@ class CaptureSums(PixelSums):
         count, rows, columns = batch.shape
         row_sums, column_sums = np.empty((count, rows)), np.zeros((count, columns))
         moments.sum_lines(batch.dtype)(batch, row_sums, column_sums)
-        self._row_means += (row_sums / columns).tobytes()
-        self._column_means += (column_sums / rows).tobytes()
+        self._line_means["row_means"].append(row_sums / columns)
+        self._line_means["column_means"].append(column_sums / rows)
+        self.line_bytes += row_sums.nbytes + column_sums.nbytes
         with np.errstate(invalid="ignore"):
             levels: Floats = row_sums.sum(axis=1) / (rows * columns)
         # One NaN pixel must not spoil every other pixel's covariance.
@@ -111,12 +114,19 @@ class CaptureSums(PixelSums):
             levels[t] = finite.mean(dtype=np.float64) if finite.size else np.nan
         return levels
 
+    def take_line_means(self) -> dict[Plane, Array]:
+        """The row and column means of the frames since the last call."""
+        taken = {name: np.concatenate(parts) for name, parts in self._line_means.items()}
+        for parts in self._line_means.values():
+            del parts[1:]
+        self.line_bytes = 0
+        return taken
+
     def finish(self) -> dict[Plane, Array]:
         with np.errstate(invalid="ignore"):
             self._products -= self._sums * (self._level_sum / self.count)
         planes = super().finish()
-        planes["row_means"] = np.frombuffer(self._row_means).reshape(self.count, -1)
-        planes["column_means"] = np.frombuffer(self._column_means).reshape(self.count, -1)
+        planes |= self.take_line_means()
         if self.count > 1:
             planes["variance"] = planes["variance"].astype(np.float32)
             planes["difference_squared"] = self._per_step(self._steps)

@@ -14,7 +14,10 @@ _SQUARED = ("variance", "difference_squared", "covariance")
 def write_capture(group: hdf.Node, record: Record, planes: Mapping[Plane, Array]) -> None:
     """The statistics as datasets; requested and measured conditions as attributes."""
     for name, plane in planes.items():
-        hdf.write_array(group, name, plane, "counts^2" if name in _SQUARED else "counts")
+        if name in group:
+            append_array(group, name, plane)
+        else:
+            hdf.write_array(group, name, plane, "counts^2" if name in _SQUARED else "counts")
     attributes: dict[str, Any] = asdict(record)
     measured = {f"measured_{key}": value for key, value in attributes.pop("measured").items()}
     hdf.write_attributes(group, {**attributes.pop("conditions"), **measured, **attributes})
@@ -32,23 +35,20 @@ def read_record(group: hdf.Node) -> Record:
     )
 
 
-def append_frames(group: hdf.Node, batch: Array) -> None:
-    """Add raw frames to the group's `frames`."""
-    if "frames" not in group:
+def append_array(group: hdf.Node, name: str, batch: Array) -> None:
+    """Add to a dataset that has one entry for each frame: the frames, or their lines' means."""
+    if name not in group:
         shape = batch.shape[1:]
+        chunks = (1 if batch.ndim == 3 else len(batch), *shape)
         created = group.create_dataset(
-            "frames",
-            (0, *shape),
-            batch.dtype,
-            maxshape=(None, *shape),
-            chunks=(1, *shape),
-            fletcher32=True,
+            name, (0, *shape), batch.dtype, maxshape=(None, *shape), chunks=chunks, fletcher32=True
         )
         hdf.set_attributes(created, units="counts", crc32=0)
-    frames = group["frames"]
-    frames.resize(len(frames) + len(batch), axis=0)
-    frames[-len(batch) :] = batch
-    frames.attrs.modify("crc32", hdf.array_crc(batch, frames.attrs["crc32"]))
+    dataset = group[name]
+    start = len(dataset)
+    dataset.resize(start + len(batch), axis=0)
+    dataset[start:] = batch
+    dataset.attrs.modify("crc32", hdf.array_crc(batch, dataset.attrs["crc32"]))
 
 
 def kept_frames(group: hdf.Node) -> Iterator[Array]:

@@ -13,7 +13,7 @@ from procedures.captures import Labelled, Plane, Record
 from station.errors import StorageError
 from station.store import hdf
 from station.store.atomic import replacing, storing, sync_folder, write_text
-from station.store.capture_group import append_frames, write_capture
+from station.store.capture_group import append_array, write_capture
 from station.store.header import Header, write_header
 from station.store.journal import write_journal
 from station.store.layout import PIECE_GROUP, RunFolder, Section
@@ -34,12 +34,12 @@ class PieceDraft:
         self._file, self._publish = file, publish
         self._group = file.root.create_group(PIECE_GROUP)
 
-    def add_frames(self, batch: Array) -> None:
-        append_frames(self._group, batch)
+    def append(self, name: str, batch: Array) -> None:
+        append_array(self._group, name, batch)
         self._file.check()
 
     def restart(self) -> None:
-        self._group.pop("frames", None)
+        self._group.clear()
 
     def commit(self, record: Record, planes: Mapping[Plane, Array]) -> None:
         write_capture(self._group, record, planes)

@@ -1,5 +1,6 @@
 """The command on large inputs: time and peak memory, each in a process of its own."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from tests.benchmarks.timing import Row, best_of
 from tests.support import ROOT, STATION, write
 
 RECORDING_FRAMES = 5000
+LONG_RECORDING_FRAMES = 50_000
 # A small launcher, because a child's peak memory starts from that of the process that forks it.
 _PEAK = """
 import resource, subprocess, sys
@@ -77,6 +79,11 @@ def _streaming(scratch):
         yield Row(
             f"{arguments[0]} of a {size_gb:.1f} GB recording", measured, "< 500 MB", peak_mb < 500
         )
+    # Zeros from here on, which take no room on disk.
+    os.truncate(folder / "a.raw", LONG_RECORDING_FRAMES * block[0].nbytes)
+    _, peak_mb = _command("import", manifest, "--out", folder / "long.h5")
+    name = f"import of a {LONG_RECORDING_FRAMES * block[0].nbytes / 1e9:.0f} GB recording"
+    yield Row(name, f"{peak_mb:.0f} MB", "< 500 MB", peak_mb < 500)
     shutil.rmtree(folder)
 
 

@@ -208,3 +208,12 @@ def test_a_changed_byte_anywhere_is_found_or_harmless(name, tmp_path):
         assert seen in (None, expected)
         found += seen is None
     assert found
+
+
+def test_the_line_means_of_a_long_stack_are_stored_as_they_come(tmp_path):
+    frames = np.random.default_rng(0).integers(0, 4000, (1500, 2, 500), np.uint16)
+    np.save(tmp_path / "a.npy", frames)
+    manifest = write(tmp_path / "m.yaml", "captures: [{step: a, files: a.npy}]")
+    (capture,) = station.import_frames(manifest, tmp_path / "s.h5").captures
+    assert np.array_equal(capture.read("row_means"), frames.mean(2))
+    assert np.array_equal(capture.read("column_means"), frames.mean(1))
