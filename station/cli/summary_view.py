@@ -55,7 +55,7 @@ def _figures(summary: Data) -> list[tuple[str, str]]:
     if stray := summary["stray_radiation"]:
         rows.append(("Stray radiation, at most", number(stray["largest_dn"], "DN")))
     if summary["bench_time_s"] is not None:
-        rows.append(("Bench time", format_duration(summary["bench_time_s"])))
+        rows.append(("Bench time", format_duration(round(summary["bench_time_s"]))))
     return rows
 
 

@@ -236,3 +236,9 @@ def test_the_bench_is_watched_during_a_prompt_and_only_a_yes_answers_it(bench, t
         read_until(process, lambda event: event.get("channel") == "blackbody")
         process.communicate("q\n", timeout=60)
     assert (process.returncode, station.open_session(tmp_path / "run").captures) == (130, [])
+
+
+def test_a_source_that_cannot_cool_is_left_switched_off(bench, tmp_path):
+    recipe = write(tmp_path / "r.yaml", "settle: {hold: 0 s}\nsteps: [{name: a, blackbody: 60 C}]")
+    station.run(recipe, bench.path, tmp_path / "run", yes=True, overrides=["blackbody.park=off"])
+    assert (bench.blackbody.setpoint_c, bench.blackbody.output_on) == (60, False)
