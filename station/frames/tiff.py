@@ -1,5 +1,6 @@
 """Greyscale TIFF and BigTIFF, a frame to a page."""
 
+import json
 import logging
 import math
 from collections.abc import Iterator
@@ -45,9 +46,19 @@ def open_tiff(path: Path) -> Stack:
             single=len(numbers) == 1,
             read=lambda: _batched(stack, (_lzw_pages if lzw else _pages)(path, numbers)),
         )
-        if stack.single and (tiff.is_imagej or tiff.is_shaped):
-            return _behind_one_page(path, tiff, stack)
-        return stack
+        behind = stack.single and (tiff.is_imagej or tiff.is_shaped)
+        return _as_described(tiff, _behind_one_page(path, tiff, stack) if behind else stack)
+
+
+def _as_described(tiff: Any, stack: Stack) -> Stack:
+    """Some releases of tifffile take a stack that was cut short for its first frame, quietly."""
+    described = (tiff.imagej_metadata or {}).get("images", 0)
+    if tiff.is_shaped and tiff.pages.first.shaped_description.startswith("{"):
+        shape = json.loads(tiff.pages.first.shaped_description).get("shape", ())
+        described = math.prod(shape) // math.prod(stack.shape)
+    if stack.count < described:
+        raise InputError(f"describes {described} frames but holds fewer: it was cut short")
+    return stack
 
 
 @contextmanager
