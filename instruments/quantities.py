@@ -81,6 +81,7 @@ class Kind:
 
 
 ABSOLUTE_ZERO_C = -273.15
+ASSUMED_ROOM_C = 23.0
 _DEGREES = {"C": "1", "K": "1", "F": "5/9"}
 _MILLIMETRES = {"mm": "1", "um": "1e-3", "nm": "1e-6", "cm": "10", "m": "1000", "in": "25.4"}
 _SECONDS = {

@@ -17,6 +17,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model
 from instruments.clock import Clock
 from instruments.errors import InstrumentError
 from instruments.quantities import (
+    ASSUMED_ROOM_C,
     TEMPERATURE,
     Band,
     Duration,
@@ -46,7 +47,7 @@ class Context:
     """Asks the operator to do something, and returns when it is done."""
     peers: Mapping[str, "Instrument"] = field(default_factory=dict)
     """The bench's instruments by role; complete by the time `connect` is called."""
-    room_c: float = 23.0
+    room_c: float = ASSUMED_ROOM_C
     seed: int = 0
     segment: int = 0
     """How many times the run has been resumed."""

@@ -9,8 +9,8 @@ from procedures.radiometry import RadiometricFit
 from procedures.tables import Span, Table
 
 _LEVEL_MARGIN = 0.03
-_TIME_MARGIN = 0.02
-_AMBIENT_MARGIN_K = 2.0
+TIME_MARGIN = 0.02
+AMBIENT_MARGIN_K = 2.0
 
 
 class RangeWatch:
@@ -27,7 +27,7 @@ class RangeWatch:
         if mismatch := other_time(fit.integration_times_s, time_s):
             self._standing.append(f"it was fitted {mismatch}")
         ambients = fit.ambients_c
-        if ambient_c is not None and ambients and _outside(ambient_c, ambients, _AMBIENT_MARGIN_K):
+        if ambients and not within(ambient_c, ambients, AMBIENT_MARGIN_K):
             self._standing.append(
                 f"it was fitted at an ambient of {ambients[0]:.1f} to {ambients[1]:.1f} °C, "
                 f"not at {ambient_c:g} °C"
@@ -37,19 +37,20 @@ class RangeWatch:
         """Warn of whatever is outside. The words never vary, so that Python shows them once."""
         causes = self._standing
         if lowest_dn < self._lowest_dn or highest_dn > self._highest_dn:
-            within = "{:.0f} to {:.0f} counts".format(*self._levels_dn)
-            causes = [*causes, f"the frames' level is not within {within}"]
+            levels = "{:.0f} to {:.0f} counts".format(*self._levels_dn)
+            causes = [*causes, f"the frames' level is not within {levels}"]
         for cause in causes:
             warnings.warn(f"{self._lead}: {cause}.", CalibrationWarning, stacklevel=4)
 
 
 def other_time(fitted_s: Span | None, time_s: float | None) -> str | None:
     """In words, if both are known and the time lies outside the fitted ones."""
-    if not (time_s and fitted_s and _outside(time_s, fitted_s, _TIME_MARGIN * time_s)):
+    if not (time_s and fitted_s) or within(time_s, fitted_s, TIME_MARGIN * time_s):
         return None
     times = " to ".join(dict.fromkeys(map(format_duration, fitted_s)))
     return f"at {times}, not at {format_duration(time_s)}"
 
 
-def _outside(value: float, span: Span, margin: float) -> bool:
-    return not span[0] - margin <= value <= span[1] + margin
+def within(value: float | None, limits: Span | None, margin: float) -> bool:
+    """What is not known is not held against it."""
+    return value is None or limits is None or limits[0] - margin <= value <= limits[1] + margin

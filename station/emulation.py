@@ -17,6 +17,8 @@ from instruments.roles import Context
 from instruments.settings import fold_name, suggest
 from instruments.simulated.sources import SimulatedBlackbody, SimulatedBlackbodySettings
 from procedures.errors import InputError
+from station.errors import StorageError
+from station.store.atomic import write_text
 
 T = TypeVar("T")
 
@@ -91,7 +93,10 @@ def emulate(
                 bench.shield.bench_keys | {"travel_time": f"{_SHIELD_TRAVEL_S / speed:g} s"},
             ),
         ]
-        _write(bench.path, "\n".join(sections))
+        try:
+            write_text(bench.path, "\n".join(sections))
+        except StorageError as error:
+            raise InputError(str(error)) from error
         yield bench
 
 
@@ -120,14 +125,3 @@ def _yaml(value: object) -> str:
     """Plain where that is safe, else as JSON, which YAML reads."""
     plain = isinstance(value, str) and re.fullmatch(r"[\w ./]+", value)
     return str(value) if plain else json.dumps(value)
-
-
-def _write(path: Path, text: str) -> None:
-    """By renaming, so that whoever waits for the file never reads half of it."""
-    partial = path.with_name(f"{path.name}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error

@@ -9,7 +9,7 @@ from typing import Any
 from procedures.analysis.bad_pixels import check_pixel_list
 from procedures.analysis.evidence import spectrum_of
 from procedures.errors import InputError
-from procedures.planning.plan import Plan, make_plan
+from procedures.planning.plan import Plan, disk_bytes, make_plan
 from procedures.region import region_mask
 from station.inputs.bench_file import BenchFile, load_bench
 from station.inputs.overrides import split_overrides
@@ -27,7 +27,7 @@ class Job:
     @property
     def disk_bytes(self) -> int:
         """For the camera's size, or a usual one if that is known only on connecting."""
-        return self.plan.disk_bytes(self.bench.spec.camera.expected_shape())
+        return disk_bytes(self.plan.captures, self.bench.spec.camera.expected_shape())
 
     def as_json(self) -> dict[str, Any]:
         """The same plan always gives the same data."""

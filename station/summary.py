@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from procedures.acquisition.events import Faulted, Parked, Resumed, Warned
+from procedures.acquisition.events import Faulted, Resumed, Warned
 from procedures.analysis.noise3d import TERMS
 from procedures.errors import InputError
 from station.errors import StorageError
@@ -64,20 +64,18 @@ def save_summary(folder: RunFolder, summary: Mapping[str, Any]) -> None:
     )
 
 
-def read_summary(folder: RunFolder) -> dict[str, Any] | None:
-    """None if there is no readable one."""
+def finished_summary(folder: RunFolder) -> dict[str, Any] | None:
+    """The summary, if it says complete and the results that it speaks of are there and sound."""
     try:
         summary = json.loads(folder.summary.read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return None
-    return summary if isinstance(summary, dict) else None
+    if not isinstance(summary, dict) or summary.get("status") != "complete":
+        return None
+    return summary if folder.report.exists() and _has_its_calibration(folder, summary) else None
 
 
-def is_finished(folder: RunFolder) -> bool:
-    """Whether the summary says complete, and the results that it speaks of are there and sound."""
-    summary = read_summary(folder)
-    if not summary or summary.get("status") != "complete" or not folder.report.exists():
-        return False
+def _has_its_calibration(folder: RunFolder, summary: Mapping[str, Any]) -> bool:
     if summary["tables"] and all(table["problem"] for table in summary["tables"].values()):
         return True
     try:
@@ -88,8 +86,8 @@ def is_finished(folder: RunFolder) -> bool:
 
 def unparked(session: Session) -> list[str]:
     """What the run's last parking could not do."""
-    last = {event["role"]: event for event in session.journal.of(Parked)}
-    return [f"NOT PARKED: {e['message']}" for e in last.values() if not (e["safe"] or e["by_hand"])]
+    last = session.journal.last_parking()
+    return [f"NOT PARKED: {e['message']}" for e in last if not (e["safe"] or e["by_hand"])]
 
 
 def _session_warnings(session: Session) -> list[str]:

@@ -2,16 +2,14 @@
 
 import re
 from functools import partial
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, model_validator
 
 from instruments.drivers.setpoints import StatedScaleSettings, WiredSource, from_celsius
-from instruments.links import Dialect, Unrelated, line, number, text, until
+from instruments.links import TERMINATORS, Dialect, Terminator, Unrelated, line, number, text, until
 from instruments.quantities import Duration
-from instruments.settings import AnySpelling
 
-_TERMINATORS = {"cr": b"\r", "lf": b"\n", "crlf": b"\r\n", "none": b""}
 _PLACEHOLDER = re.compile(r"\{temperature(?::(\+?(?:0[1-9])?\.[0-6]f))?\}")
 _DEFAULT_FORMAT = ".2f"
 
@@ -77,7 +75,7 @@ class TextSettings(StatedScaleSettings):
     """The command that stops heating, which `park: off` needs."""
     acknowledgement: Pattern | None = None
     """A regular expression for the whole reply to a command. Without it, none is expected."""
-    terminator: Annotated[Literal["cr", "lf", "crlf", "none"], AnySpelling] = "cr"
+    terminator: Terminator = "cr"
     """What ends each command."""
     reply_end: Ascii | None = None
     """What ends each reply, if not CR or LF."""
@@ -115,7 +113,7 @@ class TextSource(WiredSource):
     def dialect(self) -> Dialect:
         ending = self.settings.reply_end
         framing = until(ending.encode()) if ending else line
-        return Dialect(_TERMINATORS[self.settings.terminator], framing, gap_s=self.settings.gap)
+        return Dialect(TERMINATORS[self.settings.terminator], framing, gap_s=self.settings.gap)
 
     def identify(self) -> dict[str, str]:
         self.read_temperature()

@@ -8,14 +8,16 @@ temperature_c = link.query(b"TEMP?", number)
 
 from instruments.links.link import Dialect, Link, Wired
 from instruments.links.replies import Refusal, Unrelated, flag, line, number, text, until, whole
-from instruments.links.settings import BaudRate, LinkSettings
+from instruments.links.settings import TERMINATORS, BaudRate, LinkSettings, Terminator
 
 __all__ = [
+    "TERMINATORS",
     "BaudRate",
     "Dialect",
     "Link",
     "LinkSettings",
     "Refusal",
+    "Terminator",
     "Unrelated",
     "Wired",
     "flag",

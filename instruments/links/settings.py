@@ -37,3 +37,8 @@ class LinkSettings(Settings):
 def is_visa(address: str) -> bool:
     """Whether pyvisa opens this address, rather than pyserial."""
     return re.match(r"ASRL|[a-z-]+[0-9]*::", address, re.IGNORECASE) is not None
+
+
+Terminator = Annotated[Literal["cr", "lf", "crlf", "none"], AnySpelling]
+"""What ends a command, where the bench file gives the commands."""
+TERMINATORS = {"cr": b"\r", "lf": b"\n", "crlf": b"\r\n", "none": b""}

@@ -1,6 +1,6 @@
 """The run itself: set, settle, capture, store."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
@@ -83,7 +83,8 @@ class Runner:
             with open_draft(planned) as draft:
                 record, planes = self.take(planned, draft)
                 try:
-                    self._start_towards(captures[index + 1 : index + 2])
+                    if index + 1 < len(captures):
+                        self._start_towards(captures[index + 1])
                 finally:
                     draft.commit(record, planes)
                     level = float(planes["mean"].mean())
@@ -133,10 +134,9 @@ class Runner:
         self._bench.reconnected.clear()
         self._stacks += 1
 
-    def _start_towards(self, following: Iterable[PlannedCapture]) -> None:
-        for planned in following:
-            if planned.prompt is None and planned.conditions.source == self._source:
-                self._temperatures.start(Setpoints.of(planned.conditions), ahead=True)
+    def _start_towards(self, following: PlannedCapture) -> None:
+        if following.prompt is None and following.conditions.source == self._source:
+            self._temperatures.start(Setpoints.of(following.conditions), ahead=True)
 
     def _prepare(self, planned: PlannedCapture) -> PlannedCapture:
         """Returns the capture with its integration time, if that had to be found."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from instruments.planck import Spectrum
+from instruments.quantities import ASSUMED_ROOM_C
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
 from procedures.analysis.fit_tables import span
 from procedures.analysis.verify import held_out
@@ -13,8 +14,6 @@ from procedures.captures import Capture
 from procedures.errors import InputError
 from procedures.radiometry import LEVELS_FOR_SQUARE_TERM, CountsModel, RadiometricFit
 from procedures.recipe.sections import Radiometry
-
-_ASSUMED_ROOM_C = 23.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class GreySource:
         """(1 − ε)·L(T_ambient)."""
         ambient_c = self._room_c if capture.chamber_c is None else capture.chamber_c
         if ambient_c is None:
-            ambient_c = _ASSUMED_ROOM_C
+            ambient_c = ASSUMED_ROOM_C
             if self.emissivity < 1:
                 self._notes.warn(
                     f"The room that the blackbody reflects is taken as {ambient_c:g} °C. "

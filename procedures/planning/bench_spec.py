@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field
 
-from instruments.quantities import Duration, Positive, Temperature, Whole
+from instruments.quantities import ASSUMED_ROOM_C, Duration, Positive, Temperature, Whole
 from instruments.roles import CameraSettings, DriverSettings, Instrument
 from instruments.settings import Settings
 
@@ -16,7 +16,7 @@ Kind = TypeVar("Kind", bound=DriverSettings)
 class Room(Settings):
     """The air around the bench."""
 
-    temperature: Temperature = 23.0
+    temperature: Temperature = ASSUMED_ROOM_C
     dew_point: Temperature = 17.0
     """The default is cautious: it is that of air at 23 °C and 70 % humidity."""
 

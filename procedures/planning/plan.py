@@ -27,16 +27,17 @@ class Plan:
     duration_s: float
     warnings: tuple[str, ...]
 
-    def disk_bytes(self, shape: tuple[int, int] | None) -> int:
-        """The most space in use at once, which is while the captures are packed into one file."""
-        rows, columns = shape or ASSUMED_SHAPE
-        stored = sum(
-            _BYTES_PER_FILE
-            + rows * columns * (_BYTES_PER_PIXEL + 2 * capture.frames * capture.keep_frames)
-            + 8 * capture.frames * (rows + columns)
-            for capture in self.captures
-        )
-        return 2 * stored + rows * columns * _CALIBRATION_BYTES_PER_PIXEL
+
+def disk_bytes(captures: Sequence[PlannedCapture], shape: tuple[int, int] | None) -> int:
+    """The most space in use at once, which is while the captures are packed into one file."""
+    rows, columns = shape or ASSUMED_SHAPE
+    stored = sum(
+        _BYTES_PER_FILE
+        + rows * columns * (_BYTES_PER_PIXEL + 2 * capture.frames * capture.keep_frames)
+        + 8 * capture.frames * (rows + columns)
+        for capture in captures
+    )
+    return 2 * stored + rows * columns * _CALIBRATION_BYTES_PER_PIXEL
 
 
 def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:

@@ -96,7 +96,7 @@ def show(
     from station.store.hdf import kind_of
     from station.store.layout import RunFolder
     from station.store.session import open_session
-    from station.summary import is_finished
+    from station.summary import finished_summary
 
     folder = RunFolder(path)
     only_results = folder.calibration.exists() and not (
@@ -113,7 +113,7 @@ def show(
         path.is_dir()
         and described["status"] == "complete"
         and folder.summary.exists()
-        and not is_finished(folder)
+        and not finished_summary(folder)
     ):
         described["status"] = "interrupted"
         described["warnings"].append(

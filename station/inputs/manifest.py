@@ -15,12 +15,12 @@ from instruments.quantities import Band, Duration, Positive, Temperature, Whole,
 from instruments.settings import Settings, ShieldState, ShutterState, Source
 from procedures.captures import Conditions
 from procedures.errors import InputError
+from procedures.recipe.sweeps import MAX_CAPTURES
 from station.frames import RawLayout, Recording, open_frames
 from station.frames.stack import describe_shape
 from station.inputs.document import Document
 from station.inputs.manifest_table import read_manifest_table
 
-MAX_CAPTURES = 10_000
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 _Text = Annotated[str, Field(min_length=1)]

@@ -44,7 +44,7 @@ def render_page(session: Session, calibration: Calibration, file: RecipeFile) ->
         absent=[planned for planned in header.plan if planned.id not in subject.captures],
         noise_capture=camera_charts.noise_capture(subject),
         incidents=[event for event in session.journal.events if event["event"] in _INCIDENTS],
-        parked=list({event["role"]: event for event in session.journal.of(events.Parked)}.values()),
+        parked=session.journal.last_parking(),
         notes=file.recipe.notes,
         recipe_text=file.document.text,
         changes=list(_changes(written, file.document.data, "")),

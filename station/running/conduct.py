@@ -18,7 +18,7 @@ from procedures.captures import Capture
 from procedures.errors import InputError
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
-from procedures.planning.plan import Plan, hands_needed
+from procedures.planning.plan import disk_bytes, hands_needed
 from station.analysing import RefusedReferences, Result, analyse_into
 from station.errors import StorageError
 from station.inputs.recipe_file import RecipeFile
@@ -32,7 +32,7 @@ from station.store.journal import append_event
 from station.store.layout import RunFolder
 from station.store.session import open_session
 from station.store.unfinished import discard_pieces, open_draft, pack, save_header
-from station.summary import is_finished, save_summary, unfinished_summary
+from station.summary import finished_summary, save_summary, unfinished_summary
 
 log = logging.getLogger(__name__)
 
@@ -107,7 +107,7 @@ class Conductor:
         info, spec, header = self.bench.camera_info, self.bench.spec, self._header
         if header.setup is None:
             check_frame_size(self._recipe, info.shape)
-            check_disk_space(self.folder.path, Plan(header.plan, 0, ()).disk_bytes(info.shape))
+            check_disk_space(self.folder.path, disk_bytes(header.plan, info.shape))
             plate = spec.settings_of("blackbody", SourceSettings)
             emissivity = plate.emissivity if plate and not plate.apparent else 1.0
             room = spec.options.room
@@ -197,7 +197,7 @@ class Conductor:
 
     def save_status(self, status: str, cause: str) -> None:
         """A finished run's results stand until it is really reopened."""
-        if not self.folder.header.exists() and is_finished(self.folder):
+        if not self.folder.header.exists() and finished_summary(self.folder):
             return
         session, name = open_session(self.folder.path), self._recipe.recipe.name
         save_summary(self.folder, unfinished_summary(session, name, status, cause))

@@ -4,7 +4,7 @@ import hashlib
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -15,12 +15,19 @@ from procedures.planning.bench_spec import BenchSpec
 from station.store.atomic import storing
 
 
-def _lock(name: str) -> FileLock:
+@contextmanager
+def _holding(name: str, if_taken: Exception) -> Iterator[None]:
     digest = hashlib.sha256(name.encode("utf-8", "replace")).hexdigest()[:24]
+    path = Path(tempfile.gettempdir()) / f"ir-station-{digest}.lock"
     # Open to all users: a bench is shared by whoever logs in.
-    return FileLock(
-        Path(tempfile.gettempdir()) / f"ir-station-{digest}.lock", timeout=0, mode=0o666
-    )
+    lock = FileLock(path, timeout=0, mode=0o666)
+    with storing(path):
+        try:
+            held = lock.acquire()
+        except Timeout as error:
+            raise if_taken from error
+    with held:
+        yield
 
 
 def _one_spelling(address: str) -> str:
@@ -43,28 +50,15 @@ def holding_the_bench(spec: BenchSpec) -> Iterator[None]:
     }
     with ExitStack() as stack:
         for resource, role in sorted(wanted.items()):
-            lock = _lock(resource)
-            with storing(Path(lock.lock_file)):
-                try:
-                    stack.enter_context(lock)
-                except Timeout as error:
-                    raise InstrumentError(
-                        f"the bench is in use: another station holds the lock on the {role} "
-                        f"({resource}). Wait for it, or stop it with Ctrl-C, which parks the bench."
-                    ) from error
+            in_use = InstrumentError(
+                f"the bench is in use: another station holds the lock on the {role} "
+                f"({resource}). Wait for it, or stop it with Ctrl-C, which parks the bench."
+            )
+            stack.enter_context(_holding(resource, in_use))
         yield
 
 
-@contextmanager
-def holding_the_folder(folder: Path) -> Iterator[None]:
+def holding_the_folder(folder: Path) -> AbstractContextManager[None]:
     """Lock a run's folder against another run or resume."""
-    lock = _lock(str(folder.resolve()))
-    with ExitStack() as stack:
-        with storing(Path(lock.lock_file)):
-            try:
-                stack.enter_context(lock)
-            except Timeout as error:
-                raise InputError(
-                    f"{folder}: is in use by a run that is still in progress"
-                ) from error
-        yield
+    in_use = InputError(f"{folder}: is in use by a run that is still in progress")
+    return _holding(str(folder.resolve()), in_use)

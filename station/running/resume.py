@@ -28,7 +28,7 @@ from station.store.atomic import storing
 from station.store.layout import RunFolder
 from station.store.session import Session, open_session
 from station.store.unfinished import discard_pieces, open_draft, reopen
-from station.summary import is_finished, read_summary
+from station.summary import finished_summary
 
 
 def resume_run(
@@ -55,21 +55,14 @@ def resume_run(
             raise InputError(f"{path}: a run cannot change between simulated and real instruments")
         segment = 1 + max((stored.record.segment for stored in session.stored), default=0)
         todo = _to_take(session, recipe.recipe, segment if retake else None, checked=False)
-        if (
-            session.complete
-            and not todo
-            and is_finished(folder)
-            and (summary := read_summary(folder))
-        ):
+        if session.complete and not todo and (summary := finished_summary(folder)):
             discard_pieces(folder)
             return Result(path, summary)
         conductor = Conductor(
             folder, header, recipe, spec, attendance, segment, _start_s(session, spec.virtual)
         )
         # A kill after the last capture may still have left the source hot.
-        was_parked = (
-            session.complete or session.journal.events[-1:] == session.journal.of(Stage)[-1:] != []
-        )
+        was_parked = session.complete or _ends_with_a_stage(session)
         if not todo and was_parked:
             return conductor.conduct(None)
         witness = drift_witness(header.plan, session.captures) if todo else None
@@ -91,6 +84,12 @@ def resume_run(
             _go_on(conductor, session, recipe.recipe, witness, retake)
 
         return conductor.conduct(acquire)
+
+
+def _ends_with_a_stage(session: Session) -> bool:
+    """Packing and analysis are announced only after the bench has been parked."""
+    events = session.journal.events
+    return bool(events) and events[-1]["event"] == Stage.name
 
 
 def _go_on(

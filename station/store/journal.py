@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from procedures.acquisition import events
-from procedures.acquisition.events import Event
+from procedures.acquisition.events import Event, Parked
 from procedures.arrays import Floats
 from station.store import hdf
 from station.store.header import now_utc
@@ -40,6 +40,10 @@ class Journal:
     def of(self, kind: type[Event]) -> list[dict[str, Any]]:
         """The events of one kind."""
         return [event for event in self.events if event["event"] == kind.name]
+
+    def last_parking(self) -> list[dict[str, Any]]:
+        """Each role's latest `parked` event."""
+        return list({event["role"]: event for event in self.of(Parked)}.values())
 
     def as_lines(self) -> str:
         """The text from which `read_lines` gives this journal back."""

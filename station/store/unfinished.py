@@ -61,8 +61,8 @@ def open_draft(
         raise _Abandoned
 
 
-def pack(folder: RunFolder, check_stop: Callable[[], None]) -> Session:
-    """Copy the pieces into session.h5, and remove them only once that has been read back."""
+def pack(folder: RunFolder, check_stop: Callable[[], None]) -> None:
+    """Copy the pieces into session.h5. Once that has been read back, the run is finished."""
     session = open_session(folder.path)
     with replacing(folder.session) as partial:
         with hdf.creating(partial) as file:
@@ -80,8 +80,6 @@ def pack(folder: RunFolder, check_stop: Callable[[], None]) -> Session:
             raise StorageError(f"{folder.session} could not be packed: {'; '.join(causes)}")
     with storing(folder.header):
         folder.header.unlink()
-    discard_pieces(folder)
-    return open_session(folder.session)
 
 
 def discard_pieces(folder: RunFolder) -> None:

@@ -1,20 +1,26 @@
 """Integration time over a serial link, in commands that the bench file gives."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import AfterValidator
 
 from instruments.clock import Clock
 from instruments.drivers.genicam.profile import TimeUnit
 from instruments.errors import InstrumentError
-from instruments.links import Dialect, Link, LinkSettings, Unrelated, number
+from instruments.links import (
+    TERMINATORS,
+    Dialect,
+    Link,
+    LinkSettings,
+    Terminator,
+    Unrelated,
+    number,
+)
 from instruments.quantities import format_duration
-from instruments.settings import AnySpelling
 
 # The whole of the template language, so that a template can reach nothing but the time.
 _PLACEHOLDER = re.compile(r"\{time(?::(0?[0-9]{0,2}(?:[dxX]|\.[0-9]f)))?\}")
-_TERMINATORS = {"cr": b"\r", "lf": b"\n", "crlf": b"\r\n", "none": b""}
 
 
 def _one_line(command: str) -> str:
@@ -57,7 +63,7 @@ class ExposureLinkSettings(LinkSettings):
     """Asks for the time. Without it the time is neither read back nor restored."""
     reply: Annotated[str, AfterValidator(_one_group)] = r"^([0-9.]+)$"
     """A regular expression with a group around the number. Other lines are passed over."""
-    terminator: Annotated[Literal["cr", "lf", "crlf", "none"], AnySpelling] = "cr"
+    terminator: Terminator = "cr"
     """What ends a command."""
 
 
@@ -71,7 +77,7 @@ class ExposureLink:
         self._hexadecimal = self._spec[-1] in "xX"
         self._original_s: float | None = None
         self._changed = False
-        dialect = Dialect(terminator=_TERMINATORS[settings.terminator])
+        dialect = Dialect(terminator=TERMINATORS[settings.terminator])
         self.link = Link(settings, f"{label} at {settings.address}", clock, dialect)
 
     def read(self) -> float | None:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from procedures.analysis.comparison.conditions import (
-    TIME_MARGIN,
     Data,
-    within,
 )
 from procedures.analysis.evidence import Unmeasurable
 from procedures.arrays import Mask
+from procedures.calibrated_range import TIME_MARGIN, within
 from procedures.curves import Curve
 from procedures.methods.registry import METHODS
 from procedures.tables import Operating, Table, TableSet

@@ -5,11 +5,9 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from procedures.analysis.comparison.conditions import (
-    TIME_MARGIN,
     Data,
     conditions_by_id,
     setting,
-    within,
 )
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, spectrum_of
 from procedures.analysis.fit_tables import Fitted, span
@@ -17,6 +15,7 @@ from procedures.analysis.response import Responsivity, find_levels, find_respons
 from procedures.analysis.survey import Survey, survey_captures
 from procedures.analysis.verify import Check, Verifier
 from procedures.arrays import Mask
+from procedures.calibrated_range import AMBIENT_MARGIN_K, TIME_MARGIN, within
 from procedures.calibration import Calibration
 from procedures.captures import Conditions
 from procedures.recipe.model import Recipe
@@ -24,7 +23,6 @@ from procedures.tables import TableSet
 
 _LEVEL_MARGIN = 0.1
 _SOURCE_MARGIN_K = 0.5
-_AMBIENT_MARGIN_K = 2.0
 
 
 class Trial:
@@ -131,7 +129,7 @@ def _in_range(a: Calibration, old: TableSet, now: Conditions, level_dn: float | 
     return (
         level_fits
         and any(within(time_s, own, TIME_MARGIN * (time_s or 0)) for own in times)
-        and within(now.chamber_c, ambients_c, _AMBIENT_MARGIN_K)
+        and within(now.chamber_c, ambients_c, AMBIENT_MARGIN_K)
     )
 
 
