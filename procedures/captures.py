@@ -66,6 +66,8 @@ class Measured:
     chamber_before_c: float | None = None
     chamber_after_c: float | None = None
     camera_c: float | None = None
+    """The sensor's own temperature, which for an uncooled camera is its focal plane's."""
+    housing_c: float | None = None
     integration_time_s: float | None = None
     started_s: float | None = None
     """On the run's clock, like `ended_s`."""
