@@ -14,7 +14,6 @@ from instruments.quantities import (
     TEMPERATURE,
     Duration,
     Kind,
-    Positive,
     Temperature,
     format_duration,
 )
@@ -98,7 +97,7 @@ INTEGRATION_TIME = Axis(
     words="integration time",
     role="camera",
     inherited=True,
-    one=Annotated[Duration, Positive],
+    one=Duration,
     many=Exposures,
     quantity=DURATION,
     describe=format_duration,

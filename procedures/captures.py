@@ -111,7 +111,8 @@ class Record(Labelled):
     @property
     def integration_time_s(self) -> float | None:
         """As read back, or else as requested."""
-        return self.measured.integration_time_s or self.conditions.integration_time_s
+        read_s = self.measured.integration_time_s
+        return self.conditions.integration_time_s if read_s is None else read_s
 
 
 def moments(captures: Sequence[Labelled]) -> dict[int, float]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from procedures.acquisition.events import Warned
 from procedures.analysis.evidence import Setup
-from procedures.captures import Measured, Record
+from procedures.captures import Record
 from procedures.errors import InputError
 from procedures.planning.expand import PlannedCapture
 from procedures.stack import StackReducer
@@ -62,8 +62,9 @@ def import_frames(
                     if progress:
                         progress(done, total)
                 planes = reducer.finish()
-            measured = Measured(camera_c=recording.camera_c, started_s=capture.started_s)
-            record = Record(planned.id, planned.step, planned.conditions, recording.count, measured)
+            record = Record(
+                planned.id, planned.step, planned.conditions, recording.count, capture.measured
+            )
             write_capture(group, record, planes)
             file.check()
             warnings += [f"In {record}: {warning}" for warning in checks.warnings()]

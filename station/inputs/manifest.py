@@ -19,6 +19,7 @@ from procedures.axes import (
     Conditions,
     with_axes,
 )
+from procedures.captures import Measured
 from procedures.errors import InputError
 from procedures.sweeps import MAX_CAPTURES
 from station.frames import RawLayout, Recording, open_frames
@@ -56,6 +57,9 @@ class CaptureEntry(Settings):
     """The array to read from an HDF5 or .mat file."""
     time: WrittenMoment | None = None
     """When it was taken. Without it, captures are taken to be evenly spaced, in this order."""
+    sensor_temperature: Temperature | None = None
+    """Of the focal plane, as the camera reported it."""
+    housing_temperature: Temperature | None = None
 
 
 class ManifestFile(Settings):
@@ -76,7 +80,7 @@ class RecordedCapture:
     step: str
     conditions: Conditions
     recording: Recording
-    started_s: float | None
+    measured: Measured
 
 
 @dataclass(frozen=True)
@@ -114,8 +118,13 @@ def read_manifest(path: Path) -> Manifest:
                 )
         except InputError as error:
             raise document.error(str(error), ("captures", number, "files")) from error
+        measured = Measured(
+            camera_c=_stated_or(entry.sensor_temperature, recording.camera_c),
+            housing_c=entry.housing_temperature,
+            started_s=starts_s[number],
+        )
         captures.append(
-            RecordedCapture(entry.step, _conditions(entry, recording), recording, starts_s[number])
+            RecordedCapture(entry.step, _conditions(entry, recording), recording, measured)
         )
     camera = written.camera
     depths = {capture.recording.bits for capture in captures} - {None}
@@ -138,9 +147,12 @@ def read_manifest(path: Path) -> Manifest:
 
 def _conditions(entry: CaptureEntry, recording: Recording) -> Conditions:
     stated = Conditions(**{axis.field: getattr(entry, axis.name) for axis in AXES})
-    return replace(
-        stated, integration_time_s=stated.integration_time_s or recording.integration_time_s
-    )
+    time_s = _stated_or(stated.integration_time_s, recording.integration_time_s)
+    return replace(stated, integration_time_s=time_s)
+
+
+def _stated_or(stated: float | None, in_header: float | None) -> float | None:
+    return in_header if stated is None else stated
 
 
 def _overruled_times(document: Document, captures: list[RecordedCapture]) -> tuple[str, ...]:
@@ -148,7 +160,7 @@ def _overruled_times(document: Document, captures: list[RecordedCapture]) -> tup
         f"{document.place(('captures', number))}: the integration time of "
         f"{format_duration(stated_s)} is used, but the file's header says {format_duration(own_s)}"
         for number, capture in enumerate(captures)
-        if (stated_s := capture.conditions.integration_time_s)
+        if (stated_s := capture.conditions.integration_time_s) is not None
         and (own_s := capture.recording.integration_time_s)
         and not isclose(stated_s, own_s, rel_tol=1e-3)
     )

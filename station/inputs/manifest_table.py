@@ -17,7 +17,8 @@ from station.frames import RawLayout
 from station.inputs.document import Document
 from station.text.sheet import Row, Sheet, is_number, read_sheet
 
-_PER_CAPTURE = ("step", "files", "dataset", "time", *AXIS_NAMED)
+_READINGS = ("sensor_temperature", "housing_temperature")
+_PER_CAPTURE = ("step", "files", "dataset", "time", *_READINGS, *AXIS_NAMED)
 _SHARED = {
     **{
         name: ("camera", name)
@@ -30,7 +31,7 @@ _NAMES = (*_PER_CAPTURE, *_SHARED, "notes")
 _NOTES = ("note", "comment", "remark")
 _KINDS = {
     **{axis.name: axis.quantity for axis in AXES if axis.quantity},
-    "ambient": TEMPERATURE,
+    **dict.fromkeys(("ambient", *_READINGS), TEMPERATURE),
     "time": DURATION,
     "band": WAVELENGTH,
     "emissivity": PERCENT,

@@ -72,6 +72,29 @@ def test_what_is_not_stated_is_unknown(read):
     assert (manifest.captures[0].step, manifest.captures[0].conditions) == ("1", Conditions())
 
 
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        (
+            "captures: [{step: a, files: a.ptw, integration_time: 0 ms,\n"
+            "  sensor_temperature: 0 C, housing_temperature: 300 K}]",
+            "m.yaml",
+        ),
+        (
+            "step,files,integration_time_us,Sensor temperature (°C),housing_temperature_K\n"
+            "a,a.ptw,0,0,300\n",
+            "m.csv",
+        ),
+    ],
+)
+def test_the_cameras_temperatures_are_kept_and_zero_is_a_value(read, text, name):
+    manifest = read(text, name)
+    (capture,) = manifest.captures
+    assert (capture.measured.camera_c, capture.measured.housing_c) == (0, 26.85)
+    assert capture.conditions.integration_time_s == 0
+    assert "the integration time of 0 s is used" in manifest.warnings[0]
+
+
 def test_a_list_keeps_its_order_and_brackets_may_be_a_set(read):
     manifest = read(
         "raw: {width: 8, height: 6}\ncaptures: [{step: a, files: ['*/f1[01].raw', '**/F2.raw']}]"
