@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from station.cli.frame_options import Dataset, Raw, SwapBytes, raw_layout
 from station.cli.options import CalibrationPath, Force, Json, TableName, quantity
 
 FLAGS = {
@@ -19,9 +20,15 @@ FLAGS = {
 def apply(
     calibration: CalibrationPath,
     frames: Annotated[
-        Path, typer.Argument(metavar="FRAMES", help="A recording in any format that import reads.")
+        Path, typer.Argument(metavar="FRAMES", help="A file, a folder, or a pattern in quotes.")
     ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .npy, .tif, .h5 or .raw.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE", help="Ends in .npy, .tif, .h5 or .raw; or in .png, for a picture."
+        ),
+    ],
+    expanded: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
     table: TableName = None,
     integration_time: Annotated[
         str | None, typer.Option(metavar="Q", help="Of the frames, as in 1.5ms.")
@@ -41,16 +48,9 @@ def apply(
     dtype: Annotated[
         str, typer.Option(metavar="float32|uint16|int16", help="Of the output.")
     ] = "float32",
-    dataset: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The array in an HDF5 or .mat file.")
-    ] = None,
-    raw: Annotated[
-        str | None,
-        typer.Option(
-            metavar="LAYOUT",
-            help="For a headerless file, as in '{width: 640, height: 512, dtype: uint16}'.",
-        ),
-    ] = None,
+    dataset: Dataset = None,
+    raw: Raw = None,
+    swap_bytes: SwapBytes = False,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -63,9 +63,13 @@ def apply(
     from station.cli.progress import frame_progress
     from station.cli.terminal import print_json, say, warn
     from station.commands.apply import ApplyOptions, apply_to_file
-    from station.frames import RawLayout
-    from station.inputs.document import Document
+    from station.frames import is_picture
 
+    if expanded:
+        raise InputError(
+            f"{expanded[0]} is one file too many; name the folder, or put the pattern in quotes "
+            "so that the shell does not expand it"
+        )
     written = {
         "integration_time_s": (integration_time, DURATION),
         "ambient_c": (ambient, TEMPERATURE),
@@ -77,8 +81,9 @@ def apply(
             if text is not None
         }
     )
-    layout = None if raw is None else Document.parse(raw, "--raw").validate(RawLayout)
-    options = ApplyOptions(table, point, base, shutter, unit, dtype, dataset, layout, force)
+    options = ApplyOptions(
+        table, point, base, shutter, unit, dtype, dataset, raw_layout(raw), swap_bytes, force
+    )
     try:
         with frame_progress("Correcting") as progress:
             applied = apply_to_file(calibration, frames, out, options, progress)
@@ -87,6 +92,8 @@ def apply(
     warn(applied.warnings, stderr=True)
     if as_json:
         print_json(asdict(applied))
+    elif is_picture(out):
+        say(f"Wrote the first corrected frame to {out}, stretched to look at. It is not data.")
     else:
         noun = "frame" if applied.frames == 1 else "frames"
         say(f"Wrote {applied.frames} corrected {noun} to {out}")

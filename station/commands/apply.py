@@ -11,7 +11,15 @@ from procedures.arrays import Array
 from procedures.correction.operating_point import OperatingPoint
 from procedures.errors import CalibrationWarning, InputError
 from station.commands.import_frames import Progress
-from station.frames import FrameChecks, RawLayout, check_frames_suffix, open_frames, write_frames
+from station.frames import (
+    FrameChecks,
+    RawLayout,
+    Recording,
+    check_frames_suffix,
+    is_picture,
+    open_recording,
+    write_frames,
+)
 from station.store.atomic import refuse_existing, replacing
 from station.store.calibration_file import load_calibration
 
@@ -30,6 +38,7 @@ class ApplyOptions:
     dtype: str
     dataset: str | None
     raw: RawLayout | None
+    swap_bytes: bool
     force: bool
 
 
@@ -55,45 +64,49 @@ def apply_to_file(
             f"--dtype {options.dtype} would round {options.unit} to whole numbers; leave it out"
         )
     calibration = load_calibration(calibration_path)
-    recording = open_frames([frames], raw=options.raw, dataset=options.dataset)
     refuse_existing([out], options.force)
-    inputs = (calibration_path, frames, options.base, options.shutter)
-    if out.exists() and any(path and path.exists() and path.samefile(out) for path in inputs):
+    recording = _open(frames, options)
+    named = {"base": options.base, "shutter": options.shutter}
+    companions = {name: _open(path, options) for name, path in named.items() if path}
+    recordings = [recording, *companions.values()]
+    inputs = [calibration_path, *(path for one in recordings for path, _ in one.files)]
+    if out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
         raise InputError(f"{out}: is one of the inputs; choose another --out")
-    base, shutter = (
-        _average(path, options) if path else None for path in (options.base, options.shutter)
-    )
+    averages = {name: _average(companion) for name, companion in companions.items()}
     point = options.point
     if point.integration_time_s is None:
         point = replace(point, integration_time_s=recording.integration_time_s)
-    checks, done, clipped = (
-        FrameChecks(recording.bits or calibration.typed_summary.bits, calibration.region),
-        0,
-        False,
-    )
+    checks = FrameChecks(recording.bits or calibration.typed_summary.bits, calibration.region)
+    count = 1 if is_picture(out) else recording.count
+    floats, whole = _Buffer("float32"), _Buffer(options.dtype)
+    done, clipped = 0, False
     with (
         warnings.catch_warnings(record=True) as caught,
         replacing(out) as partial,
-        write_frames(
-            partial, recording.count, recording.shape, options.dtype, recording.single
-        ) as write,
+        write_frames(partial, count, recording.shape, options.dtype, recording.single) as write,
     ):
         warnings.simplefilter("default", CalibrationWarning)
-        for batch in recording.batches():
-            checks.see(batch)
+        for read in recording.batches(reuse=True):
+            checks.see(read)
+            batch = read[: count - done]
             corrected = calibration.apply(
                 batch,
                 options.table,
+                floats.like(batch),
                 **asdict(point),
-                base=base,
-                shutter=shutter,
+                base=averages.get("base"),
+                shutter=averages.get("shutter"),
                 unit=options.unit,
             )
-            if options.dtype != "float32":
-                clipped |= _round_into(corrected, options.dtype)
-            write(corrected.astype(options.dtype, copy=False))
+            if options.dtype == "float32":
+                write(corrected)
+            else:
+                clipped |= _round_into(corrected, whole.like(batch))
+                write(whole.like(batch))
             done += len(batch)
-            progress(done, recording.count)
+            progress(done, count)
+            if done == count and is_picture(out):
+                break
     said = [str(w.message) for w in caught if issubclass(w.category, CalibrationWarning)]
     if clipped:
         said.append(f"Some values did not fit {options.dtype}, and were clipped.")
@@ -102,22 +115,43 @@ def apply_to_file(
     doubts = summary.doubts(
         fit.table if fit and converted else calibration.table(options.table).name
     )
-    said = list(dict.fromkeys([*doubts, *checks.warnings(), *said]))
+    of_files = [warning for one in recordings for warning in one.warnings]
+    said = list(dict.fromkeys([*doubts, *of_files, *checks.warnings(), *said]))
     return Applied(str(out), done, options.unit, said)
 
 
-def _average(path: Path, options: ApplyOptions) -> Array:
-    recording = open_frames([path], raw=options.raw, dataset=options.dataset)
+def _open(frames: Path, options: ApplyOptions) -> Recording:
+    return open_recording(
+        [frames], raw=options.raw, dataset=options.dataset, swap_bytes=options.swap_bytes
+    )
+
+
+def _average(recording: Recording) -> Array:
     total = np.zeros(recording.shape)
-    for batch in recording.batches():
+    for batch in recording.batches(reuse=True):
         total += batch.sum(axis=0, dtype=np.float64)
     return total / recording.count
 
 
-def _round_into(values: Array, dtype: str) -> bool:
-    """In place. Returns whether any value had to be clipped."""
-    span = np.iinfo(dtype)
+class _Buffer:
+    """Memory that every batch uses in turn. Fresh memory costs more than correcting does."""
+
+    def __init__(self, dtype: str) -> None:
+        self._frames: Array = np.empty(0, dtype)
+
+    def like(self, batch: Array) -> Array:
+        """An array of the batch's shape."""
+        if len(self._frames) < len(batch):
+            self._frames = np.empty(batch.shape, self._frames.dtype)
+        return self._frames[: len(batch)]
+
+
+def _round_into(values: Array, whole: Array) -> bool:
+    """Round `values`, which are overwritten. Returns whether any had to be clipped."""
+    span = np.iinfo(whole.dtype)
     np.rint(values, out=values)
     fits = bool(values.min() >= span.min and values.max() <= span.max)
-    np.clip(np.nan_to_num(values, copy=False), span.min, span.max, out=values)
+    if not fits:
+        np.clip(np.nan_to_num(values, copy=False), span.min, span.max, out=values)
+    np.copyto(whole, values, casting="unsafe")
     return not fits

@@ -4,6 +4,7 @@ import numpy as np
 
 from procedures.analysis.captures.warnings import CHECK_THE_DEPTH
 from procedures.arrays import Array, Mask
+from station.frames.swapping import holds_16_bit_counts
 
 _PATCH = 64
 _FEWEST_PIXELS = 48
@@ -39,7 +40,8 @@ class FrameChecks:
         if self._swapped:
             found.append(
                 "the frames look as if their bytes are swapped; "
-                "for raw files, check `byte_order`, `dtype` and `header`"
+                "put that right with `swap_bytes` or --swap-bytes, "
+                "or for raw files check `byte_order`, `dtype` and `header`"
             )
         if self._bits is not None and self._highest > 2**self._bits - 1:
             found.append(
@@ -62,6 +64,8 @@ def _roughness(values: Array, axis: int) -> float:
 
 
 def _looks_swapped(patch: Array) -> bool:
+    if patch.dtype.itemsize > 2 and holds_16_bit_counts(patch):
+        patch = patch.astype(np.uint16)
     if patch.dtype.kind == "f":
         # The exponent of a swapped float is made of the low bits of its fraction.
         with np.errstate(invalid="ignore"):

@@ -10,13 +10,18 @@ from procedures.arrays import Array
 from procedures.errors import InputError
 from station.frames.stack import Stack
 
+NOT_DATA = "A picture to look at. Its grey levels are stretched, and are not data."
+"""The comment in a picture that the station wrote."""
 _NOT_GREY = {2: "a colour", 3: "a palette", 4: "a grey and alpha", 6: "a colour"}
 
 
 def open_png(path: Path) -> Stack:
     """The header is read here, because Pillow hides the bit depth of images that it converts."""
     with path.open("rb") as file:
-        columns, rows, depth, colour_type = struct.unpack(">16x2I2B", file.read(26))
+        start = file.read(256)
+    columns, rows, depth, colour_type = struct.unpack_from(">16x2I2B", start)
+    if NOT_DATA.encode() in start:
+        raise InputError("is a picture from `station apply`, whose grey levels are not counts")
     if colour_type in _NOT_GREY:
         raise InputError(
             f"is {_NOT_GREY[colour_type]} image, whose values are not plain counts; "

@@ -29,6 +29,7 @@ def open_ptw(path: Path) -> Stack:
     name = header[44:64].partition(b"\0")[0].decode("latin-1").strip()
     if start < _FIELDS_END:
         raise InputError(f"gives its PTW header {start} bytes, which is too few: it is damaged")
+    housing_c = round(housing_k + ABSOLUTE_ZERO_C, 3) if 0 < housing_k < 500 else None
     stack = Stack(
         count,
         (rows, columns),
@@ -40,7 +41,9 @@ def open_ptw(path: Path) -> Stack:
             float(f"{integration_time_s:.6g}") if 0 < integration_time_s < math.inf else None
         ),
         bits=bits if 8 <= bits <= 16 else None,
-        camera_c=round(housing_k + ABSOLUTE_ZERO_C, 3) if 0 < housing_k < 500 else None,
+        # It is the camera's only thermometer, so it also stands for the sensor's.
+        camera_c=housing_c,
+        housing_c=housing_c,
         camera=name if name and name.isprintable() else None,
     )
     check_size(path, start + count * (frame_header + rows * columns * _COUNTS.itemsize))

@@ -85,8 +85,9 @@ def read_stream(
     """Batches of the frames that come next in an open file."""
     step = frames_within(BATCH_BYTES, shape, dtype, frame_header)
     frame_bytes = frame_header + math.prod(shape) * dtype.itemsize
+    buffer = np.empty((min(step, count), frame_bytes), np.uint8)
     for first in range(0, count, step):
-        block = np.empty((min(step, count - first), frame_bytes), np.uint8)
+        block = buffer[: count - first]
         fill(block, file)
         yield block[:, frame_header:].view(dtype).reshape(-1, *shape)
 

@@ -1,9 +1,6 @@
-"""Which reader takes which file, and several files as one recording."""
+"""One or more files as one recording."""
 
-import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
@@ -12,38 +9,10 @@ import numpy as np
 
 from procedures.arrays import Array
 from procedures.errors import InputError
-from station.frames.delimited import open_delimited
-from station.frames.hdf5 import open_hdf5
-from station.frames.mat import open_mat
-from station.frames.npy import open_npy
-from station.frames.png import open_png
-from station.frames.ptw import open_ptw
-from station.frames.raw import RawLayout, open_raw
+from station.frames.formats import blamed, open_file
+from station.frames.raw import RawLayout
 from station.frames.stack import BATCH_BYTES, DType, Stack, describe_shape, frames_within
-from station.frames.tiff import open_tiff
-
-
-@dataclass(frozen=True)
-class _Format:
-    name: str
-    suffixes: tuple[str, ...]
-    signature: bytes
-    """A regular expression for the start of a file."""
-    open: Callable[[Path, str | None], Stack]
-
-
-_FORMATS = (
-    _Format("NumPy", (".npy",), rb"\x93NUMPY", lambda path, _: open_npy(path)),
-    _Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", lambda path, _: open_png(path)),
-    _Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", lambda path, _: open_tiff(path)),
-    _Format("PTW", (".ptw",), rb"CED\0", lambda path, _: open_ptw(path)),
-    _Format("MATLAB (version 6 or later)", (".mat",), rb"MATLAB \d", open_mat),
-    _Format("HDF5", (".h5", ".hdf5"), rb"(?s)(.{512})*\x89HDF\r\n\x1a\n", open_hdf5),
-)
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
-_NUMBERS_AS_TEXT = re.compile(rb"\d[,;\t ][-+.,;\t \deE\"]*\d[\",;\t ]*[\r\n]|[\d.,;\t ]{200}")
-_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_START_BYTES = 8200
+from station.frames.swapping import swapped
 
 
 @dataclass(frozen=True)
@@ -58,40 +27,61 @@ class Recording:
     integration_time_s: float | None
     bits: int | None
     camera_c: float | None
+    housing_c: float | None
     camera: str | None
+    serial: str | None
+    swap_bytes: bool
+    warnings: tuple[str, ...]
     files: tuple[tuple[Path, Stack], ...] = field(repr=False)
 
-    def batches(self) -> Iterator[Array]:
-        """Yield contiguous 3D arrays of `dtype`. Each is at most 16 MiB, or a single frame."""
+    def batches(self, reuse: bool = False) -> Iterator[Array]:
+        """Yield contiguous 3D arrays of `dtype`. Each is at most `BATCH_BYTES`, or a single frame.
+
+        With `reuse`, which is quicker, a batch may be overwritten when the next is asked for.
+        """
         step = frames_within(BATCH_BYTES, self.shape, self.dtype)
         for path, stack in self.files:
-            with _blamed(path):
+            with blamed(path):
                 seen = 0
                 for block in stack.read():
                     seen += len(block)
                     if block.shape[1:] != self.shape:
                         raise InputError("its frames are not of the size that its header gave")
                     for first in range(0, len(block), step):
-                        yield np.require(block[first : first + step], self.dtype, ["C", "A", "W"])
+                        yield self._prepared(block[first : first + step], reuse)
                     del block  # Otherwise it would stay in memory while the next is read.
                 if seen != stack.count:
                     raise InputError(f"gave {seen} of its {stack.count} frames; has it changed?")
 
+    def _prepared(self, frames: Array, reuse: bool) -> Array:
+        if reuse:
+            batch = np.require(frames, self.dtype, ["C", "A", "W"])
+        else:
+            batch = np.array(frames, self.dtype, order="C")
+        return swapped(batch) if self.swap_bytes else batch
+
 
 def open_frames(
-    paths: Sequence[Path], *, raw: RawLayout | None = None, dataset: str | None = None
+    paths: Sequence[Path],
+    *,
+    raw: RawLayout | None = None,
+    dataset: str | None = None,
+    swap_bytes: bool = False,
 ) -> Recording:
-    """Check every file's header. `raw` is for headerless files, `dataset` for HDF5 and .mat."""
+    """Check every file's header. `raw` is for headerless files, `dataset` for named arrays."""
     if not paths:
         raise InputError("no file of frames was given")
-    files = tuple((path, _open(path, raw, dataset)) for path in paths)
-    first = files[0][1]
+    files = tuple((path, open_file(path, raw, dataset)) for path in paths)
+    stacks = [stack for _, stack in files]
+    first = stacks[0]
     expected = _describe(first)
     for path, stack in files:
         if _describe(stack) != expected:
             raise InputError(f"{path}: has {_describe(stack)}, but {paths[0]} has {expected}")
-    housings_c = [stack.camera_c for _, stack in files if stack.camera_c is not None]
-    count = sum(stack.count for _, stack in files)
+    if swap_bytes and first.dtype.itemsize == 1:
+        raise InputError(f"{paths[0]}: has one byte to a pixel, so there are no bytes to swap")
+    count = sum(stack.count for stack in stacks)
+    doubts = {stack.warning: path for path, stack in reversed(files) if stack.warning}
     return Recording(
         count=count,
         shape=first.shape,
@@ -99,10 +89,19 @@ def open_frames(
         single=first.single and count == 1,
         integration_time_s=first.integration_time_s,
         bits=first.bits,
-        camera_c=fmean(housings_c) if housings_c else None,
+        camera_c=_mean_stated(stack.camera_c for stack in stacks),
+        housing_c=_mean_stated(stack.housing_c for stack in stacks),
         camera=first.camera,
+        serial=first.serial,
+        swap_bytes=swap_bytes,
+        warnings=tuple(f"{path}: {doubt}" for doubt, path in doubts.items()),
         files=files,
     )
+
+
+def _mean_stated(values: Iterable[float | None]) -> float | None:
+    stated = [value for value in values if value is not None]
+    return fmean(stated) if stated else None
 
 
 def _working_dtype(stack: Stack) -> DType:
@@ -113,54 +112,6 @@ def _working_dtype(stack: Stack) -> DType:
 def _describe(stack: Stack) -> str:
     """Describe everything that the files of one recording must have in common."""
     bits = f", {stack.bits} bits" if stack.bits else ""
-    time = f", integrated for {stack.integration_time_s} s" if stack.integration_time_s else ""
+    time_s = stack.integration_time_s
+    time = "" if time_s is None else f", integrated for {time_s} s"
     return f"frames of {describe_shape(stack.shape)} in {_working_dtype(stack)}{bits}{time}"
-
-
-def _open(path: Path, raw: RawLayout | None, dataset: str | None) -> Stack:
-    """Choose the reader by the file's first bytes, and only then by its suffix."""
-    with _blamed(path), warnings.catch_warnings(action="ignore"):
-        if path.exists() and not path.is_file():
-            raise InputError("is not a file; for the files in a folder, add a pattern such as /*")
-        with path.open("rb") as file:
-            start = file.read(_START_BYTES)
-        if not start:
-            raise InputError("is empty")
-        for known in _FORMATS:
-            if re.match(known.signature, start):
-                return known.open(path, dataset)
-        if path.suffix.lower() in _TEXT_SUFFIXES and (raw is None or _is_text(start)):
-            return open_delimited(path)
-        if raw is None:
-            raise InputError(_unknown_format(path.suffix.lower()))
-        return open_raw(path, raw)
-
-
-def _is_text(start: bytes) -> bool:
-    narrow = start.replace(b"\0", b"")
-    return not _BINARY.search(narrow) and bool(_NUMBERS_AS_TEXT.search(narrow))
-
-
-def _unknown_format(suffix: str) -> str:
-    advice = "if it is headerless, give its `raw` layout: width, height and dtype"
-    for known in _FORMATS:
-        if suffix in known.suffixes:
-            return f"does not begin as a {known.name} file does, so it may be damaged; {advice}"
-    suffixes = ", ".join(known.suffixes[0] for known in _FORMATS)
-    return f"is in none of the known formats ({suffixes}, {_TEXT_SUFFIXES[0]}); {advice}"
-
-
-@contextmanager
-def _blamed(path: Path) -> Iterator[None]:
-    """Name the file in every error. Libraries raise all kinds of exception for a damaged one."""
-    try:
-        yield
-    except InputError as error:
-        if str(error).startswith(f"{path}:"):
-            raise
-        raise InputError(f"{path}: {error}") from error
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno:
-            raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-        cause = str(error)[:200] or type(error).__name__
-        raise InputError(f"{path}: is damaged or was cut short: {cause}") from error

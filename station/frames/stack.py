@@ -1,6 +1,6 @@
 """What every format's reader returns, and the rules that they share.
 
-A reader raises InputError with the cause alone; `recording` adds the file's name.
+A reader raises InputError with the cause alone; `formats` adds the file's name.
 """
 
 import math
@@ -32,11 +32,18 @@ class Stack:
     dtype: DType
     single: bool
     read: Callable[[], Iterator[Array]]
-    """Opens the file and yields 3D arrays, in whatever byte order and strides it has."""
+    """Opens the file and yields 3D arrays, in whatever byte order and strides it has.
+
+    Each may be overwritten when the next is asked for.
+    """
     integration_time_s: float | None = None
     bits: int | None = None
     camera_c: float | None = None
+    housing_c: float | None = None
     camera: str | None = None
+    serial: str | None = None
+    warning: str | None = None
+    """What the user should know of how the file was read."""
 
     def __post_init__(self) -> None:
         check_frame_size(self.shape)

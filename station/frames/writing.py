@@ -1,9 +1,12 @@
 """Frames to a file, a batch at a time."""
 
 import math
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,10 +14,12 @@ from numpy.typing import DTypeLike
 from procedures.arrays import Array
 from procedures.errors import InputError
 from station.errors import StorageError
+from station.frames.png import NOT_DATA
 from station.frames.stack import DType
 
 _CLASSIC_TIFF_BYTES = (1 << 32) - (1 << 25)
 _TIFF_PAGE_BYTES = 512
+_STRETCH_PERCENTILES = (0.5, 99.5)
 
 Axes = tuple[int, ...]
 _Put = Callable[[int, Array], object]
@@ -22,15 +27,25 @@ _Put = Callable[[int, Array], object]
 
 
 def _raw(opened: ExitStack, path: Path, _: Axes, __: DType) -> _Put:
-    file = opened.enter_context(path.open("wb"))
-    return lambda _, batch: file.write(batch.data)
+    return _appending(opened.enter_context(path.open("wb")))
 
 
 def _npy(opened: ExitStack, path: Path, axes: Axes, dtype: DType) -> _Put:
     file = opened.enter_context(path.open("wb"))
     header = {"descr": dtype.str, "fortran_order": False, "shape": axes}
     np.lib.format.write_array_header_1_0(file, header)
-    return lambda _, batch: file.write(batch.data)
+    return _appending(file)
+
+
+def _appending(file: BinaryIO) -> _Put:
+    def put(_: int, batch: Array) -> None:
+        file.write(batch.data)
+        if sys.platform == "linux":
+            # This sets the disk to work at once, so that little is left for the sync at the end.
+            with suppress(OSError):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    return put
 
 
 def _tiff(opened: ExitStack, path: Path, axes: Axes, dtype: DType) -> _Put:
@@ -63,7 +78,30 @@ def _hdf5(opened: ExitStack, path: Path, axes: Axes, dtype: DType) -> _Put:
     return put
 
 
-_WRITERS = {".npy": _npy, ".tif": _tiff, ".tiff": _tiff, ".h5": _hdf5, ".raw": _raw}
+def _png(_: ExitStack, path: Path, __: Axes, ___: DType) -> _Put:
+    from PIL import Image, PngImagePlugin
+
+    comment = PngImagePlugin.PngInfo()
+    comment.add_text("Comment", NOT_DATA)
+    return lambda _, batch: Image.fromarray(_stretched(batch[0])).save(path, "PNG", pnginfo=comment)
+
+
+def _stretched(frame: Array) -> Array:
+    """Grey levels, with a stretch that a few wild pixels cannot spoil. NaN is black."""
+    finite = frame[np.isfinite(frame)].astype(np.float64)
+    low, high = np.percentile(finite, _STRETCH_PERCENTILES) if finite.size else (0.0, 0.0)
+    if low == high:
+        low, high = low - 1, high + 1
+    share = np.nan_to_num(((frame - low) / (high - low)).clip(0, 1))
+    return np.asarray((255 * share).round(), np.uint8)
+
+
+_WRITERS = {".npy": _npy, ".tif": _tiff, ".tiff": _tiff, ".h5": _hdf5, ".raw": _raw, ".png": _png}
+
+
+def is_picture(path: Path) -> bool:
+    """Whether a file of this name takes one frame, and stretches it for the eye."""
+    return path.suffix.lower() == ".png"
 
 
 def check_frames_suffix(path: Path) -> None:
@@ -81,6 +119,8 @@ def write_frames(
     Values are little-endian. `single` stores the one frame with two axes.
     """
     check_frames_suffix(path)
+    if is_picture(path) and count != 1:
+        raise ValueError(f"{path} can show one frame, not {count}")
     stored = np.dtype(dtype).newbyteorder("<")
     axes = tuple(map(int, shape if single else (count, *shape)))
     written = 0

@@ -1,9 +1,5 @@
 """An import manifest: which files hold which captures, and under what conditions."""
 
-import glob
-import re
-import unicodedata
-from collections import Counter
 from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
@@ -22,7 +18,7 @@ from procedures.axes import (
 from procedures.captures import Measured
 from procedures.errors import InputError
 from procedures.sweeps import MAX_CAPTURES
-from station.frames import RawLayout, Recording, open_frames
+from station.frames import RawLayout, Recording, open_recording
 from station.frames.stack import describe_shape
 from station.inputs.capture_times import WrittenMoment, seconds_since_the_first
 from station.inputs.document import Document
@@ -52,7 +48,7 @@ class CaptureEntry(Settings):
         BeforeValidator(lambda written: written if isinstance(written, list) else [written]),
         Field(min_length=1),
     ]
-    """A path or a pattern, or a list of them, relative to the manifest."""
+    """A file, a folder or a pattern, or a list of them, relative to the manifest."""
     dataset: str | None = None
     """The array to read from an HDF5 or .mat file."""
     time: WrittenMoment | None = None
@@ -70,6 +66,8 @@ class ManifestFile(Settings):
     ambient: Temperature | None = None
     """The room that the blackbody reflects."""
     raw: RawLayout | None = None
+    swap_bytes: bool = False
+    """Whether the counts were saved with their bytes in the wrong order, in whatever format."""
     captures: list[CaptureEntry] = Field(min_length=1, max_length=MAX_CAPTURES)
 
 
@@ -96,7 +94,7 @@ class Manifest:
     identity: dict[str, str]
     captures: tuple[RecordedCapture, ...]
     warnings: tuple[str, ...]
-    """Where the manifest overrules a file's header."""
+    """Where the manifest overrules a file's header, and doubts about how files were read."""
 
 
 def read_manifest(path: Path) -> Manifest:
@@ -109,18 +107,23 @@ def read_manifest(path: Path) -> Manifest:
     captures: list[RecordedCapture] = []
     for number, entry in enumerate(written.captures):
         try:
-            paths = _find_files(entry.files, path)
-            recording = open_frames(paths, raw=written.raw, dataset=entry.dataset)
+            recording = open_recording(
+                entry.files,
+                named_in=path,
+                raw=written.raw,
+                dataset=entry.dataset,
+                swap_bytes=written.swap_bytes,
+            )
             if captures and recording.shape != captures[0].recording.shape:
                 raise InputError(
-                    f"{paths[0]}: has frames of {describe_shape(recording.shape)}, but the first "
-                    f"capture's have {describe_shape(captures[0].recording.shape)}"
+                    f"{recording.files[0][0]}: has frames of {describe_shape(recording.shape)}, "
+                    f"but the first capture's have {describe_shape(captures[0].recording.shape)}"
                 )
         except InputError as error:
             raise document.error(str(error), ("captures", number, "files")) from error
         measured = Measured(
             camera_c=_stated_or(entry.sensor_temperature, recording.camera_c),
-            housing_c=entry.housing_temperature,
+            housing_c=_stated_or(entry.housing_temperature, recording.housing_c),
             started_s=starts_s[number],
         )
         captures.append(
@@ -131,7 +134,9 @@ def read_manifest(path: Path) -> Manifest:
     if camera.bits is None and len(depths) > 1:
         raise document.error("the files' headers state different bit depths; state `bits`")
     named = next((c.recording.camera for c in captures if c.recording.camera), None)
-    identity = {"model": camera.model or named, "serial": camera.serial}
+    serial = next((c.recording.serial for c in captures if c.recording.serial), None)
+    identity = {"model": camera.model or named, "serial": camera.serial or serial}
+    doubts = dict.fromkeys(doubt for c in captures for doubt in c.recording.warnings)
     return Manifest(
         text=document.text,
         bits=camera.bits or next(iter(depths), None),
@@ -141,7 +146,7 @@ def read_manifest(path: Path) -> Manifest:
         readout=camera,
         identity={key: value for key, value in identity.items() if value},
         captures=tuple(captures),
-        warnings=_overruled_times(document, captures),
+        warnings=(*_overruled_times(document, captures), *doubts),
     )
 
 
@@ -164,38 +169,3 @@ def _overruled_times(document: Document, captures: list[RecordedCapture]) -> tup
         and (own_s := capture.recording.integration_time_s)
         and not isclose(stated_s, own_s, rel_tol=1e-3)
     )
-
-
-def _find_files(patterns: list[str], manifest: Path) -> list[Path]:
-    paths = [path for pattern in patterns for path in _matches(pattern, manifest)]
-    path, times = Counter(paths).most_common(1)[0]
-    if times > 1:
-        raise InputError(f"{path} is named {times} times, which would understate the noise")
-    return paths
-
-
-def _matches(written: str, manifest: Path) -> list[Path]:
-    """Brackets are first taken as part of a name, and only then as a set of characters."""
-    folder = manifest.parent
-    # macOS decomposes the accents in names, and editors compose them.
-    spellings = [written, *(unicodedata.normalize(form, written) for form in ("NFC", "NFD"))]
-    try:
-        for spelling in dict.fromkeys(spellings):
-            pattern = str(Path(spelling.replace("\\", "/")).expanduser())
-            if re.search(r"[*?[]", pattern) is None and (folder / pattern).exists():
-                return [folder / pattern]
-            for reading in (glob.escape(pattern), pattern.replace("[", "[[]"), pattern):
-                # Unlike Path.glob, this takes absolute patterns and skips hidden files.
-                names = glob.glob(reading, root_dir=folder, recursive=True)  # noqa: PTH207
-                paths = [folder / name for name in sorted(names, key=_natural_order)]
-                if files := [path for path in paths if path.is_file() and path != manifest]:
-                    return files
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{written!r} cannot be looked up: {error}") from error
-    raise InputError(f"no file matches {written!r}; paths start from {folder.absolute()}")
-
-
-def _natural_order(name: str) -> tuple[list[str | int], str]:
-    """2 before 10."""
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name

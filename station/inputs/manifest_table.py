@@ -24,7 +24,7 @@ _SHARED = {
         name: ("camera", name)
         for name in ("bits", "band", "model", "serial", *Readout.model_fields)
     },
-    **{name: (name,) for name in ("emissivity", "ambient")},
+    **{name: (name,) for name in ("emissivity", "ambient", "swap_bytes")},
     **{name: ("raw", name) for name in RawLayout.model_fields},
 }
 _NAMES = (*_PER_CAPTURE, *_SHARED, "notes")

@@ -6,9 +6,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import bench_time, camera, frames, scale
+from tests.benchmarks import bench_time, camera, files, frames, scale
 
-GROUPS = {"bench-time": bench_time, "frames": frames, "camera": camera, "scale": scale}
+GROUPS = {
+    "bench-time": bench_time,
+    "frames": frames,
+    "files": files,
+    "camera": camera,
+    "scale": scale,
+}
 OUTCOMES = {True: "met", False: "**missed**", None: ""}
 
 

@@ -26,12 +26,12 @@ def measure(scratch) -> Iterator[Row]:
         frames = np.random.default_rng(0).integers(5000, 7000, (FRAMES, *shape), np.uint16)
         yield from _statistics(size, frames)
         for bad_percent in BAD_PERCENTS:
-            result = _calibrate(scratch, shape, bad_percent)
+            result = calibrate(scratch, shape, bad_percent)
             own = np.stack(list(station.open_session(result.folder).frames(7)))
             yield from _correction(f"{size}, {bad_percent:g} % bad", own, result.calibration)
 
 
-def _calibrate(scratch, shape, bad_percent):
+def calibrate(scratch, shape, bad_percent):
     recipe = """
     frames: 16
     steps:

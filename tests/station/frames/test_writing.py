@@ -2,11 +2,12 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 from procedures.errors import InputError
 from station.errors import StorageError
 from station.frames import check_frames_suffix, open_frames, write_frames, writing
-from tests.station.frames.samples import STACK
+from tests.station.frames.samples import STACK, refusal
 
 
 def load_hdf5(path):
@@ -48,7 +49,19 @@ def test_tiff_is_big_only_when_it_must_be(tmp_path, monkeypatch):
 
 def test_other_suffixes_are_refused(tmp_path):
     with pytest.raises(InputError, match=r"must end in \.npy"):
-        check_frames_suffix(tmp_path / "a.png")
+        check_frames_suffix(tmp_path / "a.jpg")
+
+
+def test_a_picture_is_stretched_past_wild_pixels_and_is_not_read_back(tmp_path):
+    frame = np.tile(np.linspace(7000, 7100, 101, dtype=np.float32), (20, 1))
+    frame[0, :3] = 1e9, -1e9, np.nan
+    with write_frames(tmp_path / "a.png", 1, frame.shape, np.float32, True) as write:
+        write(frame[np.newaxis])
+    with Image.open(tmp_path / "a.png") as image:
+        grey = np.array(image)
+    assert grey[0, :3].tolist() == [255, 0, 0]
+    assert grey[1, [0, 20, 80, 100]].tolist() == [0, 51, 204, 255]
+    assert "not counts" in refusal(tmp_path / "a.png")
 
 
 @pytest.mark.parametrize("suffix", LOADERS)

@@ -117,7 +117,7 @@ def test_a_ptw_header_fills_in_and_is_overruled_aloud(read):
         ("{step: b, files: none*.npy}", ":3: .*no file matches 'none"),
         ("{step: b, files: small.npy}", ":3: .*small.npy: has frames of 3 rows"),
         ("{step: b, files: '*/f1.raw'}", ":3: .*`raw` layout"),
-        ("{step: b, files: '20 °C [a]'}", ":3: .*no file matches"),
+        ("{step: b, files: '20 °C [a]'}", ":3: .*`raw` layout"),
         ("{step: b, files: [hot.npy, h*.npy]}", ":3: .*named 2 times"),
         ("{step: b, files: []}", ":3: .*at least 1"),
         ("{step: b, files: hot.npy, blackbody: 20}", ":3: .*needs a unit"),
