@@ -76,6 +76,17 @@ def _unless_discredited(
     return replace(limit, passed=False, reason=reason)
 
 
+def failed_limits(summary: Summary) -> list[str]:
+    """Their names, each with its table if the recipe has several."""
+    several = len(summary.tables) > 1
+    names = (
+        f"{limit.name} ({limit.table})" if several and limit.table else limit.name
+        for limit in summary.limits
+        if not limit.passed
+    )
+    return list(dict.fromkeys(names))
+
+
 def verdict_of(summary: Summary) -> Verdict:
     """Pass only if every limit is met, and the tables that they speak for are shown to be good."""
     tables = summary.tables

@@ -1,7 +1,29 @@
 """A session, for the terminal."""
 
+from dataclasses import replace
+
+from procedures.analysis.limits import failed_limits
+from station.cli.summary_view import print_summary, print_verdict
 from station.cli.terminal import print_table, say, warn
-from station.commands.show import SessionFacts
+from station.commands.show import RunFacts, SessionFacts
+
+
+def print_run(run: RunFacts) -> None:
+    """The verdict comes first, and again after the figures, since a long run scrolls past it."""
+    about, summary = run.session, run.summary
+    if about.damaged:
+        say("DAMAGED: part of the session cannot be read; see the warnings", "bold red")
+    if summary is None:
+        why = "this is a session without its results"
+        say(f"NO VERDICT: {why if about.status == 'complete' else 'the run is unfinished'}", "bold")
+        print_session(about)
+        return
+    print_verdict(summary)
+    if failed := failed_limits(summary):
+        say(f"Failed limits: {', '.join(failed)}", "red")
+    say()
+    print_session(replace(about, warnings=[w for w in about.warnings if w not in summary.warnings]))
+    print_summary(summary)
 
 
 def print_session(about: SessionFacts) -> None:

@@ -15,25 +15,27 @@ def show(
     ],
     as_json: Json = False,
 ) -> None:
-    """Describe a session or a calibration, and verify its checksums."""
+    """Give a run's verdict, describe its session or calibration, and verify the checksums."""
     from dataclasses import asdict
 
-    from station.cli.session_view import print_session
-    from station.cli.summary_view import print_summary
+    from station.cli.session_view import print_run
+    from station.cli.summary_view import print_summary, print_verdict
     from station.cli.terminal import print_json
-    from station.commands.show import SessionFacts
+    from station.commands.show import RunFacts
     from station.commands.show import show as describe
 
     found = describe(path)
-    if isinstance(found, SessionFacts):
+    if isinstance(found, RunFacts):
         if as_json:
-            print_json(asdict(found))
+            verdict = found.summary.verdict if found.summary else "none"
+            print_json({"verdict": verdict, **asdict(found.session)})
         else:
-            print_session(found)
-        if found.damaged:
+            print_run(found)
+        if found.session.damaged:
             raise typer.Exit(FAULT)
     elif as_json:
         rows, columns = found.region.shape
         print_json({"kind": "calibration", "width": columns, "height": rows, **found.summary})
     else:
+        print_verdict(found.typed_summary)
         print_summary(found.typed_summary)

@@ -25,6 +25,11 @@ def print_summary(summary: Summary) -> None:
     if summary.limits:
         print_table(("Limit", ">Allowed", ">Measured", ""), map(_limit_row, summary.limits))
     warn(summary.warnings)
+    print_verdict(summary)
+
+
+def print_verdict(summary: Summary) -> None:
+    """One line, with the recipe and whatever qualifies the verdict."""
     word, style = _VERDICTS[summary.verdict]
     notes = ["SIMULATED"] if summary.simulated else []
     if summary.status != "complete":

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from procedures.analysis.summary import Status
+from procedures.analysis.summary import Status, Summary
 from procedures.captures import Record
 from procedures.correction.calibration import Calibration
 from station.store.calibration_file import load_calibration
@@ -40,7 +40,15 @@ class SessionFacts:
     warnings: list[str]
 
 
-def show(path: Path) -> Calibration | SessionFacts:
+@dataclass(frozen=True)
+class RunFacts:
+    """A session, and the summary that stands beside it if that is sound and its own."""
+
+    session: SessionFacts
+    summary: Summary | None = None
+
+
+def show(path: Path) -> Calibration | RunFacts:
     """A run's folder stands for its session, or for its calibration if it has no session."""
     folder = RunFolder(path)
     has_session = folder.session.exists() or folder.is_unfinished
@@ -48,14 +56,17 @@ def show(path: Path) -> Calibration | SessionFacts:
     if only_results or (path.is_file() and kind_of(path) == "calibration"):
         return load_calibration(path)
     facts = describe_session(open_session(path).verified())
-    if path.is_dir() and holds_other_results(folder, facts.session_id):
+    if not path.is_dir():
+        return RunFacts(facts)
+    if holds_other_results(folder, facts.session_id):
         advice = "The results in this folder are another session's; station resume replaces them."
-        return replace(facts, status="interrupted", warnings=[*facts.warnings, advice])
-    was_analysed = path.is_dir() and facts.status == "complete" and folder.summary.exists()
-    if was_analysed and not finished_summary(folder):
+    elif facts.status != "complete" or not folder.summary.exists():
+        return RunFacts(facts)
+    elif written := finished_summary(folder):
+        return RunFacts(facts, Summary.from_json(written))
+    else:
         advice = "The results are missing or damaged; station resume makes them again."
-        return replace(facts, status="interrupted", warnings=[*facts.warnings, advice])
-    return facts
+    return RunFacts(replace(facts, status="interrupted", warnings=[*facts.warnings, advice]))
 
 
 def describe_session(session: Session) -> SessionFacts:

@@ -27,6 +27,7 @@ sys.exit(status)
 
 def measure(scratch) -> Iterator[Row]:
     yield from _start_up(scratch)
+    yield from _listing(scratch)
     yield from _streaming(scratch)
     yield from _large_replay(scratch)
     yield from _growth(scratch)
@@ -56,6 +57,15 @@ def _start_up(scratch):
         yield Row(f"station {name}", measured, f"< {most_s} s", times[name] < most_s)
     seconds, _ = _command("run", "two-point", "--bench", "sim", "--out", scratch / "first")
     yield Row("station run two-point --bench sim", f"{seconds:.1f} s", "≤ 15 s", seconds <= 15)
+
+
+def _listing(scratch):
+    """A thousand copies of the summary that `_start_up` left."""
+    folder, text = scratch / "year", (scratch / "first" / "summary.json").read_text("utf-8")
+    for number in range(1000):
+        write(folder / f"day-{number // 20}" / f"run-{number}" / "summary.json", text)
+    seconds = min(_command("list", folder)[0] for _ in range(3))
+    yield Row("station list of 1,000 runs", f"{seconds:.1f} s", "about 1 s", seconds < 1.5)
 
 
 def _streaming(scratch):

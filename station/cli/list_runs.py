@@ -1,0 +1,41 @@
+"""`station list`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from station.cli.options import Json
+
+
+def list_runs(
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="It is searched for runs at any depth.")
+    ],
+    serial: Annotated[
+        str | None, typer.Option(metavar="S", help="Show one camera's runs, and what changed.")
+    ] = None,
+    as_json: Json = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the rows as CSV.")] = False,
+) -> None:
+    """List the runs in a folder, with their verdicts and key figures."""
+    from procedures.errors import InputError
+    from station.cli.list_view import print_csv, print_runs
+    from station.cli.terminal import print_json, say, warn
+    from station.commands import list_runs as command
+
+    if as_json and as_csv:
+        raise InputError("give --json or --csv, but not both")
+    found = command.list_runs(folder)
+    rows = found if serial is None else command.history(found, serial)
+    if as_json:
+        print_json([vars(row) for row in rows])
+    elif as_csv:
+        print_csv(command.as_csv(rows))
+    elif rows:
+        print_runs(rows)
+    else:
+        say(f"{folder} holds no runs" + ("." if serial is None else f" of camera {serial!r}."))
+    if serial is not None:
+        nameless = (row for row in found if row.status == "damaged" and row.serial is None)
+        warn((f"{row.folder} is damaged, and may be this camera's." for row in nameless), True)

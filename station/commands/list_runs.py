@@ -1,0 +1,200 @@
+"""`station list`: a row for each run under a folder, from its summary and with no analysis."""
+
+import os
+from codecs import BOM_UTF8
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import TypeAdapter
+
+from procedures.analysis.limits import failed_limits
+from procedures.analysis.summary import Status, Summary, Verdict
+from procedures.errors import InputError
+from station.errors import StorageError
+from station.store.atomic import PARTIAL_PREFIX
+from station.store.run_folder import RunFolder
+from station.text.spreadsheet import csv_text
+
+# Validating straight from the bytes takes half as long as `Summary.from_json`.
+_SUMMARY = TypeAdapter(Summary)
+_NAMES = RunFolder(Path())
+_MARKS_OF_A_RUN = {path.name for path in (_NAMES.summary, _NAMES.session, _NAMES.calibration)}
+_PARTS_OF_A_RUN = {_NAMES.unfinished.name, _NAMES.damaged.name}
+_COMPARED = (
+    "verdict",
+    "failed_limits",
+    "recipe",
+    "netd_mk",
+    "responsivity_dn_per_k",
+    "worst_residual_mk",
+    "worst_nu_percent",
+    "bad_pixels",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRow:
+    """One run. Its fields are also its JSON, and what is not known is None."""
+
+    date: str | None = None
+    serial: str | None = None
+    model: str | None = None
+    operator: str | None = None
+    recipe: str | None = None
+    simulated: bool | None = None
+    status: Status | Literal["unanalysed", "damaged"]
+    verdict: Verdict | None = None
+    failed_limits: list[str] = field(default_factory=list)
+    netd_mk: float | None = None
+    responsivity_dn_per_k: float | None = None
+    worst_residual_mk: float | None = None
+    """Of the first table, like `worst_nu_percent`."""
+    worst_nu_percent: float | None = None
+    bad_pixels: int | None = None
+    operability_percent: float | None = None
+    warnings: int | None = None
+    note: str | None = None
+    """What is wrong with the run, apart from its limits."""
+    folder: str
+    changes: dict[str, dict[str, Any]] | None = None
+    """In one camera's history, `from` and `to` of each field that differs from the run before."""
+
+
+def list_runs(folder: Path) -> list[RunRow]:
+    """The runs at any depth, oldest first. Those with no date come last."""
+    if not folder.is_dir():
+        problem = "is a file; give the folder of the runs" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: {problem}")
+    return sorted(_rows(folder), key=lambda row: (row.date is None, row.date or "", row.folder))
+
+
+def history(rows: Sequence[RunRow], serial: str) -> list[RunRow]:
+    """One camera's runs. Each complete one is compared with the complete one before it."""
+    own, before = [], None
+    for row in rows:
+        if row.serial != serial:
+            continue
+        if row.status == "complete":
+            own.append(replace(row, changes=_changes(before, row)) if before else row)
+            before = row
+        else:
+            own.append(row)
+    return own
+
+
+def as_csv(rows: Sequence[RunRow]) -> str:
+    """Every field but `changes`, which a spreadsheet can work out from the rows."""
+    columns = [column.name for column in fields(RunRow) if column.name != "changes"]
+    cells = (vars(row) | {"failed_limits": ", ".join(row.failed_limits)} for row in rows)
+    return csv_text(columns, ([one[column] for column in columns] for one in cells))
+
+
+def _changes(before: RunRow, after: RunRow) -> dict[str, dict[str, Any]]:
+    pairs = {name: (getattr(before, name), getattr(after, name)) for name in _COMPARED}
+    return {name: {"from": old, "to": new} for name, (old, new) in pairs.items() if old != new}
+
+
+def _rows(top: Path) -> Iterator[RunRow]:
+    """Links are followed, but no folder is visited twice."""
+    unreadable: list[OSError] = []
+    seen: set[str] = set()
+    for path, folders, files in os.walk(top, onerror=unreadable.append, followlinks=True):
+        if (real := os.path.realpath(path)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        run, skipped = RunFolder(Path(path)), set()
+        unfinished = _NAMES.unfinished.name in folders and run.is_unfinished
+        if unfinished or not _MARKS_OF_A_RUN.isdisjoint(files):
+            yield _row(run, unfinished)
+            skipped = _PARTS_OF_A_RUN
+        folders[:] = sorted(
+            name for name in folders if name not in skipped and not name.startswith(PARTIAL_PREFIX)
+        )
+    for error in unreadable:
+        note = f"the folder cannot be read: {error.strerror}"
+        yield RunRow(status="damaged", note=note, folder=str(error.filename))
+
+
+def _row(run: RunFolder, unfinished: bool) -> RunRow:
+    try:
+        summary = _SUMMARY.validate_json(run.summary.read_bytes().removeprefix(BOM_UTF8))
+    except FileNotFoundError:
+        problem = "is missing" if run.calibration.exists() or run.report.exists() else None
+    except OSError as error:
+        problem = f"cannot be read: {error.strerror}"
+    except ValueError:
+        problem = "is damaged"
+    else:
+        # A complete summary beside an unfinished run is that of the run which it will replace.
+        if not (unfinished and summary.status == "complete"):
+            return _from_summary(run, summary)
+        problem = None
+    return _from_session(run, problem and f"{run.summary.name} {problem}")
+
+
+def _from_summary(run: RunFolder, summary: Summary) -> RunRow:
+    first = next(iter(summary.tables.values()), None)
+    by_residual, by_nu = (first.worst, first.worst_held_out) if first else (None, None)
+    return RunRow(
+        date=summary.created,
+        serial=summary.camera.get("serial"),
+        model=summary.camera.get("model"),
+        operator=summary.operator,
+        recipe=summary.recipe,
+        simulated=summary.simulated,
+        status=summary.status,
+        verdict=summary.verdict,
+        failed_limits=failed_limits(summary),
+        netd_mk=summary.netd_mk,
+        responsivity_dn_per_k=summary.responsivity_dn_per_k,
+        worst_residual_mk=by_residual.residual_mk if by_residual else None,
+        worst_nu_percent=by_nu.nu_percent if by_nu else None,
+        bad_pixels=summary.bad_pixels.count,
+        operability_percent=summary.bad_pixels.operability_percent,
+        warnings=len(summary.warnings),
+        note="; ".join(_faults(summary)) or None,
+        folder=str(run.path),
+    )
+
+
+def _faults(summary: Summary) -> Iterator[str]:
+    if summary.status != "complete":
+        yield "the run did not finish"
+    for name, table in summary.tables.items():
+        if table.problem or table.unchecked:
+            yield f"table {name} is {'not fitted' if table.problem else 'unchecked'}"
+    for number in summary.discredited:
+        yield f"capture {number} cannot be trusted"
+
+
+def _from_session(run: RunFolder, problem: str | None) -> RunRow:
+    """With no summary to go by, the session can still say whose run it is."""
+    # HDF5 takes a while to load, and most folders never need it.
+    from station.store.session import open_session
+
+    try:
+        session = open_session(run.path)
+    except (InputError, StorageError, OSError) as error:
+        return RunRow(status="damaged", note=problem or str(error), folder=str(run.path))
+    header = session.header
+    camera = header.instruments.get("camera", {})
+    row = RunRow(
+        date=header.created,
+        serial=camera.get("serial"),
+        model=camera.get("model"),
+        operator=header.operator,
+        recipe=header.recipe_data and header.recipe_data.get("name", "unnamed"),
+        simulated=header.simulated,
+        status="damaged",
+        note=problem,
+        folder=str(run.path),
+    )
+    if not session.complete:
+        note = f"in progress or interrupted: {len(session.captures)} of {len(header.plan)} captures"
+        return replace(row, status="interrupted", verdict="none", note=note)
+    if problem is None:
+        return replace(row, status="unanalysed", verdict="none", note="the session has no results")
+    return row
