@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from procedures.acquisition import events
+from procedures.analysis.limit_words import LIMIT_WORDS, NOISE_WORDS
 from procedures.correction.calibration import Calibration
 from station.inputs.document import Document
 from station.inputs.recipe_file import RecipeFile
@@ -18,7 +19,7 @@ from station.report.maps import SIDE
 from station.report.pictures import Pictures
 from station.report.rendering import TEMPLATES
 from station.report.subject import Subject
-from station.report.text import clip, without_folders
+from station.report.text import clip, css_string, without_folders
 from station.store.header import versions
 from station.store.session import Session
 
@@ -30,6 +31,7 @@ def render_page(session: Session, calibration: Calibration, file: RecipeFile) ->
     """Long lists and texts are cut, and say so, which keeps any session's page under 5 MB."""
     subject, header = Subject(session, calibration), session.header
     written = Document.parse(file.document.text, file.document.name).data
+    serial = clip(subject.summary.camera.get("serial") or "not stated")
     with chart_style(), np.errstate(all="ignore"):
         figures = _figures(subject)
     return TEMPLATES.get_template("report.html").render(
@@ -44,7 +46,11 @@ def render_page(session: Session, calibration: Calibration, file: RecipeFile) ->
         noise_capture=camera_charts.noise_capture(subject),
         incidents=[event for event in session.journal.events if event["event"] in _INCIDENTS],
         parked=session.journal.last_parking(),
-        notes=file.recipe.notes,
+        recipe=file.recipe,
+        footer=css_string(f"Serial number {serial}"),
+        serial=serial,
+        limit_words=LIMIT_WORDS,
+        noise_words=NOISE_WORDS,
         recipe_text=file.document.text,
         changes=list(_changes(written, file.document.data, "")),
         versions=versions(),

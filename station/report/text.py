@@ -36,6 +36,12 @@ def printable(text: str) -> str:
     return _NOT_TEXT.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
+def css_string(text: str) -> str:
+    """Quote text for a style sheet. Only letters and digits are left unescaped."""
+    escaped = (c if c.isascii() and c.isalnum() else f"\\{ord(c):06x}" for c in printable(text))
+    return f'"{"".join(escaped)}"'
+
+
 def without_folders(text: str, session: Session) -> str:
     """Strip the folders from paths, so that a report does not tell its readers where files lie."""
     unfinished = RunFolder(session.path).unfinished

@@ -2,6 +2,7 @@ import base64
 import io
 import re
 import shutil
+import subprocess
 from dataclasses import dataclass, field, replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -14,6 +15,8 @@ from PIL import Image
 import station
 import station.results
 from procedures.acquisition.events import Faulted, Resumed
+from procedures.analysis.limit_words import LIMIT_WORDS
+from procedures.recipe.limits import FIGURES
 from station.report import render_report
 from station.report.maps import draw_map, draw_marks
 from station.report.text import number, without_folders
@@ -136,8 +139,15 @@ def test_the_verdict_and_each_limit_come_first(run, page):
     nu, netd, _ = summary["limits"]
     assert list(page.parts)[:2] == ["top", "verdict"]
     assert first.startswith("Fail Limits not met: 2 of 3.")
-    assert f"netd ≤ 1 mK {netd['value']:.2f} mK ✗ FAIL" in first
-    assert f"capture {nu['capture']} ≤ 0.3 % {nu['value']:#.4g} % ✓ pass" in first
+    assert (
+        f"Noise-equivalent temperature difference netd ≤ 1 mK {netd['value']:.2f} mK ✗ FAIL"
+        in first
+    )
+    assert (
+        f"left after correction nu of table {HOSTILE}, worst at capture {nu['capture']} (" in first
+    )
+    assert f"°C, 1.5 ms) ≤ 0.3 % {nu['value']:#.4g} % ✓ pass" in first
+    assert set(LIMIT_WORDS) == set(FIGURES)
     assert "prnu not measured: the recipe has no uniformity section ≤ 5 % – ✗ FAIL" in first
 
 
@@ -149,7 +159,7 @@ def test_figures_are_those_of_the_summary(run, page):
     assert f"NETD {summary['netd_mk']:.1f} mK" in page.text("maps")
     assert f"Bad pixels {summary['bad_pixels']['count']} of 3072" in page.text("bad-pixels")
     assert f"{summary['radiometry']['held_out_error_k']:#.3g} K" in page.text("radiometry")
-    assert "Not measured: the recipe has no stray_radiation section." in page.text("stray")
+    assert "Stray radiation" not in page.text()
     for capture in summary["captures"]:
         assert f"{capture['id']} {capture['step']} " in page.text("captures")
         assert f"{capture['mean_dn']:.1f}" in page.text("captures")
@@ -227,6 +237,25 @@ def test_chromium_shows_it_on_a_phone_and_in_print(run, browser):
     tab.close()
 
 
+def test_each_printed_page_has_the_serial_number_and_its_own(tmp_path, browser):
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not on the PATH")
+    serial = 'é7 "}</style>\\41'
+    np.save(tmp_path / "a.npy", levels(1000)["cold"])
+    manifest = f"camera: {{serial: '{serial}'}}\ncaptures: [{{step: a, files: a.npy}}]"
+    station.import_frames(write(tmp_path / "m.yaml", manifest), tmp_path / "s.h5")
+    station.replay(tmp_path / "s.h5", tmp_path / "out")
+    tab = browser.new_page()
+    tab.goto((tmp_path / "out" / "report.html").as_uri())
+    text = subprocess.check_output(["pdftotext", "-raw", "-", "-"], input=tab.pdf(format="A4"))
+    tab.close()
+    pages = text.decode().split("\f")[:-1]
+    assert len(pages) > 1
+    for place, printed in enumerate(pages, start=1):
+        assert f"Serial number {serial}" in printed
+        assert f"Page {place} of {len(pages)}" in printed
+
+
 def test_sampling_keeps_noise_stripes_and_single_bad_pixels():
     shown, scale = np.ones((1024, 1280), bool), (-8.0, 8.0)  # 4 levels to a count.
     noise = np.random.default_rng(1).normal(0, 1, shown.shape)
@@ -301,7 +330,8 @@ def test_an_import_of_single_signed_frames_with_holes(tmp_path):
     assert page.text("verdict").startswith("No verdict")
     reason = summary_of(tmp_path / "out")["missing"]["netd_mk"]
     assert f"NETD Not measured: {reason}." in page.text("verdict")
-    assert "Not measured: a single frame has no 3D noise." in page.text("noise")
+    assert "3D noise. Not measured: a single frame has no 3D noise." in page.text("verdict")
+    assert not {"noise", "radiometry", "stray", "log"} & set(page.parts)
     assert np.argwhere(raster(page.images("Before")[0]) == 64).tolist() == [[3, 4]]
 
 
@@ -310,14 +340,14 @@ def test_an_import_of_single_signed_frames_with_holes(tmp_path):
     [
         ("name: bare", {"cold": np.zeros((3, 8, 8), np.uint8)}, "The recipe has no tables."),
         ("name: bare", {"cold": np.full((1, 1), -5, np.int16)}, "The recipe has no tables."),
-        ("name: bare", {"cold": np.full((4, 4), np.nan)}, "There is no capture to show."),
+        ("name: bare", {"cold": np.full((4, 4), np.nan)}, "there is no capture to show"),
         (TWO_POINT, levels(100, 900, shape=(1, 1)), "Not held out:"),
         (TWO_POINT, levels(100, 900, 500, shape=(1, 700)), "held-out check: capture 3"),
     ],
     ids=["constant", "one pixel", "no number", "one pixel and a table", "one row"],
 )
 def test_degenerate_frames(tmp_path, recipe, frames, words):
-    assert words in imported(tmp_path, recipe, **frames).text("images")
+    assert words in imported(tmp_path, recipe, **frames).text()
 
 
 def test_a_refused_table_and_no_good_pixel(tmp_path):
