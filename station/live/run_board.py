@@ -1,14 +1,20 @@
 """The page of `station run --web`."""
 
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 
 from instruments.quantities import format_duration
 from procedures.acquisition import events
+from procedures.analysis.limit_words import LIMIT_WORDS
+from procedures.analysis.summary import LimitResult, Summary
 from station.live.board import Board, Data
+from station.report.text import number
 from station.results import RefusedReferences, Result
 from station.running.operator import Operator
 from station.store.run_folder import RunFolder
+from station.store.summary_file import stored_summary
 
 MOST_POINTS = 400
 
@@ -38,6 +44,7 @@ class RunBoard(Board):
         self._operator = operator
         self.result: Result | None = None
         """Set it when the run has given one."""
+        self._folder = RunFolder(Path())
         self._done = self._captures = 0
         self._capture: events.Preparing | None = None
         self._doing: tuple[str, float | None] = "Connecting", None
@@ -56,10 +63,10 @@ class RunBoard(Board):
             self._follow(event)
 
     def act(self, name: str, value: str) -> None:
-        number, _, reading = value.partition(" ")
+        prompt, _, reading = value.partition(" ")
         if name != "answer":
             super().act(name, value)
-        elif (pending := self._operator.pending) and number == str(pending.number):
+        elif (pending := self._operator.pending) and prompt == str(pending.number):
             self._operator.answer(pending.number, reading)
 
     def _stop(self) -> None:
@@ -74,6 +81,7 @@ class RunBoard(Board):
         match event:
             case events.Started():
                 self._done, self._captures = event.done, event.captures
+                self._folder = RunFolder(Path(event.folder).resolve())
             case events.Preparing():
                 self._capture, self._doing = event, ("Moving", None)
                 self._end_s = None if event.left_s is None else event.time_s + event.left_s
@@ -134,15 +142,53 @@ class RunBoard(Board):
         }
 
     def _ending(self, error: BaseException | None) -> Data:
+        ending = super()._ending(error)
         if isinstance(error, RefusedReferences):
-            return super()._ending(error) | {"kind": "fail"}
-        if error or not self.result:
-            return super()._ending(error)
-        summary = self.result.typed_summary
+            written = stored_summary(self._folder)
+            if written is None:
+                return ending | {"kind": "fail"}
+            folder, summary = self._folder, Summary.from_json(written)
+        elif self.result and not error:
+            folder, summary = RunFolder(self.result.folder.resolve()), self.result.typed_summary
+        else:
+            return ending
         for warning in summary.warnings:
             if warning not in self._notices:
                 self._notice(warning)
-        failed = ", ".join(limit.name for limit in summary.limits if not limit.passed)
-        lines = [f"Limits not met: {failed}"] if failed else []
-        report = RunFolder(self.result.folder.resolve()).report
-        return {"kind": self.result.verdict, "lines": [*lines, f"Report: {report}"]}
+        ending["kind"], ending["figures"] = summary.verdict, _key_figures(summary)
+        ending["lines"] += [_not_met(limit) for limit in summary.limits if not limit.passed]
+        ending["report_path"] = str(folder.report)
+        # The server is about to end, and no page may link to a file, so the report is sent whole.
+        with suppress(OSError):
+            ending["report"] = folder.report.read_text(encoding="utf-8")
+        return ending
+
+
+def _key_figures(summary: Summary) -> list[tuple[str, str]]:
+    """Those that were measured. The residual and NU are of the first table."""
+    first = next(iter(summary.tables.values()), None)
+    worst, held_out = (first.worst, first.worst_held_out) if first else (None, None)
+    in_mk = worst is not None and worst.residual_mk is not None
+    bad, radiometry = summary.bad_pixels, summary.radiometry
+    figures = (
+        ("Worst residual", worst.residual_mk if worst else None, "mK", 3),
+        ("Worst residual", worst.residual_dn if worst and not in_mk else None, "DN", 3),
+        ("Worst held-out NU", held_out.nu_percent if held_out else None, "%", 3),
+        ("NETD", summary.netd_mk, "mK", 3),
+        ("Responsivity", summary.responsivity_dn_per_k, "DN/K", 3),
+        ("Bad pixels", None if bad.operability_percent is None else bad.count, "", 3),
+        ("Operability", bad.operability_percent, "%", 4),
+        ("Temperature error", radiometry.held_out_error_k if radiometry else None, "K", 3),
+    )
+    return [
+        (name, number(value, unit, digits))
+        for name, value, unit, digits in figures
+        if value is not None
+    ]
+
+
+def _not_met(limit: LimitResult) -> str:
+    sides = {"at least": limit.min, "at most": limit.max}
+    allowed = " and ".join(f"{side} {at:g}" for side, at in sides.items() if at is not None)
+    missed = f"{number(limit.value, limit.unit, 4)}, but must be {allowed} {limit.unit}".rstrip()
+    return f"{LIMIT_WORDS[limit.name]} ({limit.name}): {limit.reason or missed}"

@@ -19,7 +19,9 @@ from station.inputs.bench_file import load_bench
 from station.live.picture import describe_frame
 from station.live.run_board import RunBoard
 from station.live.view_board import ViewBoard
+from station.results import RefusedReferences
 from station.running.operator import Operator
+from tests.support import NOT_DRAWN, SHORT_RECIPE, simulate
 
 
 def small_bench(*overrides):
@@ -86,6 +88,22 @@ def test_a_stop_before_the_bench_exists_still_counts():
     operator.bench = Bench(small_bench(), VirtualClock())
     board.hear(events.Started("runs/a", 2, 0, True))
     assert operator.bench.clock.stop is not None
+
+
+def test_a_failed_run_ends_on_its_limit_in_words_and_a_refused_one_on_its_report(tmp_path):
+    board = RunBoard("failed", Operator())
+    board.result = simulate(tmp_path, SHORT_RECIPE + "  netd: {max: 1 mK}\n")
+    board.end(None)
+    netd = f"{board.result.summary['netd_mk']:.2f} mK, but must be at most 1 mK"
+    assert board.state()["outcome"]["lines"] == [
+        f"Noise-equivalent temperature difference (netd): {netd}"
+    ]
+    board = RunBoard("refused", Operator())
+    board.hear(events.Started(str(tmp_path / "run"), 4, 0, True))
+    board.end(RefusedReferences("the references are clipped"))
+    outcome = board.state()["outcome"]
+    assert (outcome["kind"], outcome["report"]) == ("fail", NOT_DRAWN)
+    assert outcome["lines"][0] == "Cause: the references are clipped"
 
 
 def watch(spec, *on_frames):

@@ -29,7 +29,7 @@ limits:
 # The report has its own tests, and drawing it would take most of the time of these.
 PROGRAM = """
 import station.results, station.cli
-station.results.render_report = lambda *_: ""
+station.results.render_report = lambda *_: "<style>p {color: red}</style><p>The report</p>"
 station.cli.main()
 """
 PATIENCE_S = 60
@@ -151,6 +151,11 @@ def test_a_run_is_answered_stopped_and_resumed_from_the_page(start, run, page, t
     assert json.loads(station.out)["verdict"] == "pass"
     expect(page.locator("#outcome-title")).to_have_text("✓ Pass (simulated)")
     expect(page.locator("#outcome")).to_contain_text("report.html")
+    netd_mk = json.loads(station.out)["netd_mk"]
+    expect(page.locator("#figures")).to_contain_text(f"NETD{netd_mk:.1f} mK")
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name="Open the report").click()
+    expect(opened.value.get_by_text("The report")).to_have_css("color", "rgb(255, 0, 0)")
 
 
 def test_the_view_page_aims_and_says_what_was_not_parked(start, page):

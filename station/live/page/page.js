@@ -119,8 +119,24 @@ function renderEnding() {
   write("outcome-title", OUTCOMES[kind] + (judged && state.simulated ? " (simulated)" : ""));
   list("outcome-lines", lines);
   write("parked", parked.length ? `Parked: ${parked.join(", ")}.` : "");
-  if ($("outcome").hidden) scrollTo(0, 0);
+  if (!$("outcome").hidden) return;
+  renderResults(state.outcome);
+  scrollTo(0, 0);
   show("outcome", true);
+}
+
+function renderResults({ figures = [], report, report_path }) {
+  for (const [name, value] of figures) {
+    const pair = $("figure").content.cloneNode(true);
+    pair.querySelector("dt").textContent = name;
+    pair.querySelector("dd").textContent = value;
+    $("figures").append(pair);
+  }
+  show("figures", figures.length);
+  show("to-report", report_path);
+  write("report-path", report_path);
+  show("report", report);
+  if (report) $("report").href = URL.createObjectURL(new Blob([report], { type: "text/html" }));
 }
 
 function renderRun(run) {
