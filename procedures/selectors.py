@@ -1,15 +1,17 @@
 """Selectors: how a recipe names captures."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationError
 
 from instruments.quantities import Whole
 from instruments.settings import suggest
-from procedures.axes import AXES, Axis, Conditions, Sweep
+from procedures.axes import AXES, BLACKBODY, Axis, Conditions, Sweep
 from procedures.captures import Labelled
 from procedures.errors import InputError, Location
 from procedures.sweeps import Fill, one_or_more
@@ -70,14 +72,28 @@ def select(selector: Selector, captures: Sequence[Item], where: Location) -> lis
         matched = match.among(captures)
         steps = dict.fromkeys(capture.step for capture in captures)
         if match.step is not None and match.step not in steps:
-            raise InputError(
-                f"there is no step {match.step!r}: {suggest(match.step, steps)}", where
-            )
+            hint = _as_a_condition(match.step, captures) or suggest(match.step, steps)
+            raise InputError(f"there is no step {match.step!r}: {hint}", where)
         if not matched:
             near = [capture for capture in captures if match.step in (None, capture.step)]
             raise InputError(f"matches no capture. The candidates are:{listing(near)}", where)
         found.update((capture.id, capture) for capture in matched)
     return sorted(found.values(), key=lambda capture: capture.id)
+
+
+def _as_a_condition(name: str, captures: Sequence[Labelled]) -> str | None:
+    """The right form, if a step's name is really a condition's value, such as `20 C`."""
+    if re.fullmatch(r"[+-]?[0-9]+(\.[0-9]+)?", name):
+        by_id = f", or a capture as {{id: {name}}}" if name.isdecimal() else ""
+        return f"select a temperature as {{blackbody: {name} C}}{by_id}"
+    matches = {}
+    for axis in sorted(AXES, key=lambda axis: axis is not BLACKBODY):
+        with suppress(ValidationError):
+            matches[axis.name] = Match.model_validate({axis.name: name})
+    if not matches:
+        return None
+    key = max(matches, key=lambda key: bool(matches[key].among(captures)))
+    return f"to select by that condition, write {{{key}: {name}}}"
 
 
 def only(captures: Sequence[Item], where: Location) -> Item:

@@ -1,4 +1,14 @@
-"""An infrared camera calibration station. The names in `__all__` are its Python API."""
+"""An infrared camera calibration station: from a recipe or recordings to checked NUC tables.
+
+    result = station.run("two-point", "sim")        # a shipped recipe on the simulated bench
+    corrected = result.calibration.apply(frames)
+
+On a bench          plan, run, resume, open_bench
+From recordings     read_frames, import_frames, replay, stack_statistics
+With the results    load_calibration, open_session, compare, export_tables
+
+These, with the classes and errors below, are the Python API. Everything else may change.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -8,13 +18,18 @@ if TYPE_CHECKING:
     from procedures.correction.calibration import Calibration
     from procedures.errors import CalibrationWarning, DamagedCapture, InputError
     from procedures.stack import stack_statistics
-    from station.api import resume, run
+    from station.api import plan, resume, run
+    from station.api.bench import open_bench
+    from station.api.tables import compare, export_tables
     from station.commands.import_frames import import_frames
     from station.commands.replay import replay
     from station.errors import StorageError
+    from station.frames.finding import read_frames
     from station.results import Result
     from station.store.calibration_file import load_calibration
     from station.store.session import Session, open_session
+
+    __version__: str
 
 __all__ = [
     "Calibration",
@@ -26,9 +41,14 @@ __all__ = [
     "Result",
     "Session",
     "StorageError",
+    "compare",
+    "export_tables",
     "import_frames",
     "load_calibration",
+    "open_bench",
     "open_session",
+    "plan",
+    "read_frames",
     "replay",
     "resume",
     "run",
@@ -43,7 +63,10 @@ _HOMES = {
     "procedures.stack": ("stack_statistics",),
     "station.results": ("Result",),
     "station.commands.replay": ("replay",),
-    "station.api": ("resume", "run"),
+    "station.api": ("plan", "resume", "run"),
+    "station.api.bench": ("open_bench",),
+    "station.api.tables": ("compare", "export_tables"),
+    "station.frames.finding": ("read_frames",),
     "station.errors": ("StorageError",),
     "station.commands.import_frames": ("import_frames",),
     "station.store.calibration_file": ("load_calibration",),
@@ -52,6 +75,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("ir-calibration-station")
     for module, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(import_module(module), name)
@@ -60,4 +85,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

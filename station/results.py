@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,13 +21,29 @@ from station.store.session import Session
 from station.store.summary_file import provenance_of, save_summary, stored_summary
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
-    """What a run or a replay left in its folder."""
+    """What a run or a replay left in its folder. It may be given wherever that folder is taken."""
 
     folder: Path
-    summary: Mapping[str, Any] = field(repr=False)
+    summary: Mapping[str, Any]
     """The contents of summary.json."""
+    choice: tuple[str, ...] = ()
+    """What the station chose and why, if it chose the recipe."""
+
+    def __repr__(self) -> str:
+        summary = self.typed_summary
+        facts = [f"verdict {self.verdict}"]
+        if summary.simulated:
+            facts.append("simulated")
+        if summary.unchecked:
+            facts.append("unchecked")
+        if summary.warnings:
+            facts.append(f"warnings: {len(summary.warnings)}")
+        return f"<Result {self.folder}: {', '.join(facts)}>"
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
 
     @cached_property
     def typed_summary(self) -> Summary:
@@ -39,9 +55,9 @@ class Result:
         """`pass`, `fail`, or `none` if there are no limits or the table is unchecked."""
         return self.typed_summary.verdict
 
-    @property
+    @cached_property
     def calibration(self) -> Calibration:
-        """Loaded from the folder."""
+        """The tables and the bad pixels, loaded from the folder on first use."""
         return load_calibration(self.folder)
 
 

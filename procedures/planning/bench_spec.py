@@ -52,6 +52,12 @@ class BenchSpec:
         settings = self.settings.get(role)
         return settings if isinstance(settings, kind) else None
 
+    def origin_of_limits(self, role: str) -> str:
+        """A sentence that says where a role's limits come from."""
+        if "limits" in self.written[role]:
+            return f"They are set by {role}.limits"
+        return f"Those are the default; to change them, give {role}.limits in the bench file"
+
     @property
     def camera(self) -> CameraSettings:
         """The camera's settings. Every bench file has a camera."""

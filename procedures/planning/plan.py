@@ -94,8 +94,8 @@ def _check_limits(capture: PlannedCapture, bench: BenchSpec) -> None:
         source = bench.settings_of(role, SourceSettings)
         if source and target_c is not None and not source.limits[0] <= target_c <= source.limits[1]:
             raise InputError(
-                f"{target_c:g} °C is outside the {role}'s limits in the bench file, "
-                f"{source.limits[0]:g} to {source.limits[1]:g} °C",
+                f"{target_c:g} °C is outside the {role}'s limits, "
+                f"{source.limits[0]:g} to {source.limits[1]:g} °C. {bench.origin_of_limits(role)}",
                 ("steps", capture.step_index, role),
             )
     where = ("steps", capture.step_index, "integration_time")
@@ -104,8 +104,8 @@ def _check_limits(capture: PlannedCapture, bench: BenchSpec) -> None:
         raise InputError("the bench's camera has no integration time to set", where)
     if time_s and limits and not limits[0] <= time_s <= limits[1]:
         raise InputError(
-            f"{format_duration(time_s)} is outside the camera's limits in the bench file, "
-            f"{format_duration(limits[0])} to {format_duration(limits[1])}",
+            f"{format_duration(time_s)} is outside the camera's limits, "
+            f"{' to '.join(map(format_duration, limits))}. {bench.origin_of_limits('camera')}",
             where,
         )
 
@@ -131,7 +131,7 @@ def _short_timeout(captures: Sequence[PlannedCapture], recipe: Recipe, timing: T
         wanted = Setpoints(blackbody=capture.conditions.blackbody_c)
         if (needed_s := timing.settling_s(present, wanted)) > recipe.settle.timeout:
             return [
-                f"At the bench file's rates, {capture} settles in {format_duration(needed_s)}, "
+                f"At the blackbody's rates, {capture} settles in {format_duration(needed_s)}, "
                 f"but settle.timeout is {format_duration(recipe.settle.timeout)}."
             ]
         present = present.then(wanted)

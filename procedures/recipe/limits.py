@@ -1,5 +1,6 @@
 """Limits, and the figures that they can be set on."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Annotated, Any, NamedTuple, Self
@@ -135,6 +136,9 @@ FIGURES: dict[str, OfCheck | OfCapture | OfCamera] = {
 }
 
 
+_BETTER_WHEN_HIGH = {"psnr", "spatial_snr", "scr", "responsivity", "linear_range", "operability"}
+
+
 class Limit(Settings):
     """Bounds on one figure. A figure that could not be measured fails."""
 
@@ -162,6 +166,14 @@ def limit_type(kind: Kind | None) -> Any:
     return Annotated[tuple[model, ...], one_or_more(model)]
 
 
+def _as_a_bound(name: str, written: str | float) -> str:
+    """A bare value, or one such as `< 0.3 %`, as the limit that was probably meant."""
+    text = str(written).strip()
+    value = re.sub(r"^([<>≤≥]=?|max|min)\s*", "", text)
+    least = text.startswith((">", "≥", "min")) or (value == text and name in _BETTER_WHEN_HIGH)
+    return f"{name}: {{{'min' if least else 'max'}: {value}}}"
+
+
 def _limits(written: Any) -> dict[str, tuple[Limit, ...]]:
     if not isinstance(written, dict):
         raise InputError("expected figures with their limits, as in nu: {max: 0.3 %}")
@@ -169,6 +181,8 @@ def _limits(written: Any) -> dict[str, tuple[Limit, ...]]:
     for name, own in written.items():
         if name not in FIGURES:
             raise InputError(f"there is no figure {name!r}: {suggest(name, FIGURES)}", (name,))
+        if isinstance(own, str | int | float):
+            raise InputError(f"say which bound that is, as in {_as_a_bound(name, own)}", (name,))
         # Under its name, so that an error's location has it.
         named: Any = dict[str, limit_type(FIGURES[name].unit.kind)]  # type: ignore[misc]
         limits |= TypeAdapter(named).validate_python({name: own})

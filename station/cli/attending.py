@@ -26,7 +26,7 @@ def attend(
     as_json: bool,
 ) -> None:
     from procedures.errors import InputError
-    from station.api import as_listener
+    from station.api.runs import as_listener
     from station.cli.progress import run_progress
     from station.cli.relay import relayed
     from station.running.conductor import Attendance

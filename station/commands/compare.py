@@ -19,24 +19,43 @@ from station.store.run_folder import RunFolder
 from station.store.session import Session, open_session
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Compared:
-    """A comparison, and what its two sides were."""
+    """A comparison of an earlier calibration A with a later one B."""
 
-    paths: tuple[Path, Path]
+    paths: tuple[Path | None, Path | None]
+    """None for a side that was given as a Calibration."""
     summaries: tuple[Summary, Summary]
     session: Path | None
     """B's session, if it was found."""
     found: Comparison
 
+    def __repr__(self) -> str:
+        answer = {True: "recalibrate", False: "A still holds", None: "cannot tell"}[
+            self.recalibrate
+        ]
+        return f"<Comparison: {answer}{', simulated' if self.simulated else ''}>"
+
+    @property
+    def recalibrate(self) -> bool | None:
+        """Whether it is time to recalibrate; None if that cannot be told."""
+        return self.found.recalibrate
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why, in sentences."""
+        return self.found.reasons
+
     @property
     def simulated(self) -> bool:
+        """Whether either side was simulated."""
         return any(summary.simulated for summary in self.summaries)
 
     def as_json(self) -> dict[str, Any]:
+        """What `station compare --json` prints."""
         sides: list[dict[str, Any]] = [
             {
-                "path": str(path),
+                "path": path and str(path),
                 "session_id": summary.session_id,
                 "created": summary.created,
                 "recipe": summary.recipe,
@@ -49,27 +68,33 @@ class Compared:
         return {"a": a, "b": b, "simulated": self.simulated, **asdict(self.found)}
 
 
-def compare_paths(a: Path, b: Path, table: str | None) -> Compared:
-    """Compare two paths, each of which is a calibration, a session or a run's folder."""
+def compare_paths(a: Path | Calibration, b: Path | Calibration, table: str | None) -> Compared:
+    """Compare two sides, each of which is a calibration, a session or a run's folder."""
     earlier, _ = _open(a)
     later, session = _open(b)
-    session = session or next((s for s in _beside(b) if s.id == later.session_id), None)
+    if session is None and isinstance(b, Path):
+        session = next((s for s in _beside(b) if s.id == later.session_id), None)
     found = compare(earlier, later, session.evidence({}) if session else None, table)
-    if session is None:
+    if isinstance(b, Calibration):
+        found.reasons.append("A Calibration holds no captures: give B as its Result or its folder.")
+    elif session is None:
         found.reasons.append(
             f"Put the session that B was made from ({later.session_id}) beside its calibration."
         )
     else:
         found.warnings.extend(f"Left out of B: {damage}." for damage in session.damage)
     summaries = earlier.typed_summary, later.typed_summary
-    return Compared((a, b), summaries, session.path if session else None, found)
+    path_a, path_b = (side if isinstance(side, Path) else None for side in (a, b))
+    return Compared((path_a, path_b), summaries, session.path if session else None, found)
 
 
-def _open(path: Path) -> tuple[Calibration, Session | None]:
+def _open(path: Path | Calibration) -> tuple[Calibration, Session | None]:
     """Open a calibration, with its session if the path is one.
 
     For a session, take the calibration beside it, or else compute one with its stored recipe.
     """
+    if isinstance(path, Calibration):
+        return path, None
     stored = RunFolder(path if path.is_dir() else path.parent).calibration
     is_calibration = stored.exists() if path.is_dir() else kind_of(path) == "calibration"
     if is_calibration:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from instruments.quantities import TEMPERATURE
 from procedures.axes import AXES
+from procedures.errors import InputError
 from procedures.planning.expand import expand
 from station.inputs.recipe_file import load_recipe
 from station.inputs.schemas import bench_schema, recipe_schema
@@ -16,24 +17,29 @@ from station.store.atomic import refuse_existing, write_text
 def write_starter(folder: Path, recipe: str | None, force: bool) -> list[Path]:
     """Write a recipe, a bench file and their schemas. Returns the paths, in that order."""
     starter = FOLDER / "starter"
+    files, bench = {}, _bench_for(starter / "recipe.yaml" if recipe is None else recipe)
     recipe_path = starter / "recipe.yaml" if recipe is None else locate("recipe", recipe)
-    files = {}
-    texts = {"recipe": recipe_path.read_text(encoding="utf-8"), "bench": _bench_for(recipe_path)}
+    texts = {"recipe": recipe_path.read_text(encoding="utf-8"), "bench": bench}
     for kind, text in texts.items():
         modeline = f"# yaml-language-server: $schema={kind}.schema.json\n"
         files[folder / f"{kind}.yaml"] = modeline + text
     for kind, schema in (("recipe", recipe_schema()), ("bench", bench_schema())):
         text = json.dumps(schema, indent=1, ensure_ascii=False)
         files[folder / f"{kind}.schema.json"] = text + "\n"
+    if not force and (taken := next((path for path in files if path.exists()), None)):
+        raise InputError(
+            f"{taken} already exists; name another folder, as in station init new-folder, "
+            "or overwrite it with --force"
+        )
     refuse_existing(files, force)
     for path, text in files.items():
         write_text(path, text)
     return list(files)
 
 
-def _bench_for(recipe_path: Path) -> str:
+def _bench_for(recipe: str | Path) -> str:
     """The starter bench, with a line changed or added for whatever else the recipe needs."""
-    file = load_recipe(recipe_path)
+    file = load_recipe(recipe)
     with file.document.blamed():
         captures = expand(file.recipe) if file.recipe.steps else []
     lines = {}

@@ -1,26 +1,50 @@
 """From the user's files to a checked plan. Nothing here opens an instrument or writes a file."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
+from instruments.quantities import format_duration
 from procedures.analysis.evidence import Setup, spectrum_of
-from procedures.planning.expand import finders
+from procedures.planning.expand import PlannedCapture, finders
 from procedures.planning.plan import Plan, disk_bytes, make_plan
 from station.inputs.bench_file import BenchFile, load_bench
-from station.inputs.overrides import split_overrides
+from station.inputs.kinds import Written
+from station.inputs.overrides import Overrides, as_settings, split_overrides
 from station.inputs.recipe_file import RecipeFile, load_recipe
 from station.running.preflight import check_frame_size
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Job:
-    """A recipe that is known to fit a bench."""
+    """A recipe that is known to fit a bench, and what running it would do."""
 
     recipe: RecipeFile
     bench: BenchFile
     plan: Plan
+
+    def __repr__(self) -> str:
+        name, duration = (
+            shorten(self.recipe.recipe.name, 60),
+            format_duration(round(self.duration_s)),
+        )
+        return f"<Plan of {name!r}: {len(self.captures)} captures, about {duration}>"
+
+    @property
+    def captures(self) -> Sequence[PlannedCapture]:
+        """In the order in which they would be taken."""
+        return self.plan.captures
+
+    @property
+    def duration_s(self) -> float:
+        """The bench time that the run is expected to take."""
+        return self.plan.duration_s
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """What may go wrong, though nothing forbids it."""
+        return self.plan.warnings
 
     @property
     def disk_bytes(self) -> int:
@@ -47,9 +71,9 @@ class Job:
         }
 
 
-def prepare(recipe: str | Path, bench: str | Path, overrides: Iterable[str] = ()) -> Job:
+def prepare(recipe: Written, bench: Written, overrides: Overrides = ()) -> Job:
     """Load, expand and check. Raises InputError with the file and the line."""
-    for_recipe, for_bench = split_overrides(overrides)
+    for_recipe, for_bench = split_overrides(as_settings(overrides))
     recipe_file, bench_file = load_recipe(recipe, for_recipe), load_bench(bench, for_bench)
     with recipe_file.document.blamed():
         plan = make_plan(recipe_file.recipe, bench_file.spec)

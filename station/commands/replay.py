@@ -1,16 +1,21 @@
 """`station replay`: analysing one session again, or many with a CSV row for each."""
 
+from __future__ import annotations
+
 import multiprocessing
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, astuple, dataclass, fields
 from functools import partial
 from itertools import count
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from procedures.errors import InputError
 from station.errors import LIMIT_FAILED, exit_status
+from station.inputs.kinds import Written
+from station.inputs.overrides import Overrides, as_settings
 from station.inputs.recipe_file import load_recipe
 from station.results import Result, analyse_into, stored_recipe
 from station.store.atomic import refuse_existing, write_text
@@ -54,15 +59,16 @@ class CameraRow:
 
 
 def replay(
-    session: str | Path,
-    out: str | Path,
-    recipe: str | Path | None = None,
+    session: str | PathLike[str],
+    out: str | PathLike[str],
+    recipe: Written | None = None,
     *,
-    overrides: Iterable[str] = (),
+    overrides: Overrides = (),
     force: bool = False,
 ) -> Result:
     """Analyse a session again, by its own recipe or another. The session is never changed."""
     opened, folder = open_session(session), RunFolder(Path(out))
+    overrides = as_settings(overrides)
     file = stored_recipe(opened, overrides) if recipe is None else load_recipe(recipe, overrides)
     if folder.is_unfinished:
         raise InputError(f"{out}: holds an unfinished run; choose another --out")

@@ -14,7 +14,7 @@ from procedures.recipe.model import Recipe
 from station.inputs.bench_file import bench_from
 from station.inputs.document import Document
 from station.inputs.driver_files import edits_passed_over
-from station.inputs.overrides import split_overrides
+from station.inputs.overrides import only_settle, split_overrides
 from station.results import Result, stored_recipe
 from station.running.conductor import Attendance, Conductor
 from station.running.preflight import refuse_without_hands
@@ -44,8 +44,7 @@ def resume_run(
         if header.bench_data is None:
             raise InputError(f"{path}: was imported, not run; analyse it with station replay")
         for_recipe, for_bench = split_overrides(overrides)
-        if fixed := [one for one in for_recipe if not one.startswith(("settle.", "settle="))]:
-            raise InputError(f"--set {fixed[0]}: of the recipe, only settle can change on resuming")
+        only_settle(for_recipe, "on resuming")
         recipe = stored_recipe(session, for_recipe)
         bench = Document(
             f"the bench in {path}", header.bench_data, folder=Path(header.bench_folder)

@@ -1,8 +1,6 @@
 """Starting a new run."""
 
-import re
-from datetime import datetime
-from itertools import count
+from contextlib import nullcontext
 from pathlib import Path
 
 from procedures.acquisition.events import Warned
@@ -10,7 +8,8 @@ from procedures.errors import InputError
 from station.commands.plan import Job
 from station.results import Result
 from station.running.conductor import Attendance, Conductor
-from station.running.preflight import check_disk_space, refuse_without_hands
+from station.running.new_folder import RUNS, ask_serial, new_folder
+from station.running.preflight import check_disk_space, check_seed, refuse_without_hands
 from station.store.atomic import refuse_existing
 from station.store.earlier import begin_run, foreign_files
 from station.store.header import Header
@@ -27,13 +26,14 @@ def start(
     force: bool,
 ) -> Result:
     """Acquire, analyse and report. Everything that can be refused is, before anything moves."""
-    folder, spec = RunFolder(out or _new_folder(job.recipe.recipe.name)), job.bench.spec
-    if not 0 <= seed < 2**63:
-        raise InputError(f"the seed must be a whole number from 0, not {seed}")
+    spec = job.bench.spec
+    check_seed(seed)
     refuse_without_hands(job.plan.captures, spec, attendance.operator)
-    with holding_the_folder(folder.path):
+    check_disk_space(out or RUNS, job.disk_bytes)
+    place = nullcontext(out) if out else new_folder(job.recipe.recipe.name, ask_serial(spec, seed))
+    with place as path, holding_the_folder(path):
+        folder = RunFolder(path)
         _refuse_earlier_results(folder, force)
-        check_disk_space(folder.path, job.disk_bytes)
         header = Header(
             plan=job.plan.captures,
             simulated=spec.simulated,
@@ -59,14 +59,6 @@ def start(
         with conductor.holding_the_bench():
             begin_run(folder, header)
             return conductor.conduct(acquire)
-
-
-def _new_folder(recipe_name: str) -> Path:
-    """Under runs/. The recipe's name is free text, so only its letters and digits are used."""
-    slug = re.sub(r"\W+", "-", recipe_name).strip("-")[:40] or "run"
-    stem = f"{slug}-{datetime.now():%Y%m%d-%H%M%S}"
-    paths = (Path("runs") / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
-    return next(path for path in paths if not path.exists())
 
 
 def _refuse_earlier_results(folder: RunFolder, force: bool) -> None:

@@ -36,7 +36,7 @@ def read_integration_time(written: str, camera: CameraSettings) -> float:
         raise ValueError(f"{written} must be more than zero")
     if camera.limits and not camera.limits[0] <= time_s <= camera.limits[1]:
         limits = " to ".join(map(format_duration, camera.limits))
-        raise ValueError(f"{written} is outside the camera's limits in the bench file, {limits}")
+        raise ValueError(f"{written} is outside the camera's limits, {limits}")
     return time_s
 
 

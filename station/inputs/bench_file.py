@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from instruments.registry import ROLES, built_in_drivers, driver_in_file, find_driver
 from instruments.roles import DriverSettings, Instrument
@@ -12,6 +11,7 @@ from procedures.errors import InputError
 from procedures.planning.bench_spec import BenchOptions, BenchSpec
 from station.inputs.document import Document
 from station.inputs.driver_files import attach_file, class_named, file_named
+from station.inputs.kinds import Written, read_document
 from station.inputs.overrides import override
 from station.inputs.shipped import locate
 
@@ -30,14 +30,14 @@ class BenchFile:
         return "" if self.spec.virtual and not own_code else str(self.document.folder)
 
 
-def load_bench(written: str | Path, overrides: Iterable[str] = ()) -> BenchFile:
-    """Load a bench from a path, or by the name of a shipped one."""
-    return bench_from(Document.read(locate("bench", written)), overrides)
+def load_bench(written: Written, overrides: Iterable[str] = ()) -> BenchFile:
+    """Load a bench from a path or a mapping, or by the name of a shipped one."""
+    return bench_from(read_document("bench", written), overrides)
 
 
-def spec_to_park(written: str | Path, overrides: Iterable[str] = ()) -> BenchSpec:
+def spec_to_park(written: Written, overrides: Iterable[str] = ()) -> BenchSpec:
     """Leave out a camera that a user's file works, so that a fault there cannot stop parking."""
-    document = Document.read(locate("bench", written))
+    document = read_document("bench", written)
     for setting in overrides:
         override(document, setting)
     if isinstance(document.data, dict) and file_named(document, "camera"):
@@ -84,7 +84,12 @@ def spec_from(document: Document) -> BenchSpec:
 def _instrument(document: Document, role: str) -> tuple[type[Instrument], DriverSettings]:
     keys = document.data[role]
     if not isinstance(keys, dict) or not isinstance(keys.get("driver"), str):
-        raise document.error(f"needs a driver: one of {', '.join(built_in_drivers(role))}", (role,))
+        message = f"needs a driver: one of {', '.join(built_in_drivers(role))}"
+        if isinstance(keys, str):
+            message += f". Write it as {role}: {{driver: {keys}}}"
+        elif isinstance(keys, dict) and keys and (role,) in document.overrides:
+            message += f". To change one key and keep the rest, set {role}.{next(iter(keys))}"
+        raise document.error(message, (role,))
     file, name = attach_file(document, role), class_named(keys["driver"])
     try:
         if file and name is not None:

@@ -1,7 +1,7 @@
 """A YAML file as plain data that remembers its line numbers, so that errors can point at them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,10 +12,11 @@ from pydantic_core import ErrorDetails
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
+from instruments.settings import Settings
 from procedures.errors import InputError, Location
+from station.inputs.plain_data import MAX_DEPTH, plain_data, yaml_text
 from station.text.decoding import read_text
 
-MAX_DEPTH = 20
 MAX_VALUES = 100_000
 """Values are counted with aliases expanded, so that nested aliases cannot fill the memory."""
 _MOST_ERRORS = 5
@@ -40,6 +41,16 @@ class Document:
         if document.data is None:
             raise InputError(f"{path}: is empty")
         document.folder = path.absolute().parent
+        return document
+
+    @classmethod
+    def of(cls, mapping: Mapping[str, Any], name: str) -> "Document":
+        """A copy of a mapping, with its YAML as the text. Paths start from the current folder."""
+        document = cls(name, None, folder=Path.cwd())
+        with document.blamed():
+            document.data = plain_data(mapping)
+        document.text = yaml_text(document.data)
+        cls.parse(document.text, name)  # What a file may not hold, a mapping may not either.
         return document
 
     @classmethod
@@ -102,6 +113,8 @@ class Document:
                 message = str(context["error"])
             case "model_type" | "dict_type" | "model_attributes_type":
                 message = f"expected keys and values, not {_short(written)}"
+                if keys := _keys_of(context.get("class_name"), Settings):
+                    message += f"; write {{KEY: VALUE}}, with keys from {', '.join(keys)}"
             case "tuple_type" | "list_type":
                 message = f"expected a list in [ ], not {_short(written)}"
             case _:
@@ -117,6 +130,15 @@ class Document:
                 data = data[key]
                 kept.append(key)
         return tuple(kept)
+
+
+def _keys_of(class_name: str | None, base: type[BaseModel]) -> list[str]:
+    """The keys of the model that an error names."""
+    if base.__name__ == class_name:
+        return [field.alias or name for name, field in base.model_fields.items()]
+    return max(
+        (_keys_of(class_name, model) for model in base.__subclasses__()), key=len, default=[]
+    )
 
 
 def _short(written: object) -> str:

@@ -1,12 +1,28 @@
 """`--set KEY=VALUE`: changing a recipe or a bench file for one run."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from instruments.registry import ROLES
 from procedures.errors import InputError, Location
 from procedures.planning.bench_spec import BenchOptions
 from station.inputs.document import Document
+from station.inputs.plain_data import plain_data
+
+Overrides = Mapping[str, Any] | Iterable[str]
+"""Values by dotted key, or `KEY=VALUE` texts."""
+
+
+def as_settings(overrides: Overrides | None) -> list[str]:
+    """Overrides as the `KEY=VALUE` texts that --set takes."""
+    if isinstance(overrides, str):
+        return [overrides]
+    if not isinstance(overrides, Mapping):
+        return list(overrides or ())
+    with Document("the overrides", None).blamed():
+        values = plain_data(overrides)
+    return [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in values.items()]
 
 
 def split_overrides(overrides: Iterable[str]) -> tuple[list[str], list[str]]:
@@ -18,6 +34,13 @@ def split_overrides(overrides: Iterable[str]) -> tuple[list[str], list[str]]:
         first = override.partition("=")[0].partition(".")[0].strip()
         (for_bench if first in bench_keys else for_recipe).append(override.removeprefix("bench."))
     return for_recipe, for_bench
+
+
+def only_settle(for_recipe: Iterable[str], when: str) -> None:
+    """Refuse any override of a recipe's keys other than `settle`."""
+    for setting in for_recipe:
+        if not setting.startswith(("settle.", "settle=")):
+            raise InputError(f"--set {setting}: of the recipe, only settle can change {when}")
 
 
 def override(document: Document, setting: str) -> None:

@@ -19,14 +19,19 @@ def shipped(kind: Kind) -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDERS[kind].glob("*.yaml"))}
 
 
+def shipped_file(kind: Kind, written: str) -> Path | None:
+    """The shipped file of a name, in any spelling."""
+    by_name = {fold_name(name): file for name, file in shipped(kind).items()}
+    return by_name.get(fold_name(written))
+
+
 def locate(kind: Kind, written: str | Path, folder: Path = Path()) -> Path:
     """The user's file if there is one, or else the shipped file of that name."""
     path = folder / Path(written).expanduser()
     if path.is_file():
         return path
-    for name, file in shipped(kind).items():
-        if fold_name(name) == fold_name(str(written)):
-            return file
+    if file := shipped_file(kind, str(written)):
+        return file
     raise InputError(
         f"{written}: is neither a file nor a shipped {kind}: {suggest(str(written), shipped(kind))}"
     )

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Sequence
+from numbers import Integral
 from pathlib import Path
 
 from procedures.analysis.bad_pixels.rules import check_pixel_list
@@ -22,6 +23,12 @@ def check_frame_size(file: RecipeFile, setup: Setup) -> None:
             check_pixel_list(name, file.attachments[name], setup.shape)
 
 
+def check_seed(seed: int) -> None:
+    """Refuse a seed that the simulator or a session could not hold."""
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+        raise InputError(f"the seed must be a whole number from 0, not {seed!r}")
+
+
 def check_disk_space(folder: Path, needed_bytes: int) -> None:
     """Refuse a run that would not fit where it is to be stored."""
     existing = next(
@@ -31,7 +38,7 @@ def check_disk_space(folder: Path, needed_bytes: int) -> None:
     if needed_bytes > free_bytes:
         raise InputError(
             f"{folder}: the run needs {format_size(needed_bytes)} of disk space, and "
-            f"{format_size(free_bytes)} are free. Make room, or choose another --out."
+            f"{format_size(free_bytes)} are free. Make room, or run it on another disk."
         )
 
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 
 from procedures.acquisition.events import Resumed
@@ -63,18 +64,36 @@ def _read_plane(stored: Stored, plane: Plane) -> Array:
         return hdf.read_array(group, plane)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Session:
-    """A stored session. It holds no file open."""
+    """The captures of a run or an import, as they are stored. It holds no file open.
+
+    It may be given wherever the path of a session is taken.
+    """
 
     path: Path
-    header: Header = field(repr=False)
-    journal: Journal = field(repr=False)
+    header: Header
+    journal: Journal
     complete: bool
     """False for a run that is in progress or was interrupted."""
-    stored: tuple[Stored, ...] = field(repr=False)
+    stored: tuple[Stored, ...]
     damage: tuple[str, ...] = ()
     """What could not be read, in words."""
+
+    def __repr__(self) -> str:
+        facts = [f"{len(self.captures)} captures"]
+        if setup := self.header.setup:
+            facts[0] += f" of {setup.shape[1]}×{setup.shape[0]}"
+        marks = {
+            "simulated": self.simulated,
+            "unfinished": not self.complete,
+            "damaged": self.damage,
+        }
+        facts += [word for word, applies in marks.items() if applies]
+        return f"<Session {self.path}: {', '.join(facts)}>"
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
     @property
     def id(self) -> str:
@@ -83,8 +102,13 @@ class Session:
 
     @property
     def simulated(self) -> bool:
-        """Whether any instrument was."""
+        """Whether any instrument was simulated."""
         return self.header.simulated
+
+    @property
+    def imported(self) -> bool:
+        """Whether it was made from recordings, and so has no recipe of its own."""
+        return self.header.recipe is None
 
     @property
     def captures(self) -> list[Capture]:
@@ -148,7 +172,7 @@ class Session:
         return round(sum(spans_s.values()), 3) if spans_s else None
 
 
-def open_session(path: str | Path) -> Session:
+def open_session(path: str | PathLike[str]) -> Session:
     """Open a session file, or a run's folder whether it is finished or not."""
     given = Path(path)
     folder = RunFolder(given if given.is_dir() else given.parent)

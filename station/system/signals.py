@@ -3,7 +3,7 @@
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
@@ -15,8 +15,8 @@ OnStop = Callable[[int, str], None]
 
 
 @contextmanager
-def stopping_by(on_stop: OnStop) -> Iterator[None]:
-    """Within the block, every signal calls `on_stop` and does nothing else."""
+def stopping_by(on_stop: OnStop, endings: Sequence[signal.Signals] = ENDINGS) -> Iterator[None]:
+    """Within the block, each of the signals calls `on_stop` and does nothing else."""
 
     def handle(number: int, _: FrameType | None) -> None:
         on_stop(number, f"stopped by {signal.Signals(number).name}")
@@ -24,7 +24,7 @@ def stopping_by(on_stop: OnStop) -> Iterator[None]:
     with ExitStack() as stack:
         # Python lets only the main thread handle signals.
         if threading.current_thread() is threading.main_thread():
-            for number in ENDINGS:
+            for number in endings:
                 under_nohup = number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
                 if not under_nohup:
                     stack.callback(
@@ -42,8 +42,15 @@ def guarding_the_bench(on_stop: OnStop) -> Iterator[None]:
             from station.system.windows import holding_off_the_end
 
             stack.enter_context(holding_off_the_end(on_stop))
-        elif threading.current_thread() is threading.main_thread():
-            # Ctrl-Z would leave a hot source with nobody watching it.
+        stack.enter_context(never_suspended())
+        yield
+
+
+@contextmanager
+def never_suspended() -> Iterator[None]:
+    """Ignore Ctrl-Z, which would leave a hot source with nobody watching it."""
+    with ExitStack() as stack:
+        if sys.platform != "win32" and threading.current_thread() is threading.main_thread():
             stack.callback(
                 signal.signal, signal.SIGTSTP, signal.signal(signal.SIGTSTP, signal.SIG_IGN)
             )

@@ -1,0 +1,97 @@
+"""Planning and running recipes from Python."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from procedures.acquisition.events import Event, FrameSeen, Listener, Prompted
+from station.commands.plan import Job, prepare
+from station.commands.resume import resume_run
+from station.commands.run import start
+from station.inputs.kinds import Written
+from station.inputs.overrides import Overrides, as_settings
+from station.results import Result
+from station.running.conductor import Attendance
+from station.running.operator import Operator
+
+OnEvent = Callable[[dict[str, Any]], None]
+
+
+def plan(recipe: Written, bench: Written, *, overrides: Overrides = ()) -> Job:
+    """Check a recipe against a bench, as `station plan` does. No instrument is opened.
+
+    The arguments are those of `run`. The result has `captures`, `duration_s`, `disk_bytes`,
+    `warnings` and `as_json()`. Raises InputError with the place of the mistake.
+    """
+    return prepare(recipe, bench, overrides)
+
+
+def run(
+    recipe: Written,
+    bench: Written,
+    out: str | PathLike[str] | None = None,
+    *,
+    seed: int = 0,
+    yes: bool = False,
+    force: bool = False,
+    overrides: Overrides = (),
+    operator: str | None = None,
+    keep_going: bool = False,
+    on_event: OnEvent | None = None,
+) -> Result:
+    """Acquire, analyse and report, as `station run` does. A failed limit raises nothing.
+
+        result = station.run("two-point", "sim", overrides={"camera.width": 64})
+
+    recipe, bench   Each is a file, a shipped name, or a mapping with a file's keys.
+    out             The run's folder; by default a new one under runs/.
+    seed            For simulated instruments.
+    yes             Skip confirmations. This is refused if the run needs an operator.
+    force           Replace the results that `out` already holds.
+    overrides       Values by dotted key of the recipe or the bench, or KEY=VALUE texts.
+    operator        Who runs it, for the report.
+    keep_going      Take every capture, even once a table is lost.
+    on_event        Hears each event as a dict, as `--events` would print it.
+
+    Raises InputError, InstrumentError, StorageError or Interrupted, always with the bench parked.
+    """
+    job = prepare(recipe, bench, overrides)
+    attendance = _attendance(yes, keep_going, on_event)
+    return start(job, None if out is None else Path(out), attendance, seed, operator, force)
+
+
+def resume(
+    folder: str | PathLike[str],
+    *,
+    yes: bool = False,
+    retake: bool = False,
+    overrides: Overrides = (),
+    keep_going: bool = False,
+    on_event: OnEvent | None = None,
+) -> Result:
+    """Finish an interrupted run, as `station resume` does. It needs only the run's folder.
+
+    `retake` takes again the references that lie across a drift. `overrides` may change the bench,
+    or the recipe's `settle`. The other arguments are those of `run`.
+    """
+    attendance = _attendance(yes, keep_going, on_event)
+    return resume_run(Path(folder), attendance, retake, as_settings(overrides))
+
+
+def as_listener(on_event: OnEvent) -> Listener:
+    """Pass on every event but frames, as plain data."""
+    return lambda event: None if isinstance(event, FrameSeen) else on_event(event.as_json())
+
+
+def _attendance(yes: bool, keep_going: bool, on_event: OnEvent | None) -> Attendance:
+    listeners = [show_prompt, *([as_listener(on_event)] if on_event else [])]
+    return Attendance(Operator(yes), listeners, keep_going)
+
+
+def show_prompt(event: Event) -> None:
+    """Print what the operator is asked. The answer is read from stdin."""
+    if isinstance(event, Prompted) and not event.skipped:
+        print(f"{event.message}, then press Enter: ", end="", flush=True)

@@ -1,0 +1,85 @@
+"""Comparing and exporting calibrations from Python."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import ExitStack
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from procedures.correction.calibration import Calibration
+from procedures.errors import CalibrationWarning, InputError
+from station.commands.compare import Compared, compare_paths
+from station.commands.export import export_table
+from station.export.quantise import Wish, Wishes
+from station.store.calibration_file import save_calibration
+from station.store.run_folder import RunFolder
+
+
+def compare(
+    a: str | PathLike[str] | Calibration,
+    b: str | PathLike[str] | Calibration,
+    *,
+    table: str | None = None,
+) -> Compared:
+    """Say whether an earlier calibration `a` still holds at `b`, as `station compare` does.
+
+    Each is a Result, a Session, a Calibration, or the path of one. The answer needs the captures
+    of `b`, which a bare Calibration lacks. The result has `recalibrate` (True, False, or None if
+    that cannot be told), `reasons`, and `as_json()` with all that changed.
+    """
+    earlier, later = (side if isinstance(side, Calibration) else Path(side) for side in (a, b))
+    return compare_paths(earlier, later, table)
+
+
+def export_tables(
+    calibration: str | PathLike[str] | Calibration,
+    format: str,
+    out: str | PathLike[str],
+    *,
+    table: str | None = None,
+    word_bits: int | None = None,
+    fraction_bits: int | None = None,
+    gain_bits: int | None = None,
+    gain_fraction_bits: int | None = None,
+    offset_bits: int | None = None,
+    offset_fraction_bits: int | None = None,
+    byte_order: str | None = None,
+    force: bool = False,
+) -> list[Path]:
+    """Write a table and its bad pixels, as `station export` does. Returns the files written.
+
+        station.export_tables(result.calibration, "npy", "tables")
+
+    `calibration` is a Calibration, a Result, or the path of either. `format` and the keywords are
+    the command's flags. Whatever casts doubt on the table is given as a CalibrationWarning.
+    """
+
+    def wish(bits: int | None, fraction: int | None) -> Wish:
+        return Wish(
+            _within(word_bits if bits is None else bits, "a word's bits", 2, 64),
+            _within(fraction_bits if fraction is None else fraction, "fraction bits", 0, 62),
+        )
+
+    gain, offset = wish(gain_bits, gain_fraction_bits), wish(offset_bits, offset_fraction_bits)
+    wishes = Wishes(gain, offset, byte_order and byte_order.lower())
+    with ExitStack() as stack:
+        if isinstance(calibration, Calibration):
+            path = RunFolder(Path(stack.enter_context(TemporaryDirectory()))).calibration
+            save_calibration(path, calibration)
+        else:
+            path = Path(calibration)
+        exported = export_table(path, format, Path(out), table, wishes, force)
+    for message in exported.warnings:
+        warnings.warn(message, CalibrationWarning, stacklevel=2)
+    return exported.files
+
+
+def _within(bits: int | None, words: str, least: int, most: int) -> int | None:
+    if bits is None:
+        return None
+    if not isinstance(bits, Integral) or not least <= bits <= most:
+        raise InputError(f"{words} must be a whole number from {least} to {most}, not {bits!r}")
+    return int(bits)
