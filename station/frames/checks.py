@@ -19,6 +19,7 @@ class FrameChecks:
         self._bits, self._image = bits, np.True_ if image is None else image
         self._highest = 0.0
         self._swapped = False
+        self._wrapped = False
         self._axes_mixed = False
 
     def see(self, batch: Array) -> None:
@@ -32,6 +33,7 @@ class FrameChecks:
         patch = batch[:_FEWEST_FRAMES, top : top + _PATCH, left : left + _PATCH]
         if patch[0].size >= _FEWEST_PIXELS and min(patch.shape[1:]) > 1:
             self._swapped |= _looks_swapped(patch[0])
+            self._wrapped |= _wraps_around(patch[0])
             self._axes_mixed |= len(patch) == _FEWEST_FRAMES and _time_runs_across(patch)
 
     def warnings(self) -> list[str]:
@@ -42,6 +44,11 @@ class FrameChecks:
                 "the frames look as if their bytes are swapped; "
                 "put that right with `swap_bytes` or --swap-bytes, "
                 "or for raw files check `byte_order`, `dtype` and `header`"
+            )
+        if self._wrapped:
+            found.append(
+                "counts jump between the two ends of their range, as if signed values were saved "
+                "as unsigned, or the reverse; for raw files, check `dtype`"
             )
         if self._bits is not None and self._highest > 2**self._bits - 1:
             found.append(
@@ -74,6 +81,18 @@ def _looks_swapped(patch: Array) -> bool:
     # A saturated patch is smooth either way, but for its few dead pixels.
     varied = np.count_nonzero(patch != patch.max()) > patch.size / 2
     return bool(varied) and 4 * _roughness(patch.byteswap(), 1) < _roughness(patch, 1)
+
+
+def _wraps_around(patch: Array) -> bool:
+    """Whether the patch would be far smoother with the other signedness."""
+    if patch.dtype.kind == "f":
+        return False
+    other = patch.view(f"{'u' if patch.dtype.kind == 'i' else 'i'}{patch.dtype.itemsize}")
+    # The quartiles leave out dead and stuck pixels, which lie at the ends in any case.
+    spread, other_spread = (
+        np.ptp(np.percentile(p.astype(float), (15, 85))) for p in (patch, other)
+    )
+    return bool(8 * other_spread < spread)
 
 
 def _time_runs_across(patch: Array) -> bool:

@@ -1,37 +1,145 @@
-"""One frame as a table of numbers: CSV and its relatives."""
+"""Frames as text: a table of numbers, or one value to a line."""
 
+import math
+import re
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from instruments.quantities import DURATION
 from procedures.arrays import Floats
-from station.frames.stack import Stack
+from procedures.errors import InputError
+from station.frames.memory_words import read_words
+from station.frames.raw import RawLayout
+from station.frames.stack import Stack, describe_shape
+from station.text.numerals import is_number
 from station.text.sheet import Row, Sheet, read_sheet
 
 MAX_BYTES = 32 << 20
 
+_STATED_SIZE = re.compile(
+    r"^(?:image ?width[= ]+(?P<columns>\d+)|image ?height[= ]+(?P<rows>\d+)"
+    r"|format (?P<across>\d+) (?P<down>\d+))$",
+    re.IGNORECASE | re.MULTILINE,
+)
+_STATED_TIME = re.compile(r"^(?:integration|exposure) ?time[ :=]+(.+)", re.I | re.MULTILINE)
 
-def open_delimited(path: Path) -> Stack:
-    """Each line is a row of the frame. The file is parsed again when read, to save memory."""
-    rows, columns = _frame(path).shape
+
+def open_delimited(path: Path, layout: RawLayout | None) -> Stack:
+    """The file is parsed again when it is read, to save memory."""
+    frames, titles = _frames(path, layout)
+    count, rows, columns = frames.shape
+    time_s = None
+    if stated := _STATED_TIME.search(titles):
+        with suppress(ValueError):
+            time_s = DURATION.parse(stated[1]) or None
     return Stack(
-        1, (rows, columns), np.dtype(np.float64), True, lambda: iter([_frame(path)[np.newaxis]])
+        count,
+        (rows, columns),
+        np.dtype(np.float64),
+        single=count == 1,
+        read=lambda: iter([_frames(path, layout)[0]]),
+        integration_time_s=time_s,
     )
 
 
-def _frame(path: Path) -> Floats:
+def _frames(path: Path, layout: RawLayout | None) -> tuple[Floats, str]:
+    """The frames, and the titles above them."""
     table = read_sheet(path, MAX_BYTES)
-    _, rows = table.split_heading()
-    frame = table.numbers(rows)
-    if min(frame.shape) < 2:
-        raise table.error(rows[0], "a frame needs several rows and columns, a row to a line")
+    if (words := read_words(table, layout)) is not None:
+        return _cut_into_frames(table, words, layout), ""
+    above, rows = _split_titles(table)
+    values = table.numbers(rows)
+    _refuse_split_numbers(table, rows, values)
+    titles = "\n".join(" ".join(row.cells) for row in above)
+    if min(values.shape) < 2:
+        return _cut_into_frames(table, values, layout), titles
+    _refuse_numbering(table, rows[0], values)
+    stated = layout and (layout.height, layout.width)
+    if stated and values.shape != stated and values.size % math.prod(stated) == 0:
+        return _cut_into_frames(table, values, layout), titles
+    _refuse_several_frames(table, rows)
+    _check_stated_size(titles, values)
+    return values[np.newaxis], titles
+
+
+def _split_titles(table: Sheet) -> tuple[list[Row], list[Row]]:
+    """Titles may hold numbers. A damaged row of pixels must not pass for one."""
+    heading, rows = table.split_heading()
+    widths: Counter[int] = Counter()
+    for row in rows:
+        if is_number(row.cells[0]):
+            widths[len(row.cells)] += len(row.cells)
+    width = max(widths, key=widths.__getitem__, default=0)
+    first = next((i for i, row in enumerate(rows) if _could_be_pixels(row, width)), 0)
+    if first:
+        # Bare numbers just above the pixels could be a row that lost its end.
+        last, size = rows[first - 1], {str(width), str(len(rows) - first)}
+        if all(map(is_number, last.cells)) and not size <= set(last.cells):
+            first -= 1
+    return [*heading, *rows[:first]], rows[first:]
+
+
+def _could_be_pixels(row: Row, width: int) -> bool:
+    numbers = sum(map(is_number, row.cells))
+    if width == 1:
+        return len(row.cells) == 1 and any(map(str.isdigit, row.cells[0][:2]))
+    return (
+        len(row.cells) >= width
+        and 2 * numbers >= len(row.cells)
+        and (len(row.cells) <= width + 1 or is_number(row.cells[0]))
+    )
+
+
+def _cut_into_frames(table: Sheet, values: Floats, layout: RawLayout | None) -> Floats:
+    """For a list of values, frames one below another, or a frame to each line."""
+    if layout is None:
+        raise InputError(
+            "a frame needs several rows and columns, a row to a line; for a plain list of values, "
+            "give the `raw` layout's width and height"
+        )
+    shape = (layout.height, layout.width)
+    in_order = min(values.shape) == 1 or values.shape[1] in (layout.width, math.prod(shape))
+    if values.size % math.prod(shape) or not in_order:
+        raise InputError(
+            f"its {len(values)} lines of {values.shape[1]} make no whole frames of "
+            f"{describe_shape(shape)}; check the `raw` layout, and whether the file was cut short"
+        )
+    return values.reshape(-1, *shape)
+
+
+def _refuse_split_numbers(table: Sheet, rows: list[Row], values: Floats) -> None:
+    """In `70,25,70,31`, every other comma may lie inside a number."""
+    if table.delimiter != "," or table.declared or values.shape[1] % 2:
+        return
+    line = table.text.split("\n", rows[0].line)[rows[0].line - 1]
+    before, after = values[:, ::2], values[:, 1::2]
+    if '"' in line or ", " in line or "." in "".join(rows[0].cells[::2]) or after.min() < 0:
+        return
+    padded = [any(re.match(r"0\d", c) for r in rows for c in r.cells[side::2]) for side in (0, 1)]
+    usual_before, usual_after = (np.percentile(part, (10, 90)) for part in (before, after))
+    lower, higher = sorted((np.abs(usual_before), np.abs(usual_after)), key=max)
+    # Odd and even columns of a detector differ too, but by far less than this.
+    unlike = (
+        min(higher) > 1.5 * max(lower) + 2 or np.ptp(usual_after) > 4 * np.ptp(usual_before) + 2
+    )
+    if padded == [False, True] or (unlike and values.size >= 16):
+        raise table.error(
+            rows[0],
+            f"in {','.join(rows[0].cells[:4])!r}, every other comma may mark decimals or "
+            "thousands; save it with semicolons or tabs between cells, or if every comma does "
+            "divide two cells, add the first line `sep=,`",
+        )
+
+
+def _refuse_numbering(table: Sheet, first: Row, frame: Floats) -> None:
     for lines, name in ((frame, "row"), (frame.T, "column")):
         if _is_numbering(lines[0]) and not (np.diff(lines[1]) == 1).all():
             raise table.error(
-                rows[0], f"the first {name} looks like numbering, not pixels; leave it out"
+                first, f"the first {name} looks like numbering, not pixels; leave it out"
             )
-    _refuse_several_frames(table, rows)
-    return frame
 
 
 def _is_numbering(values: Floats) -> bool:
@@ -45,5 +153,16 @@ def _refuse_several_frames(table: Sheet, rows: list[Row]) -> None:
         raise table.error(
             rows[starts[0]],
             f"gaps divide the table into {len(starts) + 1} equal blocks, which may be frames; "
-            "save each frame in a file of its own, or close the gaps",
+            "give the `raw` layout's width and height if they are, or else close the gaps",
         )
+
+
+def _check_stated_size(titles: str, frame: Floats) -> None:
+    rows, columns = frame.shape
+    for stated in _STATED_SIZE.finditer(titles):
+        found = {"columns": columns, "across": columns, "rows": rows, "down": rows}
+        if any(size and int(size) != found[key] for key, size in stated.groupdict().items()):
+            raise InputError(
+                f"has {describe_shape(frame.shape)}, but a title says {stated[0]!r}; "
+                "it was cut short, or that title should be removed"
+            )

@@ -9,14 +9,14 @@ import numpy as np
 
 from procedures.arrays import Array
 from procedures.errors import InputError
+from station.frames.axes import check_not_a_picture, choose_array, split_axes
+from station.frames.scaling import scaled
 from station.frames.stack import (
     BATCH_BYTES,
     SLAB_BYTES,
     Stack,
-    choose_array,
     frames_within,
     holds_counts,
-    split_axes,
 )
 
 
@@ -28,7 +28,14 @@ def open_hdf5(path: Path, dataset: str | None) -> Stack:
         name = dataset and dataset.replace("\\", "/").strip("/")
         if not (name and is_numeric(file.get(name))):
             name = choose_array(_numeric_datasets(file), name)
-        return dataset_stack(path, name, file[name], *split_axes(file[name].shape))
+        data = file[name]
+        if "TRUECOLOR" in str(data.attrs.get("IMAGE_SUBCLASS")):
+            raise InputError(f"{name} is a colour image; save the counts by themselves")
+        stack = dataset_stack(path, name, data, *split_axes(data.shape))
+        check_not_a_picture(stack, data.shape)
+        # These are netCDF's names, which other writers have taken up.
+        factor, offset = data.attrs.get("scale_factor", 1), data.attrs.get("add_offset", 0)
+        return scaled(stack, np.asarray(factor).item(), np.asarray(offset).item())
 
 
 def is_numeric(item: Any) -> bool:

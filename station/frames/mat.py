@@ -18,9 +18,10 @@ import numpy as np
 
 from procedures.arrays import Array
 from procedures.errors import InputError
+from station.frames.axes import choose_array
 from station.frames.hdf5 import dataset_stack, is_numeric
 from station.frames.raw import read_stream
-from station.frames.stack import DType, Stack, choose_array
+from station.frames.stack import DType, Stack
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15

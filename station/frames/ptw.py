@@ -1,6 +1,5 @@
 """PTW, from Cedip and FLIR cooled cameras: a file header, then a header before each frame."""
 
-import math
 import struct
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 from instruments.quantities import ABSOLUTE_ZERO_C
 from procedures.errors import InputError
 from station.frames.raw import check_size, read_packed
-from station.frames.stack import Stack
+from station.frames.stack import Stack, header_text, stated_time
 
 _FIELDS_END = 411
 _COUNTS = np.dtype("<u2")
@@ -26,7 +25,6 @@ def open_ptw(path: Path) -> Stack:
     (housing_k,) = struct.unpack_from("<f", header, 212)
     columns, rows, bits = struct.unpack_from("<3H", header, 377)
     (integration_time_s,) = struct.unpack_from("<f", header, 407)
-    name = header[44:64].partition(b"\0")[0].decode("latin-1").strip()
     if start < _FIELDS_END:
         raise InputError(f"gives its PTW header {start} bytes, which is too few: it is damaged")
     housing_c = round(housing_k + ABSOLUTE_ZERO_C, 3) if 0 < housing_k < 500 else None
@@ -36,15 +34,12 @@ def open_ptw(path: Path) -> Stack:
         _COUNTS,
         single=False,
         read=lambda: read_packed(path, start, count, (rows, columns), _COUNTS, frame_header),
-        # Six digits undo float32's rounding, so that 150 µs here equals 150 µs in a recipe.
-        integration_time_s=(
-            float(f"{integration_time_s:.6g}") if 0 < integration_time_s < math.inf else None
-        ),
+        integration_time_s=stated_time(integration_time_s),
         bits=bits if 8 <= bits <= 16 else None,
         # It is the camera's only thermometer, so it also stands for the sensor's.
         camera_c=housing_c,
         housing_c=housing_c,
-        camera=name if name and name.isprintable() else None,
+        camera=header_text(header[44:64]),
     )
     check_size(path, start + count * (frame_header + rows * columns * _COUNTS.itemsize))
     return stack

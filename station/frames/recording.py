@@ -82,6 +82,10 @@ def open_frames(
         raise InputError(f"{paths[0]}: has one byte to a pixel, so there are no bytes to swap")
     count = sum(stack.count for stack in stacks)
     doubts = {stack.warning: path for path, stack in reversed(files) if stack.warning}
+    if count < first.part_of:
+        doubts[f"is part of a stack of {first.part_of} frames, of which {count} are read"] = paths[
+            0
+        ]
     return Recording(
         count=count,
         shape=first.shape,

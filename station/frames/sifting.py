@@ -70,7 +70,11 @@ def family(path: Path) -> str:
 def sift(paths: Sequence[Path], raw: RawLayout | None, dataset: str | None) -> Sifted:
     """Find the frames. A file that is like them but cannot be read is an error, not a stray."""
     sifted, opened, failed = Sifted(), {}, {}
-    named = {path for path in paths if _BY_PRODUCT.search(path.stem.lower())}
+    named = {
+        path
+        for path in paths
+        if _BY_PRODUCT.search(path.stem.lower()) or _BY_PRODUCT.fullmatch(path.parent.name.lower())
+    }
     # A camera's software may itself call every frame a screenshot or a preview.
     by_products = named if len(named) < len(paths) else set()
     for path in paths:

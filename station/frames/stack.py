@@ -4,13 +4,13 @@ A reader raises InputError with the cause alone; `formats` adds the file's name.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from instruments.settings import suggest
+from instruments.quantities import format_duration
 from procedures.arrays import Array
 from procedures.errors import InputError
 
@@ -18,7 +18,6 @@ MAX_PIXELS = 1 << 25
 BATCH_BYTES = 16 << 20
 SLAB_BYTES = 128 << 20
 """The most to gather at once from a file whose frames are interleaved."""
-_MOST_NAMES = 12
 
 DType = np.dtype[Any]
 
@@ -42,6 +41,8 @@ class Stack:
     housing_c: float | None = None
     camera: str | None = None
     serial: str | None = None
+    part_of: int = 0
+    """How many frames there were, if the file is a part of a stack that was split."""
     warning: str | None = None
     """What the user should know of how the file was read."""
 
@@ -78,32 +79,24 @@ def frames_within(size_bytes: int, shape: tuple[int, int], dtype: DType, extra: 
     return max(1, size_bytes // (math.prod(shape) * dtype.itemsize + extra))
 
 
-def split_axes(axes: Sequence[int]) -> tuple[int, tuple[int, int]]:
-    """The count and the frame's shape of an array that has its frames first."""
-    match axes:
-        case [rows, columns]:
-            return 1, (rows, columns)
-        case [count, rows, columns] if columns <= 4 and min(count, rows) >= 16:
-            raise InputError(
-                f"an array of shape {tuple(axes)} looks like a colour image, or has its frames "
-                "last; save counts as frames × rows × columns"
-            )
-        case [count, rows, columns] | [count, 1, rows, columns]:
-            return count, (rows, columns)
-    raise InputError(f"an array with {len(axes)} axes is neither a frame nor a stack of frames")
+def header_text(field: bytes) -> str | None:
+    """The text in a field of a binary header, or None if it is empty or garbled."""
+    text = field.partition(b"\0")[0].decode("latin-1").strip()
+    return text if text and text.isprintable() else None
 
 
-def choose_array(arrays: Mapping[str, Sequence[int]], name: str | None) -> str:
-    """Among a file's numeric arrays, the one named, or else the only one that could be an image."""
-    if name in arrays:
-        return str(name)
-    images = [key for key, axes in arrays.items() if sum(length > 1 for length in axes) >= 2]
-    if name is not None:
-        hint = suggest(name, images)
-        raise InputError(f"has no array of real numbers named {name!r}: {hint}")
-    if not images:
-        raise InputError("holds no array of real numbers with two or three axes")
-    if len(images) > 1:
-        listed = ", ".join(images[:_MOST_NAMES]) + (", ..." if len(images) > _MOST_NAMES else "")
-        raise InputError(f"holds several arrays ({listed}); name one with `dataset`")
-    return images[0]
+def stated_time(time_s: float) -> float | None:
+    """A header's integration time, or None if the field was not filled in."""
+    # Six digits undo float32's rounding, so that 150 µs here equals 150 µs in a recipe.
+    return float(f"{time_s:.6g}") if 0 < time_s < math.inf else None
+
+
+def one_time(times_s: Iterable[float | None]) -> float | None:
+    """The integration time of a file whose frames each state their own."""
+    stated = sorted({time_s for time_s in times_s if time_s is not None})
+    if len(stated) > 1:
+        raise InputError(
+            f"its frames have integration times from {format_duration(stated[0])} to "
+            f"{format_duration(stated[-1])}; export those of each time to a file of their own"
+        )
+    return next(iter(stated), None)

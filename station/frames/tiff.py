@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,9 +15,12 @@ import numpy as np
 from procedures.arrays import Array
 from procedures.errors import InputError
 from station.frames.raw import read_packed
+from station.frames.scaling import scaled
 from station.frames.stack import BATCH_BYTES, Stack, describe_shape, frames_within
 
 _LZW = 5
+_STRAIGHT_LINE = 0
+_IMAGEJ_AXES: dict[Any, str] = {"C": "channels", "Z": "slices", "T": "frames"}
 _LOSSLESS = {1, _LZW, 8, 32946, 32773, 34925}  # None, LZW, Deflate twice, PackBits and LZMA.
 _WHITE_IS_ZERO, _BLACK_IS_ZERO = 0, 1
 
@@ -26,7 +30,7 @@ def open_tiff(path: Path) -> Stack:
     from tifffile import TiffFile
 
     with _complaints_raised(), TiffFile(path) as tiff:
-        if (tiff.imagej_metadata or {}).get("channels", 1) > 1:
+        if _has_channels(tiff):
             raise InputError("has several channels; save the one that holds the counts by itself")
         numbers, first = [], None
         for number, page in enumerate(tiff.pages):
@@ -46,20 +50,69 @@ def open_tiff(path: Path) -> Stack:
             single=len(numbers) == 1,
             read=lambda: _batched(stack, (_lzw_pages if lzw else _pages)(path, numbers)),
         )
-        if stack.single and (tiff.is_imagej or tiff.is_shaped):
-            stack = _behind_one_page(path, tiff, stack)
-        _check_count(tiff, stack)
-        return stack
+        described = math.prod(_described_axes(tiff)) // math.prod(shape)
+        described = described or (tiff.imagej_metadata or {}).get("images", 0)
+        if stack.count < described and _is_whole(tiff):
+            stack = replace(stack, part_of=described)
+        else:
+            if stack.single and (tiff.is_imagej or tiff.is_shaped):
+                stack = _behind_one_page(path, tiff, stack)
+            # Some releases of tifffile quietly read the first frame of a stack that was cut short.
+            if stack.count < described:
+                raise InputError(f"describes {described} frames but holds fewer: it was cut short")
+        return scaled(stack, *_scaling(tiff))
 
 
-def _check_count(tiff: Any, stack: Stack) -> None:
-    """Refuse a stack that was cut short. Some releases of tifffile quietly read its first frame."""
-    described = (tiff.imagej_metadata or {}).get("images", 0)
-    if tiff.is_shaped and tiff.pages.first.shaped_description.startswith("{"):
-        shape = json.loads(tiff.pages.first.shaped_description).get("shape", ())
-        described = math.prod(shape) // math.prod(stack.shape)
-    if stack.count < described:
-        raise InputError(f"describes {described} frames but holds fewer: it was cut short")
+def _described_axes(tiff: Any) -> list[int]:
+    """The shape of the array that tifffile was given to write."""
+    return list(_description(tiff).get("shape", [0]))
+
+
+def _description(tiff: Any) -> dict[str, Any]:
+    text = tiff.pages.first.shaped_description if tiff.is_shaped else ""
+    return dict(json.loads(text)) if text.startswith("{") else {}
+
+
+def _has_channels(tiff: Any) -> bool:
+    """Whether the pages run through something besides time."""
+    imagej = tiff.imagej_metadata or {}
+    lengths = {axis: imagej.get(key, 1) for axis, key in _IMAGEJ_AXES.items()}
+    for axis, length in re.findall(r'\bSize([CZT])="(\d+)"', tiff.ome_metadata or ""):
+        lengths[axis] = max(lengths[axis], int(length))
+    if tiff.is_shaped and tiff.pages.first.samplesperpixel == 1:
+        axes = _described_axes(tiff)
+        names = _description(tiff).get("axes") or range(len(axes))
+        lengths = dict(list(zip(names, axes, strict=False))[:-2]) if axes[-1] > 1 else {}
+    return lengths.get("C", 1) > 1 or sum(length > 1 for length in lengths.values()) > 1
+
+
+def _is_whole(tiff: Any) -> bool:
+    """Whether the file ends as it was written. Each part of a split stack describes all of it."""
+    file, last = tiff.filehandle, tiff.pages[-1].aspage()
+    file.seek(tiff.pages.next_page_offset)
+    if any(file.read(tiff.tiff.offsetsize)):
+        return False
+    if len(tiff.pages) > 1:
+        return True
+    # More frames may lie behind a single page.
+    ends = [start + size for start, size in zip(last.dataoffsets, last.databytecounts, strict=True)]
+    ends += [tag.valueoffset + tag.valuebytecount for tag in last.tags]
+    return bool(file.size <= max(file.tell(), *ends) + 1)
+
+
+def _scaling(tiff: Any) -> tuple[float, float]:
+    """The factor and offset of ImageJ's calibration, which is also how it stores signed counts."""
+    if re.search(r'role="(scale|offset)"', tiff.pages.first.tags.valueof("GDAL_METADATA", "")):
+        raise InputError("its values are scaled by GDAL's metadata; save the raw counts")
+    imagej = tiff.imagej_metadata or {}
+    if "cf" not in imagej:
+        return 1, 0
+    if imagej["cf"] != _STRAIGHT_LINE:
+        raise InputError(
+            "has an ImageJ calibration that is not a straight line; "
+            "remove it in Analyze > Calibrate, and save the counts again"
+        )
+    return imagej.get("c1", 1), imagej.get("c0", 0)
 
 
 @contextmanager

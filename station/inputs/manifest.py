@@ -23,8 +23,9 @@ from station.frames.stack import describe_shape
 from station.inputs.capture_times import WrittenMoment, seconds_since_the_first
 from station.inputs.document import Document
 from station.inputs.manifest_table import read_manifest_table
+from station.text.workbook import WORKBOOK_SUFFIXES
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
 _Text = Annotated[str, Field(min_length=1)]
 
@@ -50,7 +51,7 @@ class CaptureEntry(Settings):
     ]
     """A file, a folder or a pattern, or a list of them, relative to the manifest."""
     dataset: str | None = None
-    """The array to read from an HDF5 or .mat file."""
+    """The array to read from a file that holds several."""
     time: WrittenMoment | None = None
     """When it was taken. Without it, captures are taken to be evenly spaced, in this order."""
     sensor_temperature: Temperature | None = None

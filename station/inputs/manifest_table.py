@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from procedures.axes import (
 from procedures.errors import InputError
 from station.frames import RawLayout
 from station.inputs.document import Document
-from station.text.sheet import Row, Sheet, is_number, read_sheet
+from station.text.numerals import is_number
+from station.text.sheet import Row, Sheet, read_sheet
 
 _READINGS = ("sensor_temperature", "housing_temperature")
 _PER_CAPTURE = ("step", "files", "dataset", "time", *_READINGS, *AXIS_NAMED)
@@ -29,6 +31,12 @@ _SHARED = {
 }
 _NAMES = (*_PER_CAPTURE, *_SHARED, "notes")
 _NOTES = ("note", "comment", "remark")
+_OTHER_NAMES = {
+    "files": re.compile(r"(folder|dir|directory|path|file.?name|recording)s?$", re.IGNORECASE),
+    "blackbody": re.compile(r"(bb|temp|temperature)(?![a-z])", re.IGNORECASE),
+    "integration_time": re.compile(r"(exp|exposure|tint)(?![a-z])", re.IGNORECASE),
+}
+"""These are only suggested, since a "temperature" may be the chamber's or the sensor's."""
 _KINDS = {
     **{axis.name: axis.quantity for axis in AXES if axis.quantity},
     **dict.fromkeys(("ambient", *_READINGS), TEMPERATURE),
@@ -39,6 +47,7 @@ _KINDS = {
 _NAME_AND_UNIT = re.compile(r"(.+?)[ _]*(?:\((.+)\)|\[(.+)\]|[/ _] *([^ _]+))")
 _BAND = re.compile(r"\[? *([0-9.,]+) *([^\W\d]m)? *(?:[-–;]|to|, ) *([0-9.,]+) *([^\W\d]m)? *\]?")
 _LONGEST_HEADER = 80
+_MOST_HINTS = 5
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,7 @@ class _Column:
 
 def read_manifest_table(path: Path) -> Document:
     """A row to a capture. What YAML has at its top level is a column whose filled cells agree."""
-    table = read_sheet(path)
+    table = read_sheet(path, marks_it=_names_the_files)
     header = _find_header(table)
     columns = _columns(table, header)
     data: dict[str, Any] = {"captures": []}
@@ -90,27 +99,42 @@ def _column(written: str) -> _Column | None:
     return _Column(name, unit)
 
 
+def _names_the_files(row: Row) -> bool:
+    return _Column("files") in map(_column, row.cells)
+
+
+def _is_meant(cell: str) -> bool:
+    """Whether a cell is one of the headers, or what people write for one."""
+    return bool(_column(cell) or _usual_name(cell))
+
+
+def _usual_name(written: str) -> str | None:
+    return next((name for name, other in _OTHER_NAMES.items() if other.match(written)), None)
+
+
 def _find_header(table: Sheet) -> Row:
     rows = [row for row in table.rows if not row.comment]
-    for row in [*rows, *table.rows]:
-        if _Column("files") in map(_column, row.cells):
-            return row
+    misnamed = (row for row in rows if len(row.cells) > 1 and any(map(_is_meant, row.cells)))
+    if header := next(chain(filter(_names_the_files, [*rows, *table.rows]), misnamed), None):
+        return header
     place = f"{table.path}:{rows[0].line}" if rows else table.path
     raise InputError(f"{place}: no header names the columns; `step` and `files` are needed")
 
 
 def _columns(table: Sheet, header: Row) -> dict[int, _Column]:
+    unknown = [written for written in header.cells if written and _column(written) is None]
+    if unknown:
+        hints = (
+            f"unknown column {written!r}: {suggest(_usual_name(written) or written, _NAMES)}"
+            for written in unknown[:_MOST_HINTS]
+        )
+        raise table.error(
+            header, "\n".join([*hints, "To have a column ignored, begin its header with `notes`."])
+        )
     columns: dict[int, _Column] = {}
-    for index, written in enumerate(header.cells):
-        if not written:
-            continue
-        column = _column(written)
+    for index, column in enumerate(map(_column, header.cells)):
         if column is None:
-            raise table.error(
-                header,
-                f"unknown column {written!r} (to have it ignored, begin its header with `notes`): "
-                + suggest(written, _NAMES),
-            )
+            continue
         if column.name != "notes" and column.name in (c.name for c in columns.values()):
             raise table.error(header, f"there are two columns for {column.name!r}")
         columns[index] = column

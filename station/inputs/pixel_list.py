@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from station.text.numerals import is_number
 from station.text.sheet import Row, Sheet, read_sheet
 
 _ROW_NAMES = {"row", "rows", "y", "line"}
@@ -40,10 +41,13 @@ def _find_columns(table: Sheet) -> tuple[tuple[int, int], list[Row]]:
         if len(down) == len(across) == 1 and down != across:
             columns = (down[0], across[0])
             if not header.comment:
-                return columns, [r for r in table.rows if r.line > header.line and not r.comment]
+                rows = [r for r in table.rows if r.line > header.line and not r.comment]
+                return columns, _without_unnamed_numbers(table, rows, len(cells))
             if rows and len(cells) != len(rows[0].cells):
                 # A remark that names the two axes gives their order, but not their place.
-                return ((0, 1) if down < across else (1, 0)), rows
+                return ((0, 1) if down < across else (1, 0)), _without_unnamed_numbers(
+                    table, rows, 2
+                )
             return columns, rows
     written = [row for row in heading if not row.comment]
     if written and (not rows or len(written[-1].cells) > 1):
@@ -52,4 +56,16 @@ def _find_columns(table: Sheet) -> tuple[tuple[int, int], list[Row]]:
             f"{', '.join(written[-1].cells)[:60]!r} does not say which column is which; "
             "head them `row` and `column`, or `x` and `y`",
         )
-    return (0, 1), rows
+    return (0, 1), _without_unnamed_numbers(table, rows, 2)
+
+
+def _without_unnamed_numbers(table: Sheet, rows: list[Row], named: int) -> list[Row]:
+    """A further number with no header may be an index, which would shift the others."""
+    for row in rows:
+        if any(map(is_number, row.cells[named:])):
+            raise table.error(
+                row,
+                f"{', '.join(row.cells)[:60]!r} is ambiguous, since any two of its numbers could "
+                "be the pixel; give every column a header, with `row` and `column` among them",
+            )
+    return rows

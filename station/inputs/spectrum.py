@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from procedures.arrays import Floats, Mask
-from station.text.sheet import Row, Sheet, is_number, read_sheet
+from station.text.numerals import is_number
+from station.text.sheet import Row, Sheet, read_sheet
 
 _SHORTEST_UM, _LONGEST_UM = 0.1, 100.0
 _NOISE = 0.02
@@ -17,6 +18,14 @@ _NOISE = 0.02
 _WAVELENGTH = re.compile(r"wave|lambda|λ|\bwl\b|\b(nm|[uμ]m|microns?)\b")
 _RESPONSE = re.compile(r"respons|transmi|sensitiv|efficien|\b(qe|rsr|srf)\b")
 _WAVENUMBER = re.compile(r"wave ?number|cm ?\^?[-−]1|1/cm")
+_LOGARITHMIC = re.compile(r"absorbance|optical dens|\b(od|o\.d|abs|db|log(10)?)\b")
+_OTHER_QUANTITY = re.compile(
+    r"absor[bp]|reflect|emissiv|emittan|attenuat|extinct|\bloss|blocking|radian|noise|\bnep\b"
+    r"|refracti|uncertain|\berror|sigma|(?<!\w)(%r|r ?\(?%)"
+)
+_OTHER_AXIS = re.compile(
+    r"frequen|energy|temperat|angle|angstr|å|\b([tg]hz|m?ev|mm|time|pixel|index)\b"
+)
 # A unit that follows a digit is part of a name, as in `ND 10%`, and is not the column's unit.
 _NANOMETRES = re.compile(r"(?<![0-9] )\b(nm|nanomet(er|re)s?)\b")
 _PERCENT = re.compile(r"(?<![0-9])(?<![0-9] )%|\b(per ?cent|pct)")
@@ -34,6 +43,7 @@ def read_spectrum(path: Path) -> Floats:
     _require(table, rows, np.isfinite(abs(values).max(axis=1)), "holds a value that is not finite")
     names = _column_names(heading, values.shape[1])
     across, up = _choose_columns(table, rows[0], names, values)
+    _check_quantities(table, rows[0], heading, names[across], names[up])
     wavelength_um = _wavelength_um(table, rows, names[across], values[:, across])
 
     signed = {row.line for row in marked if row.cell(up).endswith("%")}
@@ -91,6 +101,26 @@ def _choose_columns(table: Sheet, first: Row, names: list[str], values: Floats) 
                 "keep one, or head just one of them `response`",
             )
     return across, up
+
+
+def _check_quantities(table: Sheet, first: Row, heading: list[Row], across: str, up: str) -> None:
+    """Refuse a curve whose headers, or else whose titles, say that it is something else."""
+    titles = " ".join(cell for row in heading for cell in row.cells).lower()
+    other = _LOGARITHMIC.search(up)
+    if not _RESPONSE.search(up):
+        other = other or _OTHER_QUANTITY.search(up)
+        if not _RESPONSE.search(titles):
+            other = other or re.search("absorbance|optical density", titles)
+    if other:
+        raise table.error(
+            first,
+            f"the heading names another quantity ({(up if other[0] in up else other[0])[:40]!r}); "
+            "convert the curve to a response or a transmission from 0 to 1, and head it `response`",
+        )
+    if _OTHER_AXIS.search(across):
+        raise table.error(
+            first, f"the curve is against {across[:40]!r}; give wavelengths in µm or nm"
+        )
 
 
 def _wavelength_um(table: Sheet, rows: list[Row], name: str, written: Floats) -> Floats:

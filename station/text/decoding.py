@@ -2,6 +2,8 @@
 
 import codecs
 import re
+import unicodedata
+from collections import Counter
 from pathlib import Path
 
 from procedures.errors import InputError
@@ -20,12 +22,16 @@ _INVISIBLE = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2007": " ", "\u2009": " ", "\ufeff": "", "\u200b": ""}
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_ONLY_NUMBERS = re.compile(
+    rb'(?=[^0-9]*[0-9])(?=.*[,;|])(?:[-+.,;|\s0-9eE"\[\]]|(?i:nan|inf))++', re.DOTALL
+)
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A file's text with plain spaces and newlines, from UTF-8, UTF-16 or Windows-1252."""
     try:
-        with path.open("rb") as file:
+        with as_stored(path).open("rb") as file:
             content = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -43,6 +49,35 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{path}:{line}: holds the control character {control[0]!r}; is it text?")
     return text
+
+
+def as_stored(path: Path) -> Path:
+    """The spelling of a path that exists. macOS decomposes accents, and editors compose them."""
+    spellings = (Path(unicodedata.normalize(form, str(path))) for form in ("NFC", "NFD"))
+    return next((one for one in (path, *spellings) if one.exists()), path)
+
+
+def looks_like_text(start: bytes, named_as_text: bool) -> bool:
+    """Whether a file that begins so is text. The bytes of a flat frame can all be printable."""
+    marked = start.startswith(tuple(mark for mark, _ in _MARKS))
+    halves = (start[::2], start[1::2])
+    wide = any(half.count(0) > 0.9 * len(half) for half in halves)
+    narrow = start.replace(b"\0", b"").rstrip(b"\x1a")
+    # Beyond Latin-1, a character of UTF-16 has a byte that looks like a control code.
+    allowed = len(narrow) // 20 if marked else 0
+    if (0 in start and not (marked or wide)) or len(_BINARY.findall(narrow)) > allowed:
+        return False
+    if not (wide or named_as_text) and any(map(_is_nearly_constant, halves)):
+        return False  # These are 16-bit counts that share their high byte.
+    if _ONLY_NUMBERS.fullmatch(narrow):
+        return True
+    blanks, letters = (len(re.findall(kind, narrow)) for kind in (rb"[ \t]", rb"[0-9A-Za-z]"))
+    divided = b"\n" in narrow or b"\r" in narrow or 40 * blanks > len(narrow)
+    return divided and 4 * letters > len(narrow)
+
+
+def _is_nearly_constant(content: bytes) -> bool:
+    return max(Counter(content).values(), default=0) > 0.9 * len(content)
 
 
 def _decode(content: bytes) -> str:

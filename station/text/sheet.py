@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +12,9 @@ import numpy as np
 
 from procedures.arrays import Floats
 from procedures.errors import InputError
-from station.text.decoding import MAX_TEXT_BYTES, read_text
+from station.text.decoding import MAX_TEXT_BYTES, as_stored, read_text
+from station.text.numerals import is_number, ungrouping
+from station.text.workbook import WORKBOOK_SUFFIXES, read_workbook
 
 _BLANKS = " "
 _DELIMITERS = ("\t", ";", ",", "|", _BLANKS)
@@ -23,8 +25,6 @@ _SAMPLE_CHARACTERS = 120
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 # A row that begins with a spreadsheet's #N/A or #DIV/0!, or a name such as #1, is no comment.
 _COMMENT = re.compile(r"\s*(?:#(?![0-9]|N/?[AV]\b|[A-Z/0]+[!?]|#+[,;\t])|%|//)[#%/]*")
-_DIGITS = r"[+-]?(?:(?:[0-9]+(?:[.,][0-9]+|\.)?|[.,][0-9]+)(?:e[+-]?[0-9]+)?|nan|inf(?:inity)?)"
-_NUMBER = re.compile(_DIGITS, re.IGNORECASE | re.ASCII)
 _PLAIN = re.compile(r"[-+.,0-9eE]*")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WORD = re.compile(r"[^\W\d_]{2}|[^\x00-\x7f]")
@@ -50,6 +50,8 @@ class Sheet:
     path: Path
     text: str
     delimiter: str
+    declared: bool
+    """Whether the file itself says where its cells are divided."""
     rows: list[Row]
 
     def error(self, row: Row, message: str) -> InputError:
@@ -67,6 +69,8 @@ class Sheet:
             raise InputError(f"{self.path}: holds no rows of numbers")
         if columns is not None:
             rows = [Row(row.line, [row.cell(column) for column in columns]) for row in rows]
+        if ungroup := ungrouping("\t".join(cell for row in rows for cell in row.cells)):
+            rows = [Row(row.line, list(map(ungroup, row.cells))) for row in rows]
         values = []
         for row in rows:
             values.append(self._row_of_numbers(row, columns or range(len(row.cells))))
@@ -85,7 +89,7 @@ class Sheet:
             with suppress(ValueError):
                 return np.array([float(cell.replace(",", ".")) for cell in row.cells])
         for column, cell in zip(columns, row.cells, strict=True):
-            if not is_number(cell):
+            if not is_number(cell) or ungrouping(cell):
                 found = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
                 raise self.error(row, f"column {column + 1} {found}")
         return np.array([float(cell.replace(",", ".")) for cell in row.cells])
@@ -108,25 +112,51 @@ class Sheet:
         )
 
 
-def is_number(cell: str) -> bool:
-    """Whether a cell is a number, with a decimal point or comma."""
-    return _NUMBER.fullmatch(cell) is not None
+def read_sheet(
+    path: Path, max_bytes: int = MAX_TEXT_BYTES, marks_it: Callable[[Row], bool] = bool
+) -> Sheet:
+    """Rows of cells, split at the delimiter that a `sep=` line names or that fits best.
 
-
-def read_sheet(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> Sheet:
-    """Rows of cells, split at the delimiter that a `sep=` line names or that fits best."""
+    Of a workbook's sheets, the one is read that has a row for which `marks_it` is true.
+    """
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        return _from_workbook(path, marks_it)
     text = read_text(path, max_bytes)
     lines = text.replace("\N{MINUS SIGN}", "-").split("\n")
     if declared := _DECLARATION.fullmatch(lines[0]):
         delimiter, lines[0] = declared[1], ""
     else:
         delimiter = _best_delimiter(lines)
-    rows = [row for row in _rows(path, lines, delimiter) if row.cells]
-    # A table need not begin in a sheet's first column, though its title may.
+    rows = _without_margin(_rows(path, lines, delimiter))
+    return Sheet(path, text, delimiter, declared is not None, rows)
+
+
+def _from_workbook(path: Path, marks_it: Callable[[Row], bool]) -> Sheet:
+    sheets = {}
+    for name, lines in read_workbook(as_stored(path)).items():
+        rows = []
+        for number, cells in enumerate(lines, start=1):
+            comment = _COMMENT.match(cells[0])
+            own = [cells[0][comment.end() :], *cells[1:]] if comment else cells
+            rows.append(Row(number, _trimmed(own), comment is not None))
+        text = "".join("\t".join(cells).rstrip() + "\n" for cells in lines)
+        sheets[name] = Sheet(path, text, "\t", True, _without_margin(rows))
+    marked = [name for name, sheet in sheets.items() if any(map(marks_it, sheet.rows))]
+    if len(marked) > 1:
+        raise InputError(
+            f"{path}: the sheets {', '.join(map(repr, marked))} could each be meant; "
+            "hide or remove all but one"
+        )
+    return next((sheets[name] for name in (*marked, *sheets)), Sheet(path, "", "\t", True, []))
+
+
+def _without_margin(lines: Iterable[Row]) -> list[Row]:
+    """A table need not begin in a sheet's first column, though its title may."""
+    rows = [row for row in lines if row.cells]
     wide = [row for row in rows if not row.comment and sum(map(bool, row.cells)) > 1]
     if margin := min((next(i for i, c in enumerate(row.cells) if c) for row in wide), default=0):
-        rows = [r if any(r.cells[:margin]) else Row(r.line, r.cells[margin:]) for r in rows]
-    return Sheet(path, text, delimiter, rows)
+        return [r if any(r.cells[:margin]) else Row(r.line, r.cells[margin:]) for r in rows]
+    return rows
 
 
 def _holds_data(row: Row) -> bool:

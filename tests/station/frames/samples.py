@@ -68,7 +68,53 @@ def write_lzw_tiff(path, stack=STACK):
     first.save(path, save_all=True, append_images=rest, compression="tiff_lzw")
 
 
+def fff_block(frame, order="<", pixel_order="<", time_us=59.0, subtype=2, trailer=0):
+    """The camera's record comes after the pixels, and `trailer` makes it longer."""
+    rows, columns = frame.shape
+    image = struct.pack(f"{pixel_order}3H26x", 2, columns, rows)
+    image += frame.astype(f"{pixel_order}u2").tobytes()
+    camera = struct.pack("<H210x48s16sf24s", 2, b"FLIR A1", b"0123", time_us, b"ITimeUs")
+    camera += bytes(trailer)
+    entry = struct.Struct(f"{order}2H4I12x")
+    head = struct.pack(f"{order}20s3I32x", b"FFF\0Test", 100, 64, 3)
+    index = entry.pack(0x20, 1, 100, 1, 160 + len(image), len(camera)) + bytes(32)
+    return head + index + entry.pack(1, subtype, 100, 2, 160, len(image)) + image + camera
+
+
+def write_seq(path, **options):
+    path.write_bytes(b"".join(fff_block(f, trailer=i, **options) for i, f in enumerate(STACK)))
+
+
+def write_sfmov(path, stack=STACK, kind="UInt16", more=""):
+    count, rows, columns = stack.shape
+    header = (
+        f"HdSize auto\r\nComent the DATA of Monday\r\nxPixls {columns}\r\nyPixls {rows}\r\n"
+        f"NumDPs {count}\r\nDaType {kind}\r\n{more}saf_padding    \r\nDATA\r\n"
+    )
+    path.write_bytes(header.encode() + stack.tobytes())
+
+
+def write_fits(path, stack=STACK, *cards):
+    """By hand, as the standard describes unsigned counts."""
+    axes = [f"NAXIS{i}  = {length:20}" for i, length in enumerate(stack.shape[::-1], start=1)]
+    first = [f"SIMPLE  = {'T':>20}", f"BITPIX  = {16:20}", f"NAXIS   = {stack.ndim:20}"]
+    header = "".join(c.ljust(80) for c in (*first, *axes, f"BZERO   = {32768:20}", *cards, "END"))
+    values = (stack.astype(int) - 32768).astype(">i2").tobytes()
+    path.write_bytes(header.ljust(2880).encode() + values + bytes(-len(values) % 2880))
+
+
+def pgm_image(frame):
+    return b"P5\n# made up\n8 6\n16383\n" + frame.astype(">u2").tobytes()
+
+
 STACK_WRITERS = {
+    "plain.npz": lambda path: np.savez(path, counts=STACK, gain=2.0, note="cold"),
+    "packed.npz": lambda path: np.savez_compressed(path, np.asfortranarray(STACK)),
+    "plain.seq": write_seq,
+    "mixed.seq": lambda path: write_seq(path, order=">"),
+    "plain.sfmov": write_sfmov,
+    "plain.fits": write_fits,
+    "several.pgm": lambda path: path.write_bytes(b"".join(map(pgm_image, STACK))),
     "plain.npy": lambda path: np.save(path, STACK),
     "fortran.npy": lambda path: np.save(path, np.asfortranarray(STACK)),
     "big-endian.npy": lambda path: np.save(path, STACK.astype(">u2")),
@@ -88,6 +134,9 @@ STACK_WRITERS = {
     "v7.3.mat": write_mat_7_3,
 }
 FRAME_WRITERS = {
+    "frame.fff": lambda path: path.write_bytes(fff_block(STACK[0], ">", ">")),
+    "frame.fits": lambda path: write_fits(path, STACK[0]),
+    "plain.pgm": lambda path: np.savetxt(path, STACK[0], "%d", header="P2 8 6 65535", comments=""),
     "frame.npy": lambda path: np.save(path, STACK[0]),
     "frame.raw": STACK[0].astype("<u2").tofile,
     "frame.png": Image.fromarray(STACK[0]).save,

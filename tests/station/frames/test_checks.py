@@ -29,6 +29,13 @@ def test_flat_left_aligned_and_changing_frames_are_not_suspect():
     assert warnings_for(stack() + 500 * np.arange(16)[:, None, None]) == ""
 
 
+def test_signed_counts_read_as_unsigned_and_the_reverse():
+    around_zero = stack(level_dn=50).astype(np.int16)
+    assert warnings_for(around_zero) == ""
+    assert "signed" in warnings_for(around_zero.view(np.uint16))
+    assert "signed" in warnings_for(stack(level_dn=32800).astype(np.uint16).view(np.int16))
+
+
 def test_one_count_above_the_depth_is_found_among_non_finite_ones():
     frames = stack()
     frames[0, 0, :3] = np.nan, np.inf, 16383

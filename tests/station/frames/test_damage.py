@@ -56,7 +56,8 @@ def test_a_file_cut_short_never_gives_fewer_or_other_frames(folder, name):
         with suppress(InputError):
             np.testing.assert_array_equal(read_all(path), STACK)
             refused -= 1
-    assert refused >= 20
+    # What follows the values of a FITS file is only padding.
+    assert refused >= (12 if name.endswith(".fits") else 20)
 
 
 @pytest.mark.parametrize(("name", "position"), [("frame.png", -40), ("v7.mat", -40)])

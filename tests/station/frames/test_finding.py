@@ -29,7 +29,7 @@ def test_documents_are_passed_over_in_silence(folder, recwarn):
     ("name", "write", "cause"),
     [
         ("setup.txt", lambda path: path.write_text("Lens: 50 mm"), "no rows of numbers"),
-        ("bb.csv", lambda path: path.write_text("7,20.1\n9,20.2\n" * 500), "1000 rows"),
+        ("bb.csv", lambda path: path.write_text("7;20,1\n9;20,2\n" * 500), "1000 rows"),
         ("plot.png", Image.new("RGB", (8, 6)).save, "colour"),
         ("f1.png", Image.new("L", (8, 6)).save, "8-bit"),
         ("small.tif", lambda path: write_tiff(path, STACK[0, :3]), "3 rows"),

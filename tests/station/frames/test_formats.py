@@ -8,7 +8,7 @@ import scipy.io
 import tifffile
 from PIL import Image
 
-from station.frames import RawLayout, hdf5, npy, open_frames, raw, recording, tiff
+from station.frames import RawLayout, fits, hdf5, npy, open_frames, raw, recording, tiff
 from tests.station.frames.samples import (
     FRAME_WRITERS,
     LAYOUT,
@@ -26,7 +26,7 @@ from tests.station.frames.samples import (
 
 
 def shrink_batches(monkeypatch, size):
-    for module in (hdf5, raw, recording, tiff):
+    for module in (fits, hdf5, raw, recording, tiff):
         monkeypatch.setattr(module, "BATCH_BYTES", size)
     for module in (hdf5, npy):
         monkeypatch.setattr(module, "SLAB_BYTES", 2 * size)
@@ -151,7 +151,7 @@ def test_an_absurd_frame_is_refused_from_its_header(tmp_path):
         ("a.png", "1", "1-bit"),
         ("a.tif", "RGB", "colour"),
         ("a.tif", "P", "palette"),
-        ("a.jpg", "L", "none of the known formats"),
+        ("a.jpg", "L", "is a JPEG picture"),
     ],
 )
 def test_pictures_are_not_counts(tmp_path, name, mode, cause):

@@ -1,4 +1,7 @@
+from datetime import time
+
 import numpy as np
+import openpyxl
 import pytest
 
 from procedures.axes import Conditions
@@ -95,6 +98,43 @@ def test_the_cameras_temperatures_are_kept_and_zero_is_a_value(read, text, name)
     assert "the integration time of 0 s is used" in manifest.warnings[0]
 
 
+@pytest.fixture
+def workbook(read):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes on Monday's run"])
+    sheet = book.create_sheet("Captures")
+    sheet.append(["Step", "Files", "Blackbody (°C)", "Integration time", "Time", "Emissivity (%)"])
+    sheet.append([1, "hot.npy", 0.1 + 20.2, "1.5 ms", time(9, 0), 0.95])
+    sheet.append([2, "a.ptw", -5, None, time(9, 2)])
+    sheet["F2"].number_format = "0%"
+    sheet.merge_cells("D2:D3")
+    return book
+
+
+def test_a_workbook_is_read_as_it_shows(workbook, tmp_path):
+    workbook.save(tmp_path / "m.xlsx")
+    manifest = read_manifest(tmp_path / "m.xlsx")
+    assert manifest.emissivity == 0.95
+    assert [(c.step, c.conditions, c.measured.started_s) for c in manifest.captures] == [
+        ("1", Conditions(blackbody_c=20.3, integration_time_s=0.0015), 0),
+        ("2", Conditions(blackbody_c=-5, integration_time_s=0.0015), 120),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda book: book["Captures"].cell(3, 3, "=C2+10"), ":3: the formula in C3"),
+        (lambda book: book.copy_worksheet(book["Captures"]), "could each be meant"),
+    ],
+)
+def test_doubtful_workbooks_are_refused(workbook, tmp_path, change, cause):
+    change(workbook)
+    workbook.save(tmp_path / "m.xlsx")
+    with pytest.raises(InputError, match=cause):
+        read_manifest(tmp_path / "m.xlsx")
+
+
 def test_a_list_keeps_its_order_and_brackets_may_be_a_set(read):
     manifest = read(
         "raw: {width: 8, height: 6}\ncaptures: [{step: a, files: ['*/f1[01].raw', '**/F2.raw']}]"
@@ -135,6 +175,7 @@ def test_errors_name_the_line(read, entry, cause):
     ("text", "cause"),
     [
         ("a,hot.npy\n", ":1: no header"),
+        ("step,folder,Exposure (us)\n", ":1: .*'folder'.*'files'.*\n.*'integration_time'"),
         ("step,files\n", ":1: no capture"),
         ("step,files,blackbdy\n", ":1: unknown column 'blackbdy'.*did you mean 'blackbody'"),
         ("step,files,blackbody (ms)\n", ":1: unknown column"),

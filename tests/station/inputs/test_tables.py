@@ -48,8 +48,22 @@ def test_ways_to_save_one_table(saved, text):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        '"7,000.5","950.25"\n"1,200,000.0","7,001"',
+        "7.000,5;950,25\n1.200.000;7.001",
+        "7\u202f000,5;950,25\n1 200 000;7 001",
+        "7'000.5\t950.25\n1'200'000\t7'001",
+    ],
+)
+def test_marks_for_thousands_that_can_mean_nothing_else(saved, text):
+    assert read_numbers(saved(text)).tolist() == [[7000.5, 950.25], [1_200_000, 7001]]
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("7,000.5;1\n7.000,5;2\n", ":2: column 1 holds"),
         ("1,2\n\n3,4,5\n", ":3: has 3 values, but line 1 has 2"),
         ("1,2,3\n4,,6\n", ":2: column 2 is empty"),
         ("1\t2\t3\n4\t\t6\n", ":2: column 2 is empty"),
@@ -76,6 +90,7 @@ def test_doubtful_tables_are_refused(saved, text, cause):
         "4.5 0.8\n3 0.1\n",
         "3 0.1 10\n4.5 0.8 80\n",
         "Filter ND 10%\n3 0.1\n4.5 0.8\n",
+        "um,Transmission with anti-reflection coating\n3,0.1\n4.5,0.8\n",
         "ND 10%\n3 0.1\n4.5 0.8\n",
         "Wavelength (nm) Response (%)\n3000 10\n4500 80\n",
         "# wavelength_nm,transmission_percent\n3000,10\n4500,80\n",
@@ -97,6 +112,11 @@ def test_ways_to_save_one_curve(saved, text):
         ("3,0.1,0.5\n4.5,0.8,0.6\n", "columns 2 and 3 could both be the response"),
         ("3,0.1\n5,0.2\n4,0.3\n6,0.1\n", ":3: .*out of order"),
         ("wavenumber (cm-1),T\n30,0.1\n45,0.8\n", "wavenumber"),
+        ("Wavelength (um),Absorbance\n3,0.1\n4,0.8\n", "another quantity.*absorbance"),
+        ("um;Reflectance (%)\n3;10\n4;80\n", "another quantity"),
+        ("um,Transmission (OD)\n3,0.1\n4,0.8\n", "another quantity"),
+        ("##YUNITS=ABSORBANCE\n3,0.1\n4,0.8\n", "another quantity"),
+        ("Energy (eV),response\n0.3,0.1\n0.4,0.8\n", "against 'energy"),
         ("3,0\n4,0\n", "zero at every wavelength"),
         ("3,nan\n4,1\n", "not finite"),
         ("3,1\n", "two or more rows"),
@@ -152,6 +172,9 @@ def test_a_pixel_list_may_be_empty(saved, text):
         ("1.5,2\n", "no pixel"),
         ("1e30,2\n", "no pixel"),
         ("1,2\n3\n", ":2: column 2 is empty"),
+        ("0,5,1\n1,4,2\n", ":1: .*ambiguous"),
+        ("row,column\n0,5,1\n", ":2: .*ambiguous"),
+        ("# Bad pixels as x, y\n0 5 1\n", ":2: .*ambiguous"),
         ("u,v\n1,2\n", "does not say which column is which"),
         ("not a list\n", "does not say which column is which"),
     ],

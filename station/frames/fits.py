@@ -1,0 +1,85 @@
+"""FITS images and cubes, through astropy. Rows keep the order in which they are stored."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from procedures.arrays import Array
+from procedures.errors import InputError
+from station.frames.axes import check_not_a_picture, choose_array, split_axes
+from station.frames.scaling import scaled
+from station.frames.stack import BATCH_BYTES, Stack, frames_within, header_text, stated_time
+
+_STORED = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
+_TIME_KEYS = ("EXPTIME", "EXPOSURE", "XPOSURE", "INTTIME", "ITIME")
+_OTHER_TIME_UNITS = {r"\b(ms|msecs?|millisec\w*)\b": 1e-3, r"\b(us|usecs?|microsec\w*)\b": 1e-6}
+_NOT_TIME = ("RGB", "COLO", "WAVE", "AWAV", "FREQ", "STOKES")
+
+
+def open_fits(path: Path, dataset: str | None) -> Stack:
+    """Open the named image, or else the only one. One without a name goes by its number."""
+    with _opened(path) as units:
+        names = [unit.name for unit in units]
+        numbers = {
+            name if name and names.count(name) == 1 else str(number): number
+            for number, name in enumerate(names)
+            if units[number].is_image
+        }
+        arrays = {name: units[number].shape for name, number in numbers.items()}
+        number = numbers[choose_array(arrays, dataset and dataset.upper())]
+        axes, place = units[number].shape, units[number].fileinfo()
+        own, primary = units[number].header, units[0].header
+    # Some writers leave out the padding, so only the values themselves must be there.
+    if path.stat().st_size <= place["datLoc"] + place["datSpan"] - 2880:
+        raise InputError("ends before its last frame: it was cut short")
+    if str(own.get("CTYPE3", "")).upper().startswith(_NOT_TIME):
+        raise InputError(f"its third axis is {own['CTYPE3']}, not time; save one plane by itself")
+    stack: Stack = Stack(
+        *split_axes(axes),
+        np.dtype(_STORED[own["BITPIX"]]),
+        single=len(axes) == 2,
+        read=lambda: _read(path, number, stack),
+        integration_time_s=_integration_time_s(own, primary),
+        camera=header_text(str(own.get("INSTRUME") or primary.get("INSTRUME") or "").encode()),
+    )
+    check_not_a_picture(stack, axes)
+    return scaled(stack, own.get("BSCALE", 1), own.get("BZERO", 0))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    from astropy.io import fits
+
+    # The file is opened here, since astropy would take some names for addresses on the web.
+    with path.open("rb") as file:
+        with warnings.catch_warnings(action="ignore"):
+            units = fits.open(
+                file, memmap=False, lazy_load_hdus=False, do_not_scale_image_data=True
+            )
+        with units:
+            yield units
+
+
+def _read(path: Path, number: int, stack: Stack) -> Iterator[Array]:
+    step = frames_within(BATCH_BYTES, stack.shape, stack.dtype)
+    with _opened(path) as units:
+        section = units[number].section
+        for first in range(0, stack.count, step):
+            block = section[:] if stack.single else section[first : first + step]
+            yield block.reshape(-1, *stack.shape)
+
+
+def _integration_time_s(*headers: Any) -> float | None:
+    """The standard's unit is the second, but a card's comment may name another."""
+    for header in headers:
+        for key in _TIME_KEYS:
+            if isinstance(value := header.get(key), int | float):
+                comment = header.comments[key].lower()
+                units = (s for unit, s in _OTHER_TIME_UNITS.items() if re.search(unit, comment))
+                return 0.0 if value == 0 else stated_time(value * next(units, 1.0))
+    return None
