@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from station.cli.options import CalibrationPath, Force, Json
+from station.cli.options import CalibrationPath, Force, Json, quantity
 
 if TYPE_CHECKING:
     from station.commands.export import Exported
+
+_TIME_FLAG, _AMBIENT_FLAG = "--integration-time", "--ambient"
 
 
 def _word_option(help_text: str) -> Any:
@@ -25,8 +27,9 @@ def export(
         str,
         typer.Option(
             "--format",
-            metavar="npy|mat|tiff|csv|fixed|c",
-            help="fixed is binary planes for an FPGA, and c the same as a header.",
+            metavar="FORMAT",
+            help="npy, mat, tiff or csv; or in fixed point: fixed (binary planes), "
+            "hex, coe or mif (memory files for an FPGA), or c (a header).",
         ),
     ],
     out: Annotated[
@@ -36,7 +39,7 @@ def export(
         str | None, typer.Option(metavar="NAME", help="Needed if there are several.")
     ] = None,
     word_bits: Annotated[
-        int | None, _word_option("For fixed and c. By default enough to stay within 1 count.")
+        int | None, _word_option("In fixed point. By default enough to stay within 1 count.")
     ] = None,
     fraction_bits: Annotated[
         int | None, _fraction_option("Of each word. By default as many as fit.")
@@ -48,10 +51,19 @@ def export(
     byte_order: Annotated[
         str | None, typer.Option(metavar="little|big", help="For fixed. By default little.")
     ] = None,
+    integration_time: Annotated[
+        str | None, typer.Option(metavar="Q", help="For the table of temperatures, as in 1.5ms.")
+    ] = None,
+    ambient: Annotated[
+        str | None, typer.Option(metavar="Q", help="For the table of temperatures, as in 25C.")
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Write a table and its bad pixels for firmware or other tools."""
+    from instruments.quantities import DURATION, TEMPERATURE
+    from procedures.correction.operating_point import OperatingPoint
+    from procedures.errors import InputError, MissingInput
     from station.cli.terminal import print_json, warn
     from station.commands.export import export_table
     from station.export.quantise import Wish, Wishes
@@ -61,7 +73,15 @@ def export(
 
     gain, offset = wish(gain_bits, gain_fraction_bits), wish(offset_bits, offset_fraction_bits)
     wishes = Wishes(gain, offset, byte_order and byte_order.lower())
-    result = export_table(calibration, format_name, out, table, wishes, force)
+    point = OperatingPoint(
+        None if integration_time is None else quantity(_TIME_FLAG, integration_time, DURATION),
+        None if ambient is None else quantity(_AMBIENT_FLAG, ambient, TEMPERATURE),
+    )
+    try:
+        result = export_table(calibration, format_name, out, table, wishes, force, point)
+    except MissingInput as missing:
+        flag = _AMBIENT_FLAG if missing.name == "ambient_c" else _TIME_FLAG
+        raise InputError(f"{missing.cause}; give {flag}") from missing
     if as_json:
         print_json(result.as_json())
     else:
@@ -78,10 +98,9 @@ def _print_export(result: "Exported") -> None:
     if not result.plain:
         say("It is not a plain gain and offset:", "bold")
     say(f"  {layout['formula']}")
-    if result.fixed_point:
-        for name in ("gain", "offset"):
-            word = layout[name]
-            sign = "unsigned" if "u" in word["dtype"] else "signed"
+    if result.words:
+        for name, word in result.words.items():
+            sign = "signed" if word["signed"] else "unsigned"
             say(
                 f"  {name}: {sign} {word['word_bits']}-bit words "
                 f"with {word['fraction_bits']} fraction bits ({word['dtype']})"
@@ -90,5 +109,12 @@ def _print_export(result: "Exported") -> None:
         say(
             f"  Quantisation error: at most {layout['quantisation_error_dn']:.3g} counts, "
             f"for raw counts from {lowest} to {highest}"
+        )
+    if result.look_up:
+        entry = layout[result.look_up]
+        coolest, warmest = entry["calibrated_c"]
+        say(
+            f"  {result.look_up}: the temperature of each corrected count from "
+            f"{entry['first_dn']} up, calibrated from {coolest:.4g} to {warmest:.4g} °C"
         )
     say(f"  Bad pixels: {layout['bad_pixel_count']}, to be replaced ({layout['replacement']})")

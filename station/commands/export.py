@@ -5,18 +5,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from instruments.settings import fold_name, suggest
 from procedures.correction.calibration import Calibration
-from procedures.correction.tables import TableSet
-from procedures.errors import InputError
-from station.export.contents import is_plain, pack
+from procedures.correction.operating_point import OperatingPoint
+from procedures.correction.tables import Form, Table, TableSet
+from procedures.errors import InputError, MissingInput
+from station.export.contents import Contents, is_plain, pack
 from station.export.destination import write_file, write_folder
 from station.export.quantise import Wishes, quantise
-from station.export.registry import FORMATS, FileFormat
+from station.export.radiometry import CELSIUS, MILLIKELVIN, with_fit, with_look_up
+from station.export.registry import FORMATS, FileFormat, FolderFormat
 from station.store.calibration_file import load_calibration
 
 _REPORTED = ("format", "table", "method", "formula", "simulated", "bad_pixel_count", "replacement")
-_REPORTED_OF_WORDS = ("gain", "offset", "raw_range_dn", "quantisation_error_dn")
+_REPORTED_OF_WORDS = ("raw_range_dn", "quantisation_error_dn")
+_NO_POINT = OperatingPoint()
 
 
 @dataclass(frozen=True)
@@ -27,41 +32,60 @@ class Exported:
     files: list[Path]
     layout: Mapping[str, Any]
     """The description that is stored with the export."""
-    fixed_point: bool
+    words: Mapping[str, Mapping[str, Any]]
+    """In fixed point, the layout's entries for the gain and the offset; otherwise empty."""
     plain: bool
     warnings: list[str]
 
+    @property
+    def look_up(self) -> str | None:
+        """The name of the array of temperatures, if there is one."""
+        return next((name for name in (CELSIUS, MILLIKELVIN) if name in self.layout), None)
+
     def as_json(self) -> dict[str, Any]:
-        keys = _REPORTED + _REPORTED_OF_WORDS if self.fixed_point else _REPORTED
+        keys = _REPORTED + _REPORTED_OF_WORDS if self.words else _REPORTED
         return {
             "out": str(self.out),
             "files": [str(file) for file in self.files],
             **{key: self.layout[key] for key in keys},
+            **self.words,
             "plain": self.plain,
+            "look_up": self.look_up,
             "warnings": self.warnings,
         }
 
 
 def export_table(
-    path: Path, format_name: str, out: Path, table: str | None, wishes: Wishes, force: bool
+    path: Path,
+    format_name: str,
+    out: Path,
+    table: str | None,
+    wishes: Wishes,
+    force: bool,
+    point: OperatingPoint = _NO_POINT,
 ) -> Exported:
-    """Write one table in one format."""
+    """Write one table in one format. `point` is where the table of temperatures is to hold."""
     name = fold_name(format_name)
     if name not in FORMATS:
         raise InputError(f"there is no format {format_name!r}: {suggest(format_name, FORMATS)}")
     form = FORMATS[name]
     if wishes != Wishes() and not form.fixed_point:
-        raise InputError(f"{name} holds floating point; words are for --format fixed and c")
-    if wishes.byte_order and isinstance(form, FileFormat):
-        raise InputError("--byte-order is for --format fixed; in a header the compiler decides")
+        able = ", ".join(name for name, form in FORMATS.items() if form.fixed_point)
+        raise InputError(f"{name} holds floating point; words are for the formats {able}")
+    if wishes.byte_order and name != "fixed":
+        why = "in a header the compiler decides" if name == "c" else f"{name} holds whole words"
+        raise InputError(f"--byte-order is for --format fixed; {why}")
     calibration = load_calibration(path)
     tables = _chosen(calibration, table)
     if not form.holds(tables):
         raise _cannot_hold(name, tables)
-    contents = pack(calibration, tables).noting(format=name)
+    contents = pack(calibration, tables, with_shutter=form.whole).noting(format=name)
+    words = {}
     if form.fixed_point:
         contents = quantise(contents, wishes)
-    warnings = list(contents.layout["warnings"])
+        words = {plane: contents.word(plane) for plane in ("gain", "offset")}
+    contents, advice = _with_radiometry(contents, calibration, form, point)
+    warnings = [*contents.layout["warnings"], *advice]
     if isinstance(form, FileFormat):
         out = out / form.default_name if out.is_dir() or not out.suffix else out
         write_file(out, form.render(contents, out.stem), force)
@@ -70,12 +94,45 @@ def export_table(
         files = form.render(contents)
         warnings += write_folder(out, files, force)
         written = [out / file for file in files]
-    return Exported(out, written, contents.layout, form.fixed_point, is_plain(tables), warnings)
+    return Exported(out, written, contents.layout, words, is_plain(tables), warnings)
+
+
+def _with_radiometry(
+    contents: Contents,
+    calibration: Calibration,
+    form: FolderFormat | FileFormat,
+    point: OperatingPoint,
+) -> tuple[Contents, list[str]]:
+    """Radiometry goes only with the table that it was fitted on. Also returns warnings."""
+    fit = calibration.radiometry
+    if fit is None or fit.table not in (None, contents.layout["table"]):
+        if point == _NO_POINT:
+            return contents, []
+        why = f"it was fitted with table {fit.table!r}" if fit else "this calibration has none"
+        raise InputError(f"an integration time or an ambient is for radiometry, but {why}")
+    if form.whole:
+        contents = with_fit(contents, fit)
+    try:
+        return with_look_up(contents, fit, point, form.fixed_point), []
+    except MissingInput as missing:
+        if point != _NO_POINT:
+            raise
+        return contents, [
+            f"There is no look-up table of temperatures, because {missing.cause}; "
+            "see --integration-time and --ambient."
+        ]
 
 
 def _chosen(calibration: Calibration, name: str | None) -> TableSet:
     # Count tables that failed to fit too, or another would be exported in place of one unasked.
     described = calibration.typed_summary.tables
+    if name is None and not described and (fit := calibration.radiometry):
+        # Radiometry of raw counts goes with a table that changes nothing.
+        shape = calibration.region.shape
+        unchanged = Table(
+            {"gain": np.ones(shape), "offset": np.zeros(shape)}, levels_dn=fit.levels_dn
+        )
+        return TableSet("uncorrected", "none", Form, (unchanged,))
     if name is None and len(described) > 1:
         lines = (
             f"\n  {own} ({table.method}{', not fitted' if table.problem else ''})"
@@ -88,16 +145,13 @@ def _chosen(calibration: Calibration, name: str | None) -> TableSet:
 
 
 def _cannot_hold(format_name: str, tables: TableSet) -> InputError:
-    method, remedy = tables.form, ""
+    method = tables.form
     if method.companion:
         why = f"its gain and offset are right only together with {method.companion} frames"
-    elif method.linear:
-        why = f"it is a set, with one gain and offset per {tables.per}"
-        remedy = ", or replay the session with a named table for each member"
     else:
         why = "it is a curve for each pixel, not one gain and offset"
     able = ", ".join(name for name, form in FORMATS.items() if form.holds(tables))
     return InputError(
         f"the format {format_name} cannot hold table {tables.name!r} ({tables.method}): {why}.\n"
-        f"Choose from {able}{remedy}."
+        f"Choose from {able}."
     )

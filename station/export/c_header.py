@@ -1,89 +1,91 @@
-"""One header for C99 and C++: the fixed-point planes, and a function that applies them."""
+"""One header for C99 and C++: the fixed-point planes, and functions that apply them."""
 
 import json
 import re
-from string import Template
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from procedures.arrays import Array
+from procedures.correction.replacement import Replacement
 from procedures.errors import InputError
 from station.export.contents import Contents
+from station.export.radiometry import MILLIKELVIN
 
 _VALUES_IN_A_LINE = 12
-_HEADER = Template("""\
-/* A non-uniformity correction table, written by station export.
-
-$layout
-*/
-#ifndef ${NAME}_TABLE_INCLUDED
-#define ${NAME}_TABLE_INCLUDED
-
-#include <stddef.h>
-#include <stdint.h>
-
-#define ${NAME}_ROWS $height
-#define ${NAME}_COLUMNS $width
-#define ${NAME}_GAIN_FRACTION_BITS $gain_bits
-#define ${NAME}_OFFSET_FRACTION_BITS $offset_bits
-#define ${NAME}_SIMULATED $simulated
-
-$arrays
-/* In these functions, pixel = row * ${NAME}_COLUMNS + column. */
-
-/* The corrected count, rounded to the nearest and not clipped. raw is $lowest to $highest. */
-static inline int32_t ${name}_correct(size_t pixel, int32_t raw)
-{
-    const int64_t one = INT64_C($one);
-    const int64_t sum = (int64_t)${name}_gain[pixel] * raw * INT64_C($gain_factor)
-                      + (int64_t)${name}_offset[pixel] * INT64_C($offset_factor);
-    return (int32_t)((sum < 0 ? sum - one / 2 : sum + one / 2) / one);
-}
-
-/* Whether the caller must replace the pixel, from its good neighbours once they are corrected. */
-static inline int ${name}_is_bad(size_t pixel)
-{
-    return ${name}_bad_pixels[pixel] != 0;
-}
-
-/* Whether the pixel is calibrated and not bad, and so may stand in for a bad one. */
-static inline int ${name}_is_good(size_t pixel)
-{
-    return ${in_region}!${name}_is_bad(pixel);
-}
-
-#endif
-""")
+_FINE = 2**8
+"""A bad pixel's sources are corrected to one part in this of a count."""
+_WHOLE_WEIGHT = 2**23
+"""With _FINE and a count of 31 bits, this leaves a weighted sum within 63 bits."""
 
 
 def render(contents: Contents, stem: str) -> bytes:
     """Every name in the header begins with `stem`, so a program can include several tables."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     name, layout = _identifier(stem), contents.layout
-    gain_bits, offset_bits = (layout[plane]["fraction_bits"] for plane in ("gain", "offset"))
-    one = 2 ** max(gain_bits, offset_bits)
+    gain_bits, offset_bits = (contents.word(plane)["fraction_bits"] for plane in ("gain", "offset"))
+    one = max(2**gain_bits, 2**offset_bits, _FINE)
     _refuse_overflow(contents, one)
-    return _HEADER.substitute(
+    bad = contents.arrays["bad_pixels"] != 0
+    good = (contents.arrays.get("region", 1) != 0) & ~bad
+    plan = Replacement.plan(bad, good, layout["replacement"])
+    lowest, highest = layout["raw_range_dn"]
+    templates = Environment(
+        loader=PackageLoader("station.export"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {"c_type": _c_type, "c_values": _c_values}
+    text = templates.get_template("header.h.jinja").render(
         name=name,
         NAME=name.upper(),
-        layout=_inert(json.dumps(layout, indent=2)),
-        height=layout["height"],
-        width=layout["width"],
+        layout=layout,
+        layout_text=_inert(json.dumps(layout, indent=2)),
+        per=layout["per"],
+        member_values=[_member_value(layout["per"], own) for own in layout.get("members", ())],
+        arrays={**contents.arrays, **_replacement_arrays(plan)},
+        raw_type="uint16_t" if lowest >= 0 and highest < 2**16 else "int32_t",
         gain_bits=gain_bits,
         offset_bits=offset_bits,
-        simulated=int(layout["simulated"]),
-        arrays="\n".join(_array(f"{name}_{own}", array) for own, array in contents.arrays.items()),
-        lowest=layout["raw_range_dn"][0],
-        highest=layout["raw_range_dn"][1],
         one=one,
-        gain_factor=one >> gain_bits,
-        offset_factor=one >> offset_bits,
-        in_region=f"{name}_region[pixel] != 0 && " if "region" in contents.arrays else "",
-    ).encode("ascii")
+        fine=_FINE,
+        good_count=np.count_nonzero(good),
+        most_sources=np.diff(plan.starts).max(initial=2),
+        look_up=layout.get(MILLIKELVIN),
+    )
+    return text.encode("ascii")
+
+
+def _replacement_arrays(plan: Replacement) -> dict[str, Array]:
+    """The neighbours that `apply` uses, so that the header need not search for them."""
+    arrays = {
+        "replaced": plan.pixels,
+        "source_starts": plan.starts,
+        "sources": plan.sources,
+        "source_weights": np.rint(plan.weights * _WHOLE_WEIGHT).astype(np.int32),
+    }
+    # C has no empty arrays.
+    return {name: array for name, array in arrays.items() if array.size and plan.pixels.size}
+
+
+def _member_value(per: str, member: Mapping[str, Any]) -> str:
+    """A C expression for what a set's member is chosen by."""
+    if per != "blackbody":
+        return repr(float(member["value"]))
+    first_dn, last_dn = map(float, member["source_levels_dn"])
+    shortest_s, longest_s = map(float, member["integration_times_s"] or (0, 0))
+    if shortest_s == longest_s:
+        return f"{(first_dn + last_dn) / 2!r} + 0 * integration_time_s"
+    slope = (last_dn - first_dn) / (longest_s - shortest_s)
+    return f"{first_dn!r} + {slope!r} * (integration_time_s - {shortest_s!r})"
 
 
 def _refuse_overflow(contents: Contents, one: int) -> None:
     gain, offset = (
-        np.ldexp(abs(contents.arrays[name].astype(float)), -contents.layout[name]["fraction_bits"])
+        np.ldexp(abs(contents.stacked(name).astype(float)), -contents.word(name)["fraction_bits"])
         for name in ("gain", "offset")
     )
     largest_dn = float((gain * contents.layout["raw_range_dn"][1] + offset).max()) + 1
@@ -107,9 +109,11 @@ def _inert(text: str) -> str:
     return re.sub(r"(?<=\*)/|/(?=\*)|(?<=\?)\?", lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
-def _array(name: str, array: Array) -> str:
-    kind = f"{'u' if array.dtype.kind == 'u' else ''}int{8 * array.dtype.itemsize}_t"
+def _c_type(array: Array) -> str:
+    return f"{'u' if array.dtype.kind == 'u' else ''}int{8 * array.dtype.itemsize}_t"
+
+
+def _c_values(array: Array) -> str:
     values = [f"{value}," for value in array.ravel().tolist()]
     starts = range(0, len(values), _VALUES_IN_A_LINE)
-    lines = "".join(f"    {' '.join(values[at : at + _VALUES_IN_A_LINE])}\n" for at in starts)
-    return f"static const {kind} {name}[{array.size}] = {{\n{lines}}};\n"
+    return "\n".join(f"    {' '.join(values[at : at + _VALUES_IN_A_LINE])}" for at in starts)

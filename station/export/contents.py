@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from procedures.arrays import Array
+from procedures.arrays import Array, Span
 from procedures.correction.calibration import Calibration
 from procedures.correction.operating_point import COORDINATES
 from procedures.correction.tables import Table, TableSet
@@ -16,6 +16,7 @@ from procedures.reasons import Reason
 
 LAYOUT_NAME = "layout.json"
 KIND = "station export"
+ORDER = "row by row from the top left"
 
 _CHOICES = {
     "integration_time": "whose value is nearest to the integration time in seconds",
@@ -23,6 +24,10 @@ _CHOICES = {
     "blackbody": "whose level is nearest to the frame's mean over good pixels. Its level is "
     "source_levels_dn interpolated over integration_times_s, or midway if it has one time",
 }
+_DRIFT = "drift"
+_SHUTTER_MEANING = (
+    "how the closed shutter looked at calibration; it is for refreshing, and not in the formula"
+)
 
 Files = dict[str, bytes]
 
@@ -40,6 +45,25 @@ class Contents:
         return replace(
             self, arrays={**self.arrays, name: array}, layout={**self.layout, name: described}
         )
+
+    def converted(self, name: str, array: Array, **entry: object) -> Self:
+        """Return a copy with an array in another form. The rest of its entry is kept."""
+        kept = {k: v for k, v in self.layout[name].items() if k not in ("dtype", "shape")}
+        return self.holding(name, array, **kept | entry)
+
+    @property
+    def prefixes(self) -> list[str]:
+        """What the names of each member's arrays begin with. A single table has one, empty."""
+        return [member["prefix"] for member in self.layout.get("members", [{"prefix": ""}])]
+
+    def stacked(self, plane: str) -> Array:
+        """One plane of every member."""
+        return np.stack([self.arrays[prefix + plane] for prefix in self.prefixes])
+
+    def word(self, plane: str) -> Mapping[str, Any]:
+        """The first member's entry for a plane. In fixed point, all members have the same word."""
+        entry: Mapping[str, Any] = self.layout[self.prefixes[0] + plane]
+        return entry
 
     def noting(self, **facts: object) -> Self:
         """Return a copy with keys of the layout added or replaced."""
@@ -64,21 +88,42 @@ def is_plain(tables: TableSet) -> bool:
     return tables.per is None and tables.form.linear
 
 
-def pack(calibration: Calibration, tables: TableSet) -> Contents:
+def is_for_refreshing(plane: str) -> bool:
+    """Whether a plane describes the closed shutter, and so is no part of the table's formula."""
+    return plane.startswith("shutter_")
+
+
+def count_range(bits: int | None, levels_dn: Span) -> tuple[int, int]:
+    """The camera's whole range of counts, widened if some levels lie beyond it."""
+    lowest, highest = levels_dn
+    bits = max(bits or 16, int(max(-lowest, highest)).bit_length())
+    return (1 - 2**bits if lowest < 0 else 0), 2**bits - 1
+
+
+def for_members(formula: str, per: str | None) -> str:
+    """Add how to choose among the members, if the table is a set."""
+    if per is None:
+        return formula
+    return f"{formula}. Take the arrays, by their prefix, of the member {_CHOICES[per]}"
+
+
+def pack(calibration: Calibration, tables: TableSet, with_shutter: bool = True) -> Contents:
     """Gather a table's arrays and layout.
 
     Only a plain table has arrays named `gain` and `offset`, so no other can be mistaken for one.
     """
     method = tables.form
+    formula = method.formula
+    if _DRIFT in tables.members[0].planes:
+        formula = f"First subtract {_DRIFT} from raw. Then {formula}"
     contents = Contents({}, _provenance(calibration, tables))
+    contents = contents.noting(formula=for_members(formula, tables.per))
     if tables.per is None:
         prefixes = [""]
-        contents = contents.noting(formula=method.formula, **_conditions(tables.members[0]))
+        contents = contents.noting(**_conditions(tables.members[0]))
     else:
         prefixes = [f"member{index}_" for index in range(len(tables.members))]
         contents = contents.noting(
-            formula=f"{method.formula}. Take the arrays, by their prefix, of the member "
-            + _CHOICES[tables.per],
             members=[
                 {
                     "prefix": prefix,
@@ -91,8 +136,11 @@ def pack(calibration: Calibration, tables: TableSet) -> Contents:
         )
     for prefix, member in zip(prefixes, tables.members, strict=True):
         for name, plane in member.planes.items():
-            own = f"{method.companion}_{name}" if method.companion else name
-            contents = contents.holding(prefix + own, plane)
+            if not is_for_refreshing(name):
+                own = f"{method.companion}_{name}" if method.companion and name != _DRIFT else name
+                contents = contents.holding(prefix + own, plane)
+            elif with_shutter:
+                contents = contents.holding(prefix + name, plane, meaning=_SHUTTER_MEANING)
     contents = contents.holding(
         "bad_pixels",
         calibration.bad_pixels,

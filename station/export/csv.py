@@ -21,7 +21,8 @@ def render(contents: Contents) -> Files:
 def _encode(name: str, array: Array) -> bytes:
     if name == "bad_pixels":
         return csv_text(_COLUMNS, _bad_pixels(array)).encode("ascii")
-    return "".join(",".join(map(repr, row)) + "\r\n" for row in array.tolist()).encode("ascii")
+    rows = array.reshape(len(array), -1).tolist()
+    return "".join(",".join(map(repr, row)) + "\r\n" for row in rows).encode("ascii")
 
 
 def _bad_pixels(flags: Array) -> Iterator[tuple[int, int, str]]:

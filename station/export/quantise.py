@@ -1,15 +1,13 @@
 """Gain and offset as fixed-point words, and what that costs in counts."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from procedures.arrays import Array, Floats, Mask
 from procedures.errors import InputError
-from station.export.contents import Contents
+from station.export.contents import Contents, count_range, for_members
 
 BYTE_ORDERS = {"little": "<", "big": ">"}
 _USUAL_BITS = (16, 32, 64)
@@ -60,23 +58,30 @@ class _Word:
 
 
 def quantise(contents: Contents, wishes: Wishes) -> Contents:
-    """Turn gain and offset into words. Overflow is refused, except that bad pixels saturate."""
+    """Turn gain and offset into words. Overflow is refused, except that bad pixels saturate.
+
+    The members of a set all get the same words, so that one circuit can apply any of them.
+    """
     byte_order = wishes.byte_order or "little"
     if byte_order not in BYTE_ORDERS:
         raise InputError(f"--byte-order {byte_order}: choose from {', '.join(BYTE_ORDERS)}")
-    used, raw_range = contents.arrays["bad_pixels"] == 0, _raw_range(contents.layout)
+    layout, used = contents.layout, contents.arrays["bad_pixels"] == 0
+    levels_dn = [level for one in layout.get("members", [layout]) for level in one["levels_dn"]]
+    raw_range = count_range(layout["bits"], (min(levels_dn), max(levels_dn)))
     errors = {}
     for name, wish, lever in (("gain", wishes.gain, raw_range[1]), ("offset", wishes.offset, 1)):
-        exact = contents.arrays[name]
+        exact = contents.stacked(name)
         word = _choose(name, exact, used, wish, lever)
         words = word.saturated(exact)
-        errors[name] = (np.ldexp(words, -word.fraction_bits) - exact)[used]
-        contents = contents.holding(
-            name,
-            words.astype(word.dtype(byte_order)),
-            word_bits=word.bits,
-            fraction_bits=word.fraction_bits,
-        )
+        errors[name] = (np.ldexp(words, -word.fraction_bits) - exact)[:, used]
+        for prefix, plane in zip(contents.prefixes, words, strict=True):
+            contents = contents.holding(
+                prefix + name,
+                plane.astype(word.dtype(byte_order)),
+                word_bits=word.bits,
+                fraction_bits=word.fraction_bits,
+                signed=word.signed,
+            )
     # The error is linear in the raw count, so it is worst at an end of the range.
     error_dn = max(float(abs(errors["gain"] * raw + errors["offset"]).max()) for raw in raw_range)
     warnings = list(contents.layout["warnings"])
@@ -85,29 +90,24 @@ def quantise(contents: Contents, wishes: Wishes) -> Contents:
             f"These words cost up to {error_dn:.3g} counts, which is more than 1. "
             "Give more fraction bits, or leave the choice to the station."
         )
-    gain_bits, offset_bits = (contents.layout[name]["fraction_bits"] for name in errors)
+    gain_bits, offset_bits = (contents.word(name)["fraction_bits"] for name in errors)
+    formula = f"corrected = gain * raw / 2**{gain_bits} + offset / 2**{offset_bits}"
     flags = (~used).astype(np.uint8)
     return contents.holding("bad_pixels", flags, meaning="0 is good, 1 is bad").noting(
-        formula=f"corrected = gain * raw / 2**{gain_bits} + offset / 2**{offset_bits}",
+        formula=for_members(formula, layout["per"]),
+        byte_order=byte_order,
         raw_range_dn=raw_range,
         quantisation_error_dn=error_dn,
         warnings=warnings,
     )
 
 
-def _raw_range(layout: Mapping[str, Any]) -> tuple[int, int]:
-    """The camera's whole range of counts, widened if the table's own levels lie beyond it."""
-    lowest, highest = layout["levels_dn"]
-    bits = max(layout["bits"] or 16, int(max(-lowest, highest)).bit_length())
-    return (1 - 2**bits if lowest < 0 else 0), 2**bits - 1
-
-
-def _choose(name: str, plane: Floats, used: Mask, wish: Wish, lever: int) -> _Word:
+def _choose(name: str, planes: Floats, used: Mask, wish: Wish, lever: int) -> _Word:
     """Choose the narrowest word that is fine enough, with as many fraction bits as fit.
 
     `lever` is the most that the plane is multiplied by: the top raw count for gain, 1 for offset.
     """
-    ends = np.array([plane[used].min(), plane[used].max()])
+    ends = np.array([planes[:, used].min(), planes[:, used].max()])
     signed = name == "offset" or bool(ends[0] < 0)
     sizes = _USUAL_BITS if wish.word_bits is None else (wish.word_bits,)
     if wish.fraction_bits is None:
@@ -116,7 +116,7 @@ def _choose(name: str, plane: Floats, used: Mask, wish: Wish, lever: int) -> _Wo
         words = [_Word(bits, wish.fraction_bits, signed) for bits in sizes]
     fitting = [word for word in words if word.holds(ends)]
     if not fitting:
-        raise _overflow(name, np.where(used, plane, 0.0), ends, words[-1])
+        raise _overflow(name, np.where(used, planes, 0.0), ends, words[-1])
     fine = (word for word in fitting if lever / 2 ** (word.fraction_bits + 1) <= _PLANE_ERROR_DN)
     return next(fine, max(fitting, key=lambda word: word.fraction_bits))
 
@@ -127,9 +127,10 @@ def _finest(ends: Floats, bits: int, signed: bool) -> _Word | None:
     return next((word for word in words if word.holds(ends)), None)
 
 
-def _overflow(name: str, plane: Array, ends: Floats, word: _Word) -> InputError:
-    excess = abs(word.scaled(plane) - word.saturated(plane))
-    row, column = np.unravel_index(excess.argmax(), plane.shape)
+def _overflow(name: str, planes: Array, ends: Floats, word: _Word) -> InputError:
+    excess = abs(word.scaled(planes) - word.saturated(planes))
+    member, row, column = np.unravel_index(excess.argmax(), planes.shape)
+    whose = f" of member {member}" if len(planes) > 1 else ""
     wider = (_Word(bits, word.fraction_bits, word.signed) for bits in range(word.bits, 65))
     fits = (_finest(ends, word.bits, word.signed), next((w for w in wider if w.holds(ends)), None))
     choices = [
@@ -138,7 +139,8 @@ def _overflow(name: str, plane: Array, ends: Floats, word: _Word) -> InputError:
         if fit
     ]
     return InputError(
-        f"the {name} of the good pixel at row {row}, column {column} is {plane[row, column]:.6g}, "
+        f"the {name} of the good pixel at row {row}, column {column}{whose} "
+        f"is {planes[member, row, column]:.6g}, "
         f"which would overflow {'a signed' if word.signed else 'an unsigned'} {word.bits}-bit word "
         f"with {word.fraction_bits} fraction bits (pixels that would: {np.count_nonzero(excess)})."
         f"\nIt fits with {', or with '.join(choices) or 'a wider word and fewer fraction bits'}."

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from procedures.correction.tables import TableSet
-from station.export import c_header, csv, fixed, mat, npy, tiff
-from station.export.contents import Contents, Files, is_plain
+from station.export import c_header, csv, fixed, mat, memory, npy, tiff
+from station.export.contents import Contents, Files, is_for_refreshing
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,8 @@ class FolderFormat:
     render: Callable[[Contents], Files]
     holds: Callable[[TableSet], bool]
     fixed_point: bool = False
+    whole: bool = False
+    """Whether it also carries the radiometric fit and the stored shutter."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class FileFormat:
     holds: Callable[[TableSet], bool]
     default_name: str
     fixed_point: bool = False
+    whole: bool = False
 
 
 def _anything(_: TableSet) -> bool:
@@ -32,14 +35,22 @@ def _anything(_: TableSet) -> bool:
 
 
 def _images(tables: TableSet) -> bool:
-    return all(plane.ndim == 2 for plane in tables.members[0].planes.values())
+    planes = tables.members[0].planes
+    return all(plane.ndim == 2 or is_for_refreshing(name) for name, plane in planes.items())
+
+
+def _gains_and_offsets(tables: TableSet) -> bool:
+    return tables.form.linear
 
 
 FORMATS: dict[str, FolderFormat | FileFormat] = {
-    "npy": FolderFormat(npy.render, _anything),
-    "mat": FileFormat(mat.render, _anything, "nuc.mat"),
+    "npy": FolderFormat(npy.render, _anything, whole=True),
+    "mat": FileFormat(mat.render, _anything, "nuc.mat", whole=True),
     "tiff": FolderFormat(tiff.render, _images),
     "csv": FolderFormat(csv.render, _images),
-    "fixed": FolderFormat(fixed.render, is_plain, fixed_point=True),
-    "c": FileFormat(c_header.render, is_plain, "nuc.h", fixed_point=True),
+    "fixed": FolderFormat(fixed.render, _gains_and_offsets, fixed_point=True),
+    "hex": FolderFormat(memory.render_hex, _gains_and_offsets, fixed_point=True),
+    "coe": FolderFormat(memory.render_coe, _gains_and_offsets, fixed_point=True),
+    "mif": FolderFormat(memory.render_mif, _gains_and_offsets, fixed_point=True),
+    "c": FileFormat(c_header.render, _gains_and_offsets, "nuc.h", fixed_point=True),
 }

@@ -12,7 +12,8 @@ def render(contents: Contents) -> Files:
     """Coefficients are float32, as in `apply`: few image tools read float64."""
     for name, array in contents.arrays.items():
         if array.dtype.kind == "f":
-            contents = contents.holding(name, array.astype(np.float32))
+            image = np.atleast_2d(array).astype(np.float32)
+            contents = contents.converted(name, image)
     return contents.as_folder(".tif", _encode)
 
 

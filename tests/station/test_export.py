@@ -14,6 +14,7 @@ from scipy.io import loadmat
 import station
 from procedures.methods.registry import METHODS
 from station.export.contents import pack
+from station.export.registry import FORMATS
 from station.inputs.pixel_list import read_pixel_list
 from station.store.calibration_file import save_calibration
 
@@ -194,7 +195,7 @@ NOT_PLAIN = {
     "surface": (by_powers, {"integration_time_s": 1.2e-3}, IMAGES[:2]),
     "shuttered": (by_shutter, {"shutter": OTHER}, IMAGES),
     "based": (by_base, {"base": OTHER}, IMAGES),
-    "timed": (by_member, {"integration_time_s": 1.4e-3}, IMAGES),
+    "timed": (by_member, {"integration_time_s": 1.4e-3}, [*IMAGES, "fixed"]),
 }
 
 
@@ -202,13 +203,15 @@ NOT_PLAIN = {
 def test_other_tables_are_held_under_other_names_or_refused(export, calibration, table):
     correct, conditions, able = NOT_PLAIN[table]
     expected, good = calibration.apply(RAW, table, **conditions), calibration.good
-    for form in (*IMAGES, "fixed", "c"):
+    for form in (*IMAGES, "fixed") if "fixed" in able else FORMATS:
         done = export(form, table=table, out=form)
         if form in able:
             arrays, layout = READERS[form](form)
             assert not {"gain", "offset"} & {*arrays, *layout}
             assert "not a plain gain and offset" in done.out
-            np.testing.assert_allclose(correct(arrays, layout)[good], expected[good], atol=0.02)
+            np.testing.assert_allclose(
+                correct(arrays, layout)[good], expected[good], atol=0.5 if form == "fixed" else 0.02
+            )
         else:
             assert done.status == 2 and not Path(form).exists()
             assert f"{form} cannot hold table {table!r}" in done.err
@@ -353,6 +356,8 @@ def test_several_tables_need_a_choice(cli, run, altered):
         (["tif"], "did you mean 'tiff'"),
         (["npy", "--word-bits", 16], "floating point"),
         (["c", "--byte-order", "big"], "the compiler decides"),
+        (["hex", "--byte-order", "big"], "whole words"),
+        (["hex", "--ambient", "20C"], "this calibration has none"),
         (["fixed", "--byte-order", "middle"], "little, big"),
     ],
 )
