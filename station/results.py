@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from procedures.analysis.choice.unjudged import warning_of_poor_tables
 from procedures.analysis.pipeline import fit, measure
 from procedures.analysis.summary import Summary
 from procedures.correction.calibration import Calibration
@@ -83,6 +84,8 @@ def calibrate(session: Session, file: RecipeFile) -> tuple[Calibration, list[Inp
     with file.document.blamed():
         made = fit(recipe, session.evidence(file.attachments))
         summary = measure(made, provenance_of(session, recipe.name))
+    if session.imported and not recipe.limits:
+        summary = warning_of_poor_tables(summary)
     calibration = Calibration(
         tables=made.fitted.tables,
         bad_pixels=made.found.flags,

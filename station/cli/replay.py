@@ -1,12 +1,15 @@
 """`station replay`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from station.cli.attending import conclude
 from station.cli.options import Force, Json, Overrides
+
+if TYPE_CHECKING:
+    from station.results import Result
 
 
 def replay(
@@ -17,7 +20,12 @@ def replay(
         Path, typer.Option(metavar="DIR", help="For several sessions, each gets a folder in it.")
     ],
     recipe: Annotated[
-        str | None, typer.Option("--recipe", metavar="RECIPE", help="By default the session's own.")
+        str | None,
+        typer.Option(
+            "--recipe",
+            metavar="RECIPE",
+            help="By default the session's own; for an import, one is chosen.",
+        ),
     ] = None,
     overrides: Overrides = None,
     jobs: Annotated[
@@ -26,16 +34,18 @@ def replay(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Analyse sessions again. Never changes them."""
+    """Analyse sessions into tables and a report. Never changes them."""
     from station.cli.terminal import console, print_json, printable, say
     from station.commands.replay import TABLE_NAME, replay_many
     from station.commands.replay import replay as replay_one
 
     if len(sessions) == 1 and jobs is None:
-        conclude(
-            replay_one(sessions[0], out, recipe, overrides=overrides or (), force=force),
-            as_json,
-        )
+        result = replay_one(sessions[0], out, recipe, overrides=overrides or (), force=force)
+        try:
+            conclude(result, as_json)
+        finally:
+            if result.choice:
+                _print_choice(result, stderr=as_json)
         return
     rows = []
     for row in replay_many(sessions, out, recipe, overrides or (), jobs or 1, force):
@@ -49,3 +59,19 @@ def replay(
     else:
         say(f"One row for each camera: {out / TABLE_NAME}")
     raise typer.Exit(max(row.exit_status for row in rows))
+
+
+def _print_choice(result: "Result", stderr: bool) -> None:
+    from station.cli.terminal import console, printable
+    from station.store.run_folder import RunFolder
+
+    path = RunFolder(result.folder).chosen_recipe
+    lines = ["", "No recipe was given, so the station chose one."]
+    lines += [f"  {sentence}" for sentence in result.choice]
+    if result.typed_summary.limits:
+        lines.append(f"It is saved as {path}. Edit it, and give it as --recipe.")
+    else:
+        lines.append(
+            f"It is saved as {path}. For a verdict, set limits there and give it as --recipe."
+        )
+    console(stderr).print(printable("\n".join(lines)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict, astuple, dataclass, fields
+from dataclasses import asdict, astuple, dataclass, fields, replace
 from functools import partial
 from itertools import count
 from os import PathLike
@@ -13,16 +13,19 @@ from pathlib import Path
 from typing import Any
 
 from procedures.errors import InputError
+from procedures.selectors import listing
+from station.commands.chosen_recipe import choose_recipe, needs_a_choice, outcome_of, save_recipe
 from station.errors import LIMIT_FAILED, exit_status
 from station.inputs.kinds import Written
 from station.inputs.overrides import Overrides, as_settings
-from station.inputs.recipe_file import load_recipe
+from station.inputs.recipe_file import RecipeFile, load_recipe
+from station.inputs.shipped import shipped
 from station.results import Result, analyse_into, stored_recipe
 from station.store.atomic import refuse_existing, write_text
 from station.store.earlier import keep_foreign
 from station.store.hdf import session_id_of
 from station.store.run_folder import RunFolder
-from station.store.session import open_session
+from station.store.session import Session, open_session
 from station.system.locks import holding_the_folder
 from station.text.spreadsheet import csv_text
 
@@ -66,10 +69,22 @@ def replay(
     overrides: Overrides = (),
     force: bool = False,
 ) -> Result:
-    """Analyse a session again, by its own recipe or another. The session is never changed."""
+    """Analyse a session, as `station replay` does. The session is never changed.
+
+    `recipe` is a file, a shipped name or a mapping; by default it is the session's own. For an
+    imported session the station then chooses one: it saves that as recipe.yaml in `out`, and gives
+    its reasons in the result's `choice`. `overrides` and `force` are as for `run`.
+    """
     opened, folder = open_session(session), RunFolder(Path(out))
-    overrides = as_settings(overrides)
-    file = stored_recipe(opened, overrides) if recipe is None else load_recipe(recipe, overrides)
+    settings, chosen = as_settings(overrides), None
+    if recipe is not None:
+        file = load_recipe(recipe, settings)
+        _refuse_a_misfit(file, opened)
+    elif needs_a_choice(opened, settings):
+        chosen = choose_recipe(opened, settings, str(folder.chosen_recipe))
+        file = chosen.file
+    else:
+        file = stored_recipe(opened, settings)
     if folder.is_unfinished:
         raise InputError(f"{out}: holds an unfinished run; choose another --out")
     if session_id_of(folder.session) not in (None, opened.id):
@@ -84,7 +99,33 @@ def replay(
     with holding_the_folder(folder.path):
         refuse_existing(folder.results, force)
         keep_foreign(folder, folder.results)
-        return analyse_into(folder, opened, file)
+        if chosen is None:
+            return analyse_into(folder, opened, file)
+        kept = save_recipe(folder.chosen_recipe, chosen)
+        result = analyse_into(folder, opened, file)
+        return replace(result, choice=(*chosen.reasons, *outcome_of(result.typed_summary), *kept))
+
+
+def _refuse_a_misfit(file: RecipeFile, session: Session) -> None:
+    """Refuse a recipe whose selectors miss this session's captures, and show the way on."""
+    labels = session.evidence({}).labels
+    try:
+        file.recipe.check_selectors(labels)
+    except InputError as error:
+        path, present = Path(file.document.name), dict.fromkeys(label.step for label in labels)
+        missing = dict.fromkeys(s.name for s in file.recipe.steps if s.name not in present)
+        cause = str(file.document.error(str(error), error.where))
+        if missing and path in shipped("recipe").values():
+            cause = (
+                f"the shipped recipe {path.stem} needs steps that {session.path} lacks: "
+                f"{', '.join(missing)}. The session's captures are:{listing(labels)}"
+            )
+        way_on = (
+            "The station then chooses one that suits these captures, and saves it for you to edit."
+            if session.imported
+            else "The session's own is then used."
+        )
+        raise InputError(f"{cause}\nTo go on, you may leave out --recipe. {way_on}") from error
 
 
 def replay_many(

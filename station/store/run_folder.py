@@ -38,6 +38,11 @@ class RunFolder:
         return self.path / "report.html"
 
     @property
+    def chosen_recipe(self) -> Path:
+        """Only the replay of an import writes it."""
+        return self.path / "recipe.yaml"
+
+    @property
     def log(self) -> Path:
         return self.path / "run.log"
 

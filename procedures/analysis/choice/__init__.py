@@ -1,0 +1,1 @@
+"""Choosing a recipe for captures that came without one."""

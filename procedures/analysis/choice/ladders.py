@@ -1,0 +1,117 @@
+"""Sorting captures into ladders: distinct levels of counts, between which a gain can be fitted."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from procedures.analysis.captures.survey import Survey
+from procedures.axes import AXES, BLACKBODY, CHAMBER, INTEGRATION_TIME, SHIELD, SHUTTER, SOURCE
+from procedures.captures import NEAR_SHARE, Capture
+from procedures.methods.weak_step import weak_step
+from procedures.robust import robust_sigma, sample
+
+Item = TypeVar("Item")
+
+LEVELS_FOR_A_CURVE = 5
+"""Three references, with a check between each two."""
+_PLACINGS = [
+    axis
+    for axis in AXES
+    if axis not in (CHAMBER, BLACKBODY, SOURCE, SHIELD, SHUTTER, INTEGRATION_TIME)
+]
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Captures that one table could correct."""
+
+    rungs: list[Capture]
+    """One capture for each distinct level that may be a reference, from the darkest."""
+    captures: list[Capture]
+    """The rungs, their repeats, and whatever else can only be a check."""
+
+    @property
+    def ends(self) -> list[Capture]:
+        """The darkest rung and the brightest."""
+        return [self.rungs[0], self.rungs[-1]]
+
+    @property
+    def alternate_rungs(self) -> list[Capture]:
+        """Both ends and every other rung, so that each gap keeps a rung as its check."""
+        return [*self.rungs[:-2:2], self.rungs[-1]]
+
+    def can_be_checked(self, survey: Survey) -> bool:
+        """Whether a rung lies between the ends, clear of both."""
+        low, high = map(survey.level_dn, self.ends)
+        shares = ((survey.level_dn(rung) - low) / (high - low) for rung in self.rungs[1:-1])
+        return any(NEAR_SHARE <= share <= 1 - NEAR_SHARE for share in shares)
+
+    def bend(self, survey: Survey) -> float:
+        """The pattern that a line through the ends leaves, over the noise of one frame.
+
+        Only the rungs that a curve would be fitted on are asked, so that its checks stay unseen.
+        """
+        low, high = (sample(end.mean, survey.region) for end in self.ends)
+        worst = 0.0
+        for rung in self.alternate_rungs[1:-1]:
+            shares = (sample(rung.mean, survey.region) - low) / (high - low)
+            pattern_dn = robust_sigma(shares[np.isfinite(shares)]) * abs(np.nanmedian(high - low))
+            # The three means have noise of their own, which is no bend.
+            in_means = 1.5 * survey.mean_noise[rung.id].most
+            in_a_frame = max(survey.captures[rung.id].frame_variance or 0.0, in_means, 1e-12)
+            worst = max(worst, float(np.sqrt(max(pattern_dn**2 - in_means, 0) / in_a_frame)))
+        return worst
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    """The items with equal keys together, in their order."""
+    groups: dict[Hashable, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+def may_be_reference(capture: Capture, survey: Survey) -> bool:
+    """Whether it is sound, steady, and of a source that was not moved."""
+    moved = any(capture.conditions.along(axis) != axis.rest for axis in _PLACINGS)
+    steady = not survey.captures[capture.id].stack.step_frame
+    return steady and not moved and bool(survey.sound([capture]))
+
+
+def ladder_of(captures: Sequence[Capture], survey: Survey) -> Ladder:
+    """Levels are told by their counts, so they need no labels. The ladder may have no rung."""
+    fit = [capture for capture in captures if may_be_reference(capture, survey)]
+    # A capture with no temperature may be of anything, so it serves only if those with one cannot.
+    temperatures = {capture.conditions.blackbody_c for capture in fit} - {None}
+    if len(temperatures) >= 2:
+        fit = [
+            capture
+            for capture in fit
+            if capture.conditions.blackbody_c is not None
+            or (len(temperatures) == 2 and capture.conditions.source == "lens_cap")
+        ]
+    # Of the takes of one label, the longest is the reference, and the others show drift.
+    takes = grouped(fit, lambda c: c.conditions if _has_a_known_level(c) else c.id)
+    levels: list[list[Capture]] = []
+    for capture in sorted(map(_longest, takes), key=survey.brightness):
+        if levels and not _are_apart(_longest(levels[-1]), capture, survey):
+            levels[-1].append(capture)
+        else:
+            levels.append([capture])
+    return Ladder([_longest(level) for level in levels], list(captures))
+
+
+def _has_a_known_level(capture: Capture) -> bool:
+    return capture.conditions.blackbody_c is not None or capture.conditions.source == "lens_cap"
+
+
+def _longest(takes: Sequence[Capture]) -> Capture:
+    return max(takes, key=lambda take: (take.frames, -take.id))
+
+
+def _are_apart(one: Capture, other: Capture, survey: Survey) -> bool:
+    step = other.mean - one.mean
+    noises = survey.mean_noise[one.id], survey.mean_noise[other.id]
+    return weak_step(step, noises, survey.region & np.isfinite(step)) is None

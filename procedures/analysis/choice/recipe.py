@@ -1,0 +1,117 @@
+"""The first proposal that the captures bear out, as a recipe's keys and in words."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from procedures.analysis.captures.survey import Survey, survey_captures
+from procedures.analysis.choice.ladders import grouped
+from procedures.analysis.choice.proposals import Proposal, propose
+from procedures.analysis.evidence import Evidence, Notes, numbers, region_of, spectrum_of
+from procedures.analysis.pipeline import fit, quietly
+from procedures.captures import Capture
+from procedures.errors import InputError
+from procedures.recipe.model import Recipe
+
+TABLE = "main"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """It sets no limits, because only the user knows what the camera must achieve."""
+
+    keys: dict[str, Any]
+    """A recipe's `tables` and `verify`, as they are written. Empty if there can be no table."""
+    reasons: list[str]
+
+
+@quietly
+def choose(base: Recipe, evidence: Evidence) -> Choice:
+    """Choose by conditions and counts, never by the names of steps. `base` gives the region."""
+    survey = survey_captures(
+        evidence,
+        region_of(base, evidence.setup),
+        spectrum_of(base, evidence.attachments, evidence.setup.band_um),
+        Notes(),
+        base.bad_pixels.thresholds.saturated,
+        base.response.smooth_within / 100,
+    )
+    for proposal in propose(survey):
+        references = {c.id: c for own in proposal.references.values() for c in own}
+        checks = [capture for capture in proposal.scope if capture.id not in references]
+        keys = _keys(proposal, checks, evidence)
+        if not proposal.on_trial or _can_be_fitted(keys, base, evidence):
+            fitted_on = _in_order([*references.values()])
+            reasons = [
+                f"The method is {proposal.method}, fitted on {numbers(fitted_on)}.",
+                *proposal.reasons,
+                _of_the_checks(_in_order(survey.unsaturated(checks))),
+                *_of_the_rest([*fitted_on, *survey.unsaturated(checks)], proposal, survey),
+            ]
+            return Choice(keys, reasons)
+    reason = "There is no table, because no capture is a sound, open view of a uniform source."
+    return Choice({}, [reason, *_of_the_rest([], None, survey)])
+
+
+def _in_order(captures: Sequence[Capture]) -> list[Capture]:
+    return sorted(captures, key=lambda capture: capture.id)
+
+
+def _keys(proposal: Proposal, checks: Sequence[Capture], evidence: Evidence) -> dict[str, Any]:
+    sizes = Counter(label.step for label in evidence.labels)
+
+    def selector(captures: Sequence[Capture]) -> object:
+        """A step's name where all of that step is meant, and else its captures by id."""
+        parts: list[object] = []
+        for own in grouped(_in_order(captures), lambda capture: capture.step):
+            whole = len(own) == sizes[own[0].step]
+            parts += [own[0].step] if whole else [{"step": c.step, "id": c.id} for c in own]
+        return parts[0] if len(parts) == 1 else parts
+
+    selectors = {key: selector(captures) for key, captures in proposal.references.items()}
+    table = {"method": proposal.method, **selectors, **proposal.options}
+    # An empty `verify` would mean every capture, also those that the table is not meant for.
+    return {"tables": {TABLE: table}, "verify": selector(checks or proposal.scope)}
+
+
+def _can_be_fitted(keys: dict[str, Any], base: Recipe, evidence: Evidence) -> bool:
+    recipe = base.model_copy(update={"tables": Recipe.model_validate(keys).tables})
+    try:
+        return TABLE in fit(recipe, evidence).fitted.tables
+    except InputError:
+        return False
+
+
+def _of_the_checks(checks: Sequence[Capture]) -> str:
+    if checks:
+        return f"Held out, to check it: {numbers(checks)}."
+    return "No capture is left to check it on."
+
+
+def _of_the_rest(
+    used: Sequence[Capture], proposal: Proposal | None, survey: Survey
+) -> Iterator[str]:
+    """Why each other capture serves neither the table nor a check."""
+    taken = {capture.id for capture in used}
+    with_shutters = proposal is not None and proposal.method == "shutter_referenced"
+
+    def why(capture: Capture) -> str | None:
+        conditions, seen = capture.conditions, survey.captures[capture.id]
+        if capture.id in taken or (with_shutters and conditions.shutter == "closed"):
+            return None
+        if seen.saturated:
+            return "saturated"
+        if not conditions.uniform:
+            return "the source is not uniform"
+        if not conditions.unobstructed:
+            return "the shutter or the shield is in the way"
+        if conditions.integration_time_s == 0:
+            return "the integration time is zero"
+        if proposal is None:
+            return "not steady, or the source was moved"
+        return "the integration time or the chamber temperature is not known to be the table's"
+
+    for own in grouped([seen.capture for seen in survey.captures.values()], why):
+        if cause := why(own[0]):
+            yield f"Not used ({cause}): {numbers(own)}."
