@@ -1,8 +1,10 @@
 """Making a session from frames that were recorded elsewhere."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
+from warnings import warn
 
 from procedures.acquisition.events import Warned
 from procedures.analysis.evidence import Setup
@@ -10,7 +12,9 @@ from procedures.captures import Record
 from procedures.errors import InputError
 from procedures.planning.expand import PlannedCapture
 from procedures.stack import StackReducer
+from station.commands.draft_manifest import Draft, FolderOptions, draft_manifest
 from station.frames import FrameChecks
+from station.frames.raw import as_layout
 from station.inputs.manifest import read_manifest
 from station.store import hdf
 from station.store.atomic import refuse_existing, replacing
@@ -24,15 +28,49 @@ Progress = Callable[[int, int], None]
 
 
 def import_frames(
-    manifest: str | Path, out: str | Path, *, force: bool = False, progress: Progress | None = None
+    manifest: str | Path,
+    out: str | Path,
+    *,
+    names: str | None = None,
+    raw: Mapping[str, Any] | None = None,
+    dataset: str | None = None,
+    swap_bytes: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
 ) -> Session:
-    """Reduce each recording as it is read, so that none has to fit in memory."""
-    listed, path = read_manifest(Path(manifest)), Path(out)
-    if path.is_dir():
+    """Make a session from a manifest or a folder, as `station import` does.
+
+    A folder's conditions are read from its names, or by the template `names`, and are saved as a
+    manifest beside `out`. `raw`, `dataset` and `swap_bytes` say how its files are read.
+    Raises InputError, and warns of anything in a folder that was left out.
+    """
+    options = FolderOptions(names, as_layout(raw), dataset, swap_bytes)
+    draft = draft_if_a_folder(Path(manifest), Path(out), options, force)
+    for warning in draft.reading.warnings if draft else ():
+        warn(warning, stacklevel=2)
+    return import_manifest(draft.path if draft else Path(manifest), Path(out), progress)
+
+
+def draft_if_a_folder(source: Path, out: Path, options: FolderOptions, force: bool) -> Draft | None:
+    """The first step of an import: check `out`, and give a folder its manifest."""
+    if out.is_dir():
+        raise InputError(f"{out}: is a folder; name the session's file, as in {out / 'session.h5'}")
+    if not source.exists():
+        raise InputError(f"{source}: there is no such folder or manifest")
+    refuse_existing([out], force)
+    if source.is_dir():
+        return draft_manifest(source, out, options, force)
+    if options != FolderOptions():
         raise InputError(
-            f"{path}: is a folder; name the session's file, as in {path / 'session.h5'}"
+            f"{source}: --names, --raw, --dataset and --swap-bytes are for a folder; "
+            "a manifest has keys of its own for these"
         )
-    refuse_existing([path], force)
+    return None
+
+
+def import_manifest(manifest: Path, path: Path, progress: Progress | None) -> Session:
+    """Reduce each recording as it is read, so that none has to fit in memory."""
+    listed = read_manifest(manifest)
     if path.exists() and any(
         source.samefile(path) for c in listed.captures for source, _ in c.recording.files
     ):

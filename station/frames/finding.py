@@ -12,12 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from procedures.arrays import Array
 from procedures.errors import InputError
 from station.frames.checks import FrameChecks
-from station.frames.raw import RawLayout
+from station.frames.raw import RawLayout, as_layout
 from station.frames.recording import Recording, open_frames
 from station.frames.sifting import family, list_files, natural_order, sift
 
@@ -37,12 +36,7 @@ def read_frames(
     the array in a file that holds several. `swap_bytes` puts right counts that were saved in the
     wrong byte order. Raises InputError, and warns if the frames look misread.
     """
-    try:
-        layout = None if raw is None else RawLayout.model_validate(raw)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(": ".join(map(str, ("raw", *first["loc"], first["msg"])))) from error
-    recording = open_recording([path], raw=layout, dataset=dataset, swap_bytes=swap_bytes)
+    recording = open_recording([path], raw=as_layout(raw), dataset=dataset, swap_bytes=swap_bytes)
     frames = np.empty((recording.count, *recording.shape), recording.dtype)
     checks, done = FrameChecks(recording.bits), 0
     for batch in recording.batches(reuse=True):
@@ -66,10 +60,13 @@ def open_recording(
 
     Paths start from the folder of the file `named_in`, or else from the current folder.
     """
+    folder = named_in.parent if named_in else Path()
     paths: list[Path] = []
     doubts: list[str] = []
     for name in names:
-        found = _matches(str(name), named_in)
+        found = find_matches(str(name), folder, named_in)
+        if not found:
+            raise InputError(f"no file matches {str(name)!r}; paths start from {folder.absolute()}")
         if found[0].is_dir():
             found, own_doubts = _frames_in(found[0], named_in, raw, dataset)
             doubts += own_doubts
@@ -110,12 +107,11 @@ def _frames_in(
     return paths, doubts
 
 
-def _matches(written: str, named_in: Path | None) -> list[Path]:
+def find_matches(written: str, folder: Path, but: Path | None = None) -> list[Path]:
     """The file or folder of that name, or else the files that it matches as a pattern.
 
     Brackets are first taken as part of a name, and only then as a set of characters.
     """
-    folder = named_in.parent if named_in else Path()
     try:
         pattern = Path(written.replace("\\", "/")).expanduser()
         for reading in (glob.escape(str(pattern)), str(pattern).replace("[", "[[]"), str(pattern)):
@@ -123,11 +119,11 @@ def _matches(written: str, named_in: Path | None) -> list[Path]:
             found = _expand(folder, Path(reading))
             if literal and found:
                 return found[:1]
-            if files := [path for path in found if path.is_file() and path != named_in]:
+            if files := [path for path in found if path.is_file() and path != but]:
                 return sorted(files, key=natural_order)
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{written!r} cannot be looked up: {error}") from error
-    raise InputError(f"no file matches {written!r}; paths start from {folder.absolute()}")
+    return []
 
 
 def _expand(folder: Path, pattern: Path) -> list[Path]:

@@ -1,13 +1,13 @@
 """Frames that lie one after another in a file: headerless raw, and the body of other formats."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from io import BufferedIOBase, RawIOBase
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from instruments.quantities import Whole
 from instruments.settings import AnySpelling, Settings
@@ -44,6 +44,15 @@ class RawLayout(Settings):
     def _within_the_limit(self) -> Self:
         check_frame_size((self.height, self.width))
         return self
+
+
+def as_layout(given: Mapping[str, Any] | RawLayout | None) -> RawLayout | None:
+    """The `raw` argument of a Python call. Raises InputError."""
+    try:
+        return None if given is None else RawLayout.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(": ".join(map(str, ("raw", *first["loc"], first["msg"])))) from error
 
 
 def open_raw(path: Path, layout: RawLayout) -> Stack:

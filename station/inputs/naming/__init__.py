@@ -1,0 +1,1 @@
+"""Captures and their conditions, read from the names of folders and files."""
