@@ -28,7 +28,6 @@ def apply(
             metavar="FILE", help="Ends in .npy, .tif, .h5 or .raw; or in .png, for a picture."
         ),
     ],
-    expanded: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
     table: TableName = None,
     integration_time: Annotated[
         str | None, typer.Option(metavar="Q", help="Of the frames, as in 1.5ms.")
@@ -65,11 +64,6 @@ def apply(
     from station.commands.apply import ApplyOptions, apply_to_file
     from station.frames import is_picture
 
-    if expanded:
-        raise InputError(
-            f"{expanded[0]} is one file too many; name the folder, or put the pattern in quotes "
-            "so that the shell does not expand it"
-        )
     written = {
         "integration_time_s": (integration_time, DURATION),
         "ambient_c": (ambient, TEMPERATURE),

@@ -14,6 +14,7 @@ from procedures.planning.expand import PlannedCapture
 from procedures.stack import StackReducer
 from station.commands.draft_manifest import Draft, FolderOptions, draft_manifest
 from station.frames import FrameChecks
+from station.frames.formats import is_named_as_frames
 from station.frames.raw import as_layout
 from station.inputs.manifest import read_manifest
 from station.store import hdf
@@ -60,6 +61,8 @@ def draft_if_a_folder(source: Path, out: Path, options: FolderOptions, force: bo
     refuse_existing([out], force)
     if source.is_dir():
         return draft_manifest(source, out, options, force)
+    if is_named_as_frames(source):
+        raise InputError(f"{source}: is one recording; import the folder that holds them all")
     if options != FolderOptions():
         raise InputError(
             f"{source}: --names, --raw, --dataset and --swap-bytes are for a folder; "

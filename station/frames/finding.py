@@ -95,7 +95,7 @@ def _frames_in(
             f"{folder}: holds frames in {' and '.join(suffixes)} files; "
             f"choose with a pattern such as {folder / f'*{suffixes[0]}'}"
         )
-    doubts = [f"Passed over {path}: {why}" for path, why in sifted.doubtful.items()]
+    doubts = sifted.warnings()
     families = Counter(map(family, paths))
     commonest, members = families.most_common(1)[0]
     if members > 1 and len(families) > 1:

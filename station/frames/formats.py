@@ -86,6 +86,11 @@ def open_file(path: Path, raw: RawLayout | None, dataset: str | None) -> Stack:
         return open_raw(path, raw)
 
 
+def is_named_as_frames(path: Path) -> bool:
+    """Whether a file has the suffix of a format that only ever holds frames."""
+    return any(path.suffix.lower() in known.suffixes for known in _FORMATS)
+
+
 def _open_foreign(path: Path, foreign: Foreign, raw: RawLayout | None) -> Stack:
     """A layout that skips a header shows that the user knows what the file is."""
     if not (foreign.plain and raw and (raw.header or raw.frame_header)):

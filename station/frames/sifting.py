@@ -33,6 +33,15 @@ class Sifted:
     doubtful: dict[Path, str] = field(default_factory=dict)
     """Files that were tried and passed over, each with the reason."""
 
+    def warnings(self) -> list[str]:
+        """One for each reason that files were passed over."""
+        files = Counter(self.doubtful.values())
+        first = {why: path for path, why in reversed(self.doubtful.items())}
+        return [
+            f"Passed over {first[why]}{f' and {count - 1} like it' if count > 1 else ''}: {why}"
+            for why, count in files.items()
+        ]
+
 
 def list_files(folder: Path, nested: bool = False) -> list[Path]:
     """The files of a folder in natural order, without hidden ones."""

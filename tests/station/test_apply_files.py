@@ -46,7 +46,7 @@ def test_folders_and_patterns(cli, run, expected, tmp_path, ending):
 def test_a_pattern_that_the_shell_expanded_is_refused(cli, run, expected):
     shutter = "--shutter", "closed/f0.npy", "closed/f1.npy"
     outcome = cli("apply", run.folder, "scene", *shutter, "--out", "out.npy")
-    assert (outcome.status, "in quotes" in outcome.err) == (2, True)
+    assert (outcome.status, "closed/f1.npy" in outcome.err) == (2, True)
 
 
 def test_batches_that_share_memory_do_not_mix(cli, run, expected, tmp_path, monkeypatch):

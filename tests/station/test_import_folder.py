@@ -55,6 +55,8 @@ def test_from_python_each_capture_gets_only_its_own_files(tmp_path):
     values = {"t20_1": 1, "t20_2": 3, "t20_1_shutter": 50, "t5\u00a0é_1": 7, "mean": 9}
     for name, value in values.items():
         np.savez(tmp_path / "data" / name, a=np.full((4, 4), value), b=np.ones((4, 4)))
+    with pytest.raises(station.InputError, match="import the folder"):
+        station.import_frames(tmp_path / "data" / "mean.npz", tmp_path / "s.h5")
     with pytest.warns(UserWarning, match="Left out .*mean"):
         session = station.import_frames(
             tmp_path / "data", tmp_path / "s.h5", names="t{blackbody:C}*", dataset="a"

@@ -53,7 +53,7 @@ def read_folder(
     sifted = sift(paths, raw, dataset)
     if not sifted.frames:
         raise InputError(f"{folder}: holds no files of frames")
-    warnings = [f"Passed over {path}: {why}" for path, why in sifted.doubtful.items()]
+    warnings = sifted.warnings()
     files = _named(folder, sifted.frames, template, warnings)
     _add_the_folders_own(folder, files, warnings)
     groups = group_files(files)
