@@ -1,13 +1,10 @@
 """`station list`: a row for each run under a folder, from its summary and with no analysis."""
 
 import os
-from codecs import BOM_UTF8
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
-
-from pydantic import TypeAdapter
 
 from procedures.analysis.limits import failed_limits
 from procedures.analysis.summary import Status, Summary, Verdict
@@ -15,10 +12,9 @@ from procedures.errors import InputError
 from station.errors import StorageError
 from station.store.atomic import PARTIAL_PREFIX
 from station.store.run_folder import RunFolder
+from station.store.summary_json import parse_summary
 from station.text.spreadsheet import csv_text
 
-# Validating straight from the bytes takes half as long as `Summary.from_json`.
-_SUMMARY = TypeAdapter(Summary)
 _NAMES = RunFolder(Path())
 _MARKS_OF_A_RUN = {path.name for path in (_NAMES.summary, _NAMES.session, _NAMES.calibration)}
 _PARTS_OF_A_RUN = {_NAMES.unfinished.name, _NAMES.damaged.name}
@@ -120,7 +116,7 @@ def _rows(top: Path) -> Iterator[RunRow]:
 
 def _row(run: RunFolder, unfinished: bool) -> RunRow:
     try:
-        summary = _SUMMARY.validate_json(run.summary.read_bytes().removeprefix(BOM_UTF8))
+        summary = parse_summary(run.summary.read_bytes())
     except FileNotFoundError:
         problem = "is missing" if run.calibration.exists() or run.report.exists() else None
     except OSError as error:

@@ -13,6 +13,7 @@ from station.store.calibration_file import load_calibration
 from station.store.hdf import session_id_of
 from station.store.run_folder import RunFolder
 from station.store.session import Session
+from station.store.summary_json import parse_summary
 
 
 def provenance_of(session: Session, recipe_name: str) -> Provenance:
@@ -50,8 +51,9 @@ def save_summary(folder: RunFolder, summary: Summary) -> None:
 def stored_summary(folder: RunFolder) -> dict[str, Any] | None:
     """The contents of summary.json, unless it is missing, damaged or not the station's."""
     try:
-        written: dict[str, Any] = json.loads(folder.summary.read_text(encoding="utf-8"))
-        Summary.from_json(written)
+        content = folder.summary.read_bytes()
+        parse_summary(content)
+        written: dict[str, Any] = json.loads(content)
     except (OSError, ValueError):
         return None
     return written
@@ -59,10 +61,10 @@ def stored_summary(folder: RunFolder) -> dict[str, Any] | None:
 
 def finished_summary(folder: RunFolder) -> dict[str, Any] | None:
     """summary.json, if it says complete, and its results are sound and the folder's session's."""
-    if (written := stored_summary(folder)) is None:
+    if (written := stored_summary(folder)) is None or written["status"] != "complete":
         return None
     summary = Summary.from_json(written)
-    whole = summary.status == "complete" and folder.report.exists()
+    whole = folder.report.exists()
     belongs = session_id_of(folder.session) in (None, summary.session_id)
     return written if whole and belongs and _has_its_calibration(folder, summary) else None
 

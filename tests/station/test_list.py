@@ -8,6 +8,8 @@ import shutil
 import pytest
 
 import station
+from station.store.earlier import foreign_files
+from station.store.run_folder import RunFolder
 from tests.support import ROOT, SHORT_RECIPE, simulate, summary_of, write
 
 
@@ -84,6 +86,15 @@ def test_a_summary_of_the_first_release_is_listed(cli, tmp_path):
     write(tmp_path / "old" / "summary.json", json.dumps(dict(stored)))
     (row,) = cli("list", "old", "--json").json
     assert (row["verdict"], row["netd_mk"]) == (stored["verdict"], stored["netd_mk"])
+
+
+def test_the_first_release_left_conditions_out_of_unfinished_runs_only(cli, plant):
+    captures = [{"id": 1, "step": "cold", "frames": 64, "mean_dn": None}]
+    stopped = plant("a", "A1", 1, status="failed", verdict="none", captures=captures)
+    plant("b", "B2", 2, captures=captures)
+    rows = cli("list", "day", "--json").json
+    assert [(row["serial"], row["status"]) for row in rows] == [("A1", "failed"), (None, "damaged")]
+    assert foreign_files(RunFolder(stopped.parent)) == []
 
 
 def test_a_history_compares_each_complete_run_with_the_one_before(cli, plant):
