@@ -190,17 +190,17 @@ def or_none(value: Value | Unmeasurable) -> Value | None:
     return None if isinstance(value, Unmeasurable) else value
 
 
-def with_skies_named(recipe: Recipe, evidence: Evidence) -> Evidence:
-    """Mark as sky what a table uses as one, where an import left the source unstated."""
-    skies = {
-        capture.id
-        for name, method in recipe.tables.items()
-        for key in method.skies
-        for capture in evidence.select(getattr(method, key), ("tables", name, key))
-        if capture.conditions.source is None
-    }
-    captures = [
-        replace(c, conditions=replace(c.conditions, source="sky")) if c.id in skies else c
-        for c in evidence.captures
-    ]
+def with_uses_named(recipe: Recipe, evidence: Evidence) -> Evidence:
+    """Mark what a table uses as a sky or as its shutter, where an import left that unstated."""
+    conditions = {capture.id: capture.conditions for capture in evidence.captures}
+    for name, method in recipe.tables.items():
+        for key in method.skies:
+            for sky in evidence.select(getattr(method, key), ("tables", name, key)):
+                conditions[sky.id] = replace(
+                    conditions[sky.id], source=sky.conditions.source or "sky"
+                )
+        for closed in method.shutters(evidence.labels, ("tables", name)):
+            if closed.id in conditions:
+                conditions[closed.id] = replace(conditions[closed.id], shutter="closed")
+    captures = [replace(c, conditions=conditions[c.id]) for c in evidence.captures]
     return replace(evidence, captures=captures)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from instruments.planck import Spectrum
 from procedures.analysis.bad_pixels.findings import Findings
 from procedures.analysis.bad_pixels.operability import describe_map
 from procedures.analysis.bad_pixels.rules import apply_rules
-from procedures.analysis.camera.radiometry import GreySource, fit_radiometry
+from procedures.analysis.camera.radiometry import fit_radiometry
 from procedures.analysis.camera.response import (
     PixelResponse,
     ResponseMaps,
@@ -22,6 +23,7 @@ from procedures.analysis.camera.response import (
 from procedures.analysis.camera.response_curve import measure_response_curve
 from procedures.analysis.camera.stray_radiation import measure_stray
 from procedures.analysis.camera.uniformity import measure_uniformity
+from procedures.analysis.captures.comparable import Comparable, make_comparable
 from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return, measure_drift
 from procedures.analysis.captures.interruptions import gap_warnings, judge_gaps
 from procedures.analysis.captures.labels import find_contradictions
@@ -35,9 +37,10 @@ from procedures.analysis.evidence import (
     or_none,
     region_of,
     spectrum_of,
-    with_skies_named,
+    with_uses_named,
 )
 from procedures.analysis.limits import judge_limits, verdict_of
+from procedures.analysis.source import GreySource, radiance_for_tables
 from procedures.analysis.summary import (
     Check,
     Gap,
@@ -71,6 +74,7 @@ class Fit:
     recipe: Recipe
     spectrum: Spectrum | None
     gaps: list[Gap]
+    steady: Comparable
     found: Findings
     """The captures, and the bad pixels."""
     skipped_rules: set[Reason]
@@ -88,7 +92,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
     """Find the bad pixels and fit the tables. Raises InputError if the recipe does not suit."""
     notes = Notes(recipe.check_selectors(evidence.labels))
     spectrum = spectrum_of(recipe, evidence.attachments, evidence.setup.band_um)
-    evidence = with_skies_named(recipe, evidence)
+    evidence = with_uses_named(recipe, evidence)
     region = region_of(recipe, evidence.setup)
     within = recipe.response.smooth_within / 100
     rail_margin_dn, named = recipe.bad_pixels.thresholds.saturated, _low_and_high(recipe, evidence)
@@ -96,15 +100,23 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
     gaps = judge_gaps(evidence.drift_checks, [*evidence.captures, *evidence.superseded], region)
     evidence = evidence.without(survey.damaged)
 
-    references = [
-        _taken(picked_captures(method.pick(evidence.labels, ("tables", name))))
+    references = {
+        name: _taken(picked_captures(method.pick(evidence.labels, ("tables", name))))
         for name, method in recipe.tables.items()
-    ]
-    first = references[0] if references else []
-    response = find_response(recipe.response, first, evidence, survey, spectrum, notes)
-    found = Findings(evidence, survey, [c for own in references for c in own], response)
+    }
+    radiance = radiance_for_tables(spectrum, recipe.radiometry, evidence, notes)
+    steady = make_comparable(recipe, references, evidence, survey, spectrum, radiance)
+    first = steady.own(next(iter(references.values()), []))
+    response = find_response(
+        recipe.response, first, steady.evidence, steady.survey, spectrum, notes
+    )
+    rested_on = steady.own([capture for own in references.values() for capture in own])
+    found = Findings(steady.evidence, steady.survey, rested_on, response)
     skipped = apply_rules(found, recipe.bad_pixels, notes)
-    fitted = fit_tables(recipe, found, gaps, notes)
+    found = found.among(evidence, survey)
+    gaps_of = {name: steady.gaps.get(name, gaps) for name in recipe.tables}
+    fitted = fit_tables(recipe, found, gaps_of, radiance, notes)
+    gaps = next(iter(gaps_of.values()), gaps)
 
     warn_of_quality(survey, or_none(response.levels), found.good, notes)
     for warning in gap_warnings(gaps, evidence.captures):
@@ -113,7 +125,10 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
         n for n, seen in survey.captures.items() if seen.stack.step_frame or seen.stack.may_step
     }
     levels, for_maps = or_none(response.levels), response
-    for captures, message, only_drift in find_contradictions(survey, found.good, spectrum, within):
+    contradictions = (
+        find_contradictions(own, found.good, spectrum, within) for own in steady.to_test
+    )
+    for captures, message, only_drift in chain.from_iterable(contradictions):
         notes.warn(message, about=captures)
         if not only_drift:
             spoilt |= {capture.id for capture in captures}
@@ -142,6 +157,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
         recipe,
         spectrum,
         gaps,
+        steady,
         found,
         skipped,
         discredited,
@@ -184,7 +200,9 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
     within = recipe.response.linear_within
     response_curve = notes.measured(
         "response_curve",
-        lambda: measure_response_curve(evidence, survey, fit.spectrum, within, notes),
+        lambda: measure_response_curve(
+            fit.steady.evidence, fit.steady.survey, fit.spectrum, within, notes
+        ),
     )
     stray = notes.if_asked(
         "stray_radiation",
@@ -263,7 +281,7 @@ def _check_tables(
     takes = longest_return(session, session, SAME_LEVEL_K) if has_limits else []
     closing = takes[-1] if takes else None
     checks = verifier.checks(fit.fitted, captures, notes, closing)
-    warn_of_drift(drift, fit.fitted, survey, notes)
+    warn_of_drift(drift, fit.fitted, checks, survey, notes)
     warn_of_operating_points(fit.fitted, checks, survey, notes)
     if "nu" in recipe.limits:
         warn_of_nu(checks, survey, fit.spectrum, dn_per_k, notes)
@@ -278,4 +296,5 @@ def _describe_table(
     table = TableResult(
         method.method, method.per, fitted.problems.get(name), references, checks, unchecked
     )
+    table = replace(table, shutters=[capture.id for capture in fitted.shutters.get(name, ())])
     return replace(table, warnings=notes.bearing_on(name, table.captures))

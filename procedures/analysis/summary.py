@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import field, replace
 from functools import cache
 from typing import Annotated, Any, Literal
 
@@ -63,6 +63,11 @@ class Check:
     """The base or shutter capture that was used."""
     shutter_frames: int | None = None
     shutter_age_s: Figure = None
+    refreshed_by: int | None = None
+    """The lens cap or closed shutter that the three figures below were refreshed from."""
+    refreshed_residual_dn: Figure = None
+    refreshed_residual_mk: Figure = None
+    refreshed_spatial_noise_dn: Figure = None
     reason: str | None = None
 
     @property
@@ -86,6 +91,8 @@ class TableResult:
     """Why the checks say nothing of the span between its references."""
     warnings: list[str] = field(default_factory=list)
     """Those of the summary's warnings that bear on this table."""
+    shutters: list[int] = field(default_factory=list)
+    """The captures behind what it stores of its shutter."""
 
     @property
     def judged(self) -> list[Check]:
@@ -95,8 +102,13 @@ class TableResult:
     @property
     def captures(self) -> list[int]:
         """Every capture that it was fitted on, or that went into a judged check."""
-        checked = (n for check in self.judged for n in (check.capture, check.companion) if n)
-        return [*self.references, *checked]
+        checked = (
+            n
+            for check in self.judged
+            for n in (check.capture, check.companion, check.refreshed_by)
+            if n
+        )
+        return [*self.references, *self.shutters, *checked]
 
     @property
     def worst(self) -> Check | None:
@@ -108,6 +120,12 @@ class TableResult:
         )
 
     @property
+    def worst_refreshed(self) -> Check | None:
+        """The judged check with the highest residual after a refresh."""
+        measured = [check for check in self.judged if check.refreshed_residual_dn is not None]
+        return max(measured, key=lambda check: check.refreshed_residual_dn or 0.0, default=None)
+
+    @property
     def held_out(self) -> list[Check]:
         """The checks at conditions that the table was not fitted on."""
         return [check for check in self.checks if check.held_out]
@@ -117,6 +135,21 @@ class TableResult:
         """The held-out check with the highest NU."""
         measured = [check for check in self.held_out if check.nu_percent is not None]
         return max(measured, key=lambda check: check.nu_percent or 0.0, default=None)
+
+
+@dataclass(frozen=True)
+class Refresh:
+    """One renewal of a table's offsets, after its calibration."""
+
+    table: str
+    created: str
+    by: list[str]
+    """`flat`, `shutter` or both."""
+    drift_dn: Figure
+    """The rms of the pattern that was taken out."""
+    calibration: str | None = None
+    """The file that was refreshed."""
+    recordings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -330,6 +363,8 @@ class Summary(Provenance):
     gaps: list[Gap] = field(default_factory=list)
     captures: list[CaptureResult] = field(default_factory=list)
     tables: dict[str, TableResult] = field(default_factory=dict)
+    refreshes: list[Refresh] = field(default_factory=list)
+    """Oldest first. Every other figure is from before them."""
     missing: dict[str, str] = field(default_factory=dict)
     """Why each figure that is None could not be measured, by its dotted key."""
 
@@ -359,6 +394,24 @@ class Summary(Provenance):
         if spoilt := [number for number in self.discredited if number in one.captures]:
             found.append(f"Table {table!r} rests on capture {spoilt[0]}, which cannot be trusted.")
         return found
+
+    def with_refresh(self, refresh: Refresh, warnings: list[str]) -> "Summary":
+        """The summary of the same calibration, after one of its tables was refreshed."""
+        name, table = refresh.table, self.tables[refresh.table]
+        said = (
+            f"Table {name!r} has been refreshed. Its checks and the verdict are from before that."
+        )
+        return replace(
+            self,
+            refreshes=[*self.refreshes, refresh],
+            warnings=list(dict.fromkeys([*self.warnings, said, *warnings])),
+            tables=self.tables
+            | {
+                name: replace(
+                    table, warnings=list(dict.fromkeys([*table.warnings, said, *warnings]))
+                )
+            },
+        )
 
     def why_missing(self, key: str) -> str | None:
         """The reason given for a figure, or else for the section that it belongs to."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from procedures.analysis.evidence import Unmeasurable
-from procedures.arrays import Mask
+from procedures.arrays import Mask, Span
 from procedures.comparison.result import Drift
-from procedures.correction.operating_point import COORDINATES, TIME, OperatingPoint
+from procedures.correction.operating_point import COORDINATES, READINGS, TIME, OperatingPoint
 from procedures.correction.tables import Table, TableSet
 
 
@@ -24,9 +24,7 @@ def measure_drift(old: TableSet | None, new: TableSet | None, good: Mask) -> Dri
     companion = old.form.companion
     frames = {companion: np.zeros(good.shape) if companion == "base" else raw} if companion else {}
     before, after = old.curve(first, point, frames, good), new.curve(second, point, frames, good)
-    flat_dn = before.evaluate(raw)[good].mean()
-    for _ in range(3):  # Newton's method finds the raw frame that A makes flat.
-        raw = raw + np.where(good, (flat_dn - before.evaluate(raw)) / before.slope(raw), 0.0)
+    raw = before.inverse(before.evaluate(raw)[good].mean(), raw)
     gain = (after.slope(raw) / before.slope(raw))[good]
     offset = (after.evaluate(raw) - before.evaluate(raw))[good]
     gain, offset = gain / gain.mean() - 1, offset - offset.mean()
@@ -55,7 +53,15 @@ def _meeting_point(old: TableSet, new: TableSet) -> tuple[Table, Table, float, O
                 for one in COORDINATES
             }
             values = {one: min((top for _, top in own), default=None) for one, own in spans.items()}
+            if old.form.follows_the_camera or new.form.follows_the_camera:
+                # The ends of a fit over temperature are its least certain part.
+                values |= {one: _middle(spans[one]) for one in READINGS}
             if all(TIME.within(values[TIME], own) for own in spans[TIME]):
                 point = OperatingPoint(**{one.name: value for one, value in values.items()})
                 return first, second, float(round(sum(first.levels_dn) / 2)), point
     raise Unmeasurable("the two tables were fitted at different integration times")
+
+
+def _middle(spans: list[Span]) -> float | None:
+    """The middle of what the spans have in common."""
+    return (max(low for low, _ in spans) + min(top for _, top in spans)) / 2 if spans else None

@@ -19,7 +19,7 @@ from procedures.axes import SOURCE
 from procedures.captures import Capture, Record
 from procedures.comparison.result import Trial
 from procedures.correction.calibration import Calibration
-from procedures.correction.operating_point import COORDINATES, TIME, Coordinate
+from procedures.correction.operating_point import COORDINATES, READINGS, TIME, Coordinate
 from procedures.correction.tables import TableSet
 
 _LEVEL_MARGIN = 0.1
@@ -113,7 +113,9 @@ def _in_range(summary: Summary, old: TableSet, now: Record, level_dn: float | No
     else:
         levels = span(capture.mean_dn for capture in then)
         level_fits = within(level_dn, levels, _LEVEL_MARGIN * abs(level_dn or 0))
-    return level_fits and all(_was_shown(one, old, then, now) for one in COORDINATES)
+    # A camera that has warmed is just what a table that ignores its temperature must be tried on.
+    bearing = [one for one in COORDINATES if one not in READINGS or old.form.follows_the_camera]
+    return level_fits and all(_was_shown(one, old, then, now) for one in bearing)
 
 
 def _was_shown(coordinate: Coordinate, old: TableSet, then: Sequence[Record], now: Record) -> bool:

@@ -1,35 +1,38 @@
 """A calibration, and how it corrects frames."""
 
-import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from functools import cached_property
-from itertools import groupby
+from statistics import median
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from instruments.settings import fold_name, suggest
-from procedures.analysis.summary import Summary
-from procedures.arrays import Array, Mask
-from procedures.correction.curves import Curve, PolynomialCurve
-from procedures.correction.operating_point import TIME, OperatingPoint
+from procedures.analysis.summary import Refresh, Summary
+from procedures.arrays import Array, Mask, span
+from procedures.correction.conversion import Conversion
+from procedures.correction.corrector import Corrector, as_stack, kept
+from procedures.correction.fresh_frames import KnownCamera, Refreshed
+from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.radiometry import RadiometricFit
+from procedures.correction.readings import read_point
+from procedures.correction.refresh import Fresh
 from procedures.correction.replacement import Replacement, ReplacementMethod
-from procedures.correction.tables import Companion, Table, TableSet
-from procedures.correction.watch import RangeWatch, TableWatch, warn
-from procedures.errors import InputError
+from procedures.correction.tables import Companion, TableSet
+from procedures.correction.watch import warn
+from procedures.errors import InputError, MissingInput
 
 UNITS = ("counts", "radiance", "celsius")
-_PROBES = 128
-"""How many pixels give a frame's level. Few, because `apply` may be called for every frame."""
-_PROBE_RUN = 4
-_CURVES_KEPT = 4
 _FLOAT32 = np.dtype(np.float32)
+_USUAL_SPAN_K = 20.0
+"""Where responsivity is not known, the captures are taken to span this much."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
     """Tables, bad pixels and maps from one session."""
 
@@ -48,9 +51,19 @@ class Calibration:
     netd_mk: Array | None = None
     netd_without_drift_mk: Array | None = None
     radiometry: RadiometricFit | None = None
-    _ready: dict[tuple[Table, OperatingPoint], tuple[Curve, TableWatch]] = field(
-        default_factory=dict, init=False, repr=False
+    _conversions: dict[tuple[object, ...], Conversion] = field(default_factory=dict, init=False)
+    _refreshes: dict[tuple[object, ...], tuple[OperatingPoint, Refreshed]] = field(
+        default_factory=dict, init=False
     )
+
+    def __repr__(self) -> str:
+        (rows, columns), summary = self.region.shape, self.typed_summary
+        camera = " ".join(filter(None, map(self.camera.get, ("model", "serial")))) or "a camera"
+        tables = ", ".join(list(self.tables)[:6]) + (", …" if len(self.tables) > 6 else "")
+        return (
+            f"<Calibration of {camera[:80]}, {columns}×{rows}: tables {tables[:120] or 'none'}; "
+            f"{np.count_nonzero(self.bad_pixels)} bad pixels; verdict {summary.verdict}>"
+        )
 
     @cached_property
     def typed_summary(self) -> Summary:
@@ -89,50 +102,86 @@ class Calibration:
         ambient_c: float | None = None,
         base: ArrayLike | None = None,
         shutter: ArrayLike | None = None,
+        flat: ArrayLike | None = None,
+        sensor_c: ArrayLike | None = None,
+        housing_c: ArrayLike | None = None,
         unit: str = "counts",
     ) -> NDArray[np.float32]:
         """Correct one frame or a stack, and replace its bad pixels. Returns float32.
 
-        `base` and `shutter` are a frame, or a stack that is averaged. `unit` is counts, radiance
-        (W·m⁻²·sr⁻¹) or celsius. Raises InputError if the table lacks something that it needs, and
-        warns with CalibrationWarning where it was not shown to hold.
+        `flat` (a lens cap or another even source) and `shutter` renew the table's offsets. They
+        and `base` are a frame, or a stack that is averaged, taken when the first frame was.
+        `sensor_c` and `housing_c` are the camera's own temperatures: one reading, or one for each
+        frame. `unit` is counts, radiance (W·m⁻²·sr⁻¹) or celsius.
+
+        Raises InputError if the table lacks something that it needs, and warns with
+        CalibrationWarning where it was not shown to hold.
         """
         given = self._frames(frames, "the frames")
         result = _output(out, given)
-        if integration_time_s is not None and not 0 < integration_time_s < math.inf:
-            raise InputError(
-                f"the integration time must be more than zero, not {integration_time_s}"
-            )
-        point = OperatingPoint(integration_time_s, ambient_c)
+        count = len(given) if given.ndim == 3 else 1
+        point, course = read_point(integration_time_s, ambient_c, sensor_c, housing_c, count)
         fit = None if unit == "counts" else self._radiometry_for(unit, table)
         if fit and fit.table is None:
-            self._identity.correct(given, result, self._replacement)
+            if not (base is None and shutter is None and flat is None):
+                raise InputError("there is no table to take base, shutter or flat frames")
+            self._corrector.replace_only(given, result)
         else:
             tables = self.table(fit.table if fit else table)
-            warn(self._correct(tables, given, result, point, self._averages(base, shutter)))
+            companions: dict[Companion, Array] = {}
+            if not (base is None and shutter is None and flat is None):
+                companions, fresh = self._other_frames(tables, base, shutter, flat)
+                if fresh:
+                    tables, _, warnings = self._refreshed_for(tables, fresh, point, companions)
+                    warn(warnings)
+            warn(self._corrector.correct(tables, given, result, point, course, companions))
         if fit:
-            warn(self._convert(fit, fold_name(unit), _as_stack(result), point))
+            warn(self._convert(fit, fold_name(unit), as_stack(result), point))
         return result
 
-    @cached_property
-    def _replacement(self) -> Replacement:
-        return Replacement.plan(self.bad_pixels != 0, self.good, self.replacement)
+    def refreshed(
+        self,
+        flat: ArrayLike | None = None,
+        table: str | None = None,
+        *,
+        shutter: ArrayLike | None = None,
+        base: ArrayLike | None = None,
+        integration_time_s: float | None = None,
+        ambient_c: float | None = None,
+        sensor_c: float | None = None,
+        housing_c: float | None = None,
+    ) -> "Calibration":
+        """A new calibration, in which one table's offsets are renewed from a flat or a shutter.
+
+        The keywords are those of `apply`, and describe the moment of these frames. Raises
+        InputError if they are saturated or have a scene in them.
+        """
+        tables = self.table(table)
+        point, _ = read_point(integration_time_s, ambient_c, sensor_c, housing_c, 1)
+        companions, fresh = self._other_frames(tables, base, shutter, flat)
+        if not fresh:
+            raise MissingInput("refreshing needs frames of an even source", "flat")
+        made = self._known_camera.refresh(tables, fresh, point, companions)
+        warn(made.warnings)
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        refresh = Refresh(tables.name, now, list(fresh), made.drift_dn)
+        summary = self.typed_summary.with_refresh(refresh, made.warnings).as_json()
+        return replace(self, tables={**self.tables, tables.name: made.tables}, summary=summary)
 
     @cached_property
-    def _identity(self) -> Curve:
-        return PolynomialCurve((np.zeros(self.good.shape), np.ones(self.good.shape)))
+    def _corrector(self) -> Corrector:
+        replacement = Replacement.plan(self.bad_pixels != 0, self.good, self.replacement)
+        return Corrector(self.good, replacement, self.typed_summary.distrust)
 
     @cached_property
-    def _probes(self) -> Array:
-        """Good pixels from all over the frame, in short runs that take one read of memory."""
-        index = np.flatnonzero(self.good)
-        starts = np.random.default_rng(0).integers(index.size, size=(_PROBES // _PROBE_RUN, 1))
-        runs = (starts + np.arange(_PROBE_RUN)).ravel()
-        return np.asarray(index.take(runs, mode="wrap"), np.uint32)
-
-    def _levels(self, stack: Array) -> list[float]:
-        probes = self._probes
-        return [sum(stack[t].take(probes).tolist()) / _PROBES for t in range(len(stack))]
+    def _known_camera(self) -> KnownCamera:
+        summary = self.typed_summary
+        sound = [capture for capture in summary.captures if not capture.saturated]
+        noises_dn = [c.temporal_noise_dn for c in sound if c.temporal_noise_dn] or [0.0]
+        low_dn, high_dn = span(capture.mean_dn for capture in sound) or (0.0, 0.0)
+        guess = max((high_dn - low_dn) / _USUAL_SPAN_K, 20 * median(noises_dn), 1e-3 * abs(high_dn))
+        dn_per_k = summary.responsivity_dn_per_k or guess
+        return KnownCamera(self.good, summary.bits, min(noises_dn), dn_per_k)
 
     def _frames(self, frames: ArrayLike, what: str) -> Array:
         given = np.asarray(frames)
@@ -149,64 +198,54 @@ class Calibration:
             )
         return given
 
-    def _averages(
-        self, base: ArrayLike | None, shutter: ArrayLike | None
-    ) -> dict[Companion, Array]:
-        companions: dict[Companion, ArrayLike | None] = {"base": base, "shutter": shutter}
-        averages = {}
-        for name, frames in companions.items():
-            if frames is not None:
-                given = self._frames(frames, f"the {name} frames")
-                averages[name] = given.mean(axis=0, dtype=np.float64) if given.ndim == 3 else given
-        return averages
-
-    def _correct(
+    def _other_frames(
         self,
         tables: TableSet,
-        given: Array,
-        out: Array,
-        point: OperatingPoint,
-        companions: Mapping[Companion, Array],
-    ) -> list[str]:
-        """Returns warnings."""
-        found = []
-        if tables.per is None:
-            parts = [(tables.members[0], given, out)]
-        else:
-            times_s = set(tables.members[0].ranges.get(TIME, ()))
-            if tables.per == "blackbody" and point.get(TIME) is None and len(times_s) > 1:
-                found.append(
-                    f"Table {tables.name!r} is chosen by level; "
-                    "give the integration time to be sure."
-                )
-            stack = _as_stack(given)
-            parts = list(_by_member(tables, stack, _as_stack(out), self._levels(stack), point))
-        for member, frames, corrected in parts:
-            curve, watch = self._prepared(tables, member, point, companions)
-            glance = curve.correct(frames, corrected, self._replacement, self._probes)
-            found += watch.see(glance, frames, corrected)
-        return found
+        base: ArrayLike | None,
+        shutter: ArrayLike | None,
+        flat: ArrayLike | None,
+    ) -> tuple[dict[Companion, Array], dict[Fresh, Array]]:
+        """The averages that go into the table's formula, and the frames that refresh it."""
+        companions: dict[Companion, ArrayLike | None] = {"base": base}
+        fresh: dict[Fresh, ArrayLike | None] = {"shutter": shutter, "flat": flat}
+        if tables.form.companion == "shutter":
+            companions["shutter"] = fresh.pop("shutter")
+        averages = {
+            name: as_stack(self._frames(frames, f"the {name} frames")).mean(0, dtype=np.float64)
+            for name, frames in companions.items()
+            if frames is not None
+        }
+        return averages, {
+            name: self._frames(frames, f"the {name} frames")
+            for name, frames in fresh.items()
+            if frames is not None
+        }
 
-    def _prepared(
+    def _refreshed_for(
         self,
         tables: TableSet,
-        member: Table,
+        fresh: Mapping[Fresh, Array],
         point: OperatingPoint,
         companions: Mapping[Companion, Array],
-    ) -> tuple[Curve, TableWatch]:
-        """Both are kept for the next call. But a curve that other frames go into is made anew."""
-        ready = self._ready.get((member, point))
-        if ready and not (companions or tables.form.companion):
-            return ready
-        curve = tables.curve(member, point, companions, self.good)
-        if ready:
-            return curve, ready[1]
-        doubts = self.typed_summary.distrust(tables.name)
-        watch = TableWatch(tables.name, member, point, curve, self.good, self._probes, doubts)
-        if len(self._ready) >= _CURVES_KEPT:
-            self._ready.clear()
-        self._ready[member, point] = curve, watch
-        return curve, watch
+    ) -> Refreshed:
+        """It is kept, since a stream of frames comes with the same flat again and again."""
+        others = [*fresh.items(), *companions.items()]
+        sums = [(k, v.dtype, zlib.crc32(np.ascontiguousarray(v).data)) for k, v in others]
+        key = (tables.name, point.integration_time_s, point.ambient_c, *sums)
+
+        def make() -> tuple[OperatingPoint, Refreshed]:
+            refresh = self._known_camera.refresh
+            return point, refresh(tables, fresh, point, companions, "base" in companions)
+
+        first_point, made = kept(self._refreshes, key, make)
+        if first_point == point or not tables.form.follows_the_camera:
+            return made
+        stale = (
+            f"The same {' and '.join(fresh)} frames came earlier with other readings, and are now "
+            "taken to be fresh. To keep using them, call `refreshed` once, with their readings."
+        )
+        made = make()[1]
+        return made._replace(warnings=[*made.warnings, stale])
 
     def _radiometry_for(self, unit: str, table: str | None) -> RadiometricFit | None:
         if fold_name(unit) not in UNITS:
@@ -226,19 +265,15 @@ class Calibration:
         self, fit: RadiometricFit, unit: str, stack: Array, point: OperatingPoint
     ) -> list[str]:
         """In place. Returns warnings."""
-        if fit.at_one_time and (mismatch := TIME.mismatch(point.get(TIME), fit.ranges.get(TIME))):
-            raise InputError(f"radiometry was fitted only {mismatch}")
-        levels = self._levels(stack)
-        watch = RangeWatch("Radiometry", fit.levels_dn, fit.ranges, point)
-        for frame in stack:
-            radiance = fit.radiance(frame, point)
-            frame[...] = radiance if unit == "radiance" else fit.temperature_c(radiance)
-            frame[~self.region] = np.nan
-        return watch.see_levels(min(levels), max(levels))
+        key = unit, point.integration_time_s, point.ambient_c
+        conversion = kept(self._conversions, key, lambda: Conversion(fit, unit, point))
+        warnings = conversion.convert(stack, self._corrector.levels(stack))
+        stack.reshape(len(stack), -1)[:, self._outside] = np.nan
+        return warnings
 
-
-def _as_stack(frames: Array) -> Array:
-    return frames if frames.ndim == 3 else frames[None]
+    @cached_property
+    def _outside(self) -> Array:
+        return np.flatnonzero(~self.region)
 
 
 def _output(out: NDArray[np.float32] | None, frames: Array) -> NDArray[np.float32]:
@@ -252,18 +287,3 @@ def _output(out: NDArray[np.float32] | None, frames: Array) -> NDArray[np.float3
     if np.may_share_memory(out, frames):
         raise InputError("out must not overlap the frames")
     return out
-
-
-def _by_member(
-    tables: TableSet,
-    stack: Array,
-    out: Array,
-    levels: list[float],
-    point: OperatingPoint,
-) -> Iterator[tuple[Table, Array, Array]]:
-    """Runs of frames that fall to the same member of a set."""
-    start = 0
-    for member, same in groupby(levels, lambda level: tables.pick(level, point)):
-        stop = start + len(list(same))
-        yield member, stack[start:stop], out[start:stop]
-        start = stop

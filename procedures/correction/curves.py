@@ -12,7 +12,8 @@ from procedures.arrays import Array, Floats
 from procedures.correction.replacement import Replacement
 from procedures.kernels.threads import share
 
-_KERNEL_TYPES = (np.dtype(np.uint16), np.dtype(np.float32))
+KERNEL_TYPES = (np.dtype(np.uint16), np.dtype(np.float32))
+_NEWTON_STEPS = 4
 _NO_PROBES = np.empty(0, np.uint32)
 
 
@@ -57,6 +58,22 @@ class Curve(ABC):
     def slope(self, image: Array) -> Floats:
         """Corrected counts per raw count, at each pixel's level in `image`."""
 
+    @abstractmethod
+    def shifted(self, drift: Floats) -> "Curve":
+        """The curve that takes `drift` from the raw counts first."""
+
+    def inverse(self, wanted: Floats | float, near: Array) -> Floats:
+        """The raw counts that are corrected to `wanted`, by Newton's method from a first guess.
+
+        A pixel whose curve does not lead there keeps its guess.
+        """
+        raw = np.array(near, np.float64)
+        with np.errstate(all="ignore"):
+            for _ in range(_NEWTON_STEPS):
+                step = (wanted - self.evaluate(raw)) / self.slope(raw)
+                raw += np.nan_to_num(step, copy=False, posinf=0, neginf=0)
+        return raw
+
     @property
     @abstractmethod
     def _packed(self) -> _Packed: ...
@@ -73,7 +90,7 @@ class Curve(ABC):
         the flat uint32 indices of the pixels to glance at.
         """
         flags, dtype = frames.flags, frames.dtype
-        if not (dtype in _KERNEL_TYPES and flags.c_contiguous and flags.aligned):
+        if not (dtype in KERNEL_TYPES and flags.c_contiguous and flags.aligned):
             return self._convert_and_correct(frames, out, replacement, probes)
         kernel, fixed = _kernel(dtype), (*self._packed, *replacement, probes)
         shape = (len(frames) if frames.ndim == 3 else 1, self._packed.planes.shape[1])
@@ -99,7 +116,7 @@ class Curve(ABC):
 class PolynomialCurve(Curve):
     """y = Σ coefficients[k]·u^k, with u = (x − centre) / scale. Two planes are offset and gain."""
 
-    coefficients: Sequence[Floats] | Floats
+    coefficients: Sequence[Floats] | Array
     centre: float = 0.0
     scale: float = 1.0
 
@@ -125,6 +142,16 @@ class PolynomialCurve(Curve):
                 y += self.coefficients[power] * (power / self.scale)
         return y
 
+    def shifted(self, drift: Floats) -> Curve:
+        planes, by = (
+            [np.array(plane, np.float64) for plane in self.coefficients],
+            drift / self.scale,
+        )
+        for lowest in range(len(planes) - 1):  # This is Taylor's shift, by repeated division.
+            for power in range(len(planes) - 2, lowest - 1, -1):
+                planes[power] -= by * planes[power + 1]
+        return PolynomialCurve(planes, self.centre, self.scale)
+
     def _scaled(self, image: Array) -> Floats:
         u: Floats = np.subtract(image, self.centre, dtype=np.float64)
         if self.scale != 1:
@@ -133,7 +160,7 @@ class PolynomialCurve(Curve):
 
     @cached_property
     def _packed(self) -> _Packed:
-        planes = np.array(self.coefficients, np.float32, order="C")
+        planes = np.ascontiguousarray(self.coefficients, np.float32)
         scaling = np.array([self.centre, 1 / self.scale], np.float32)
         return _Packed(planes.reshape(len(planes), -1), scaling, piecewise=False)
 
@@ -157,6 +184,9 @@ class PiecewiseCurve(Curve):
 
     def slope(self, image: Array) -> Floats:
         return self._segments(image)[2]
+
+    def shifted(self, drift: Floats) -> Curve:
+        return PiecewiseCurve(self.levels + drift, self.targets)
 
     @cached_property
     def _rising(self) -> tuple[Floats, Floats]:

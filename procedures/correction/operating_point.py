@@ -5,7 +5,7 @@ then stored, exported and watched with no further work.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from instruments.quantities import format_duration
@@ -45,6 +45,10 @@ class Coordinate:
         return f"at {self.lead}{self.describe_range(span)}, not at {self.describe(value)}"
 
 
+def _temperatures(span: Span) -> str:
+    return " to ".join(dict.fromkeys(map("{:.1f}".format, span))) + " °C"
+
+
 TIME = Coordinate(
     name="integration_time_s",
     words="the frames' integration time",
@@ -62,11 +66,34 @@ AMBIENT = Coordinate(
     range_name="ambients_c",
     of_capture=lambda capture: capture.chamber_c,
     margin=lambda _: 2.0,
-    describe_range=lambda span: " to ".join(dict.fromkeys(map("{:.1f}".format, span))) + " °C",
+    describe_range=_temperatures,
     lead="an ambient of ",
     describe="{:g} °C".format,
 )
-COORDINATES = (TIME, AMBIENT)
+SENSOR = Coordinate(
+    name="sensor_c",
+    words="the sensor's temperature",
+    heading="Sensor temperature",
+    range_name="sensor_temperatures_c",
+    of_capture=lambda capture: capture.measured.camera_c,
+    margin=lambda _: 1.0,
+    describe_range=_temperatures,
+    lead="a sensor temperature of ",
+    # Whole degrees keep a stream of readings from giving a new warning for every frame.
+    describe="{:.0f} °C".format,
+)
+HOUSING = replace(
+    SENSOR,
+    name="housing_c",
+    words="the housing's temperature",
+    heading="Housing temperature",
+    range_name="housing_temperatures_c",
+    of_capture=lambda capture: capture.measured.housing_c,
+    lead="a housing temperature of ",
+)
+COORDINATES = (TIME, AMBIENT, SENSOR, HOUSING)
+READINGS = (SENSOR, HOUSING)
+"""The camera's own temperatures, which may differ for every frame."""
 
 Ranges = Mapping[Coordinate, Span]
 """The values at which something was fitted, for each coordinate that its captures stated."""
@@ -78,6 +105,8 @@ class OperatingPoint:
 
     integration_time_s: float | None = None
     ambient_c: float | None = None
+    sensor_c: float | None = None
+    housing_c: float | None = None
 
     @classmethod
     def of(cls, capture: Record) -> Self:

@@ -1,9 +1,11 @@
 """Fitted tables, and how one becomes a curve at an operating point."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import ClassVar, Literal
+
+import numpy as np
 
 from procedures.arrays import Array, Floats, Mask, Span
 from procedures.captures import Record
@@ -19,10 +21,16 @@ _COMPANION_WORDS: dict[Companion, str] = {
     "base": "the same scene at the short integration time",
     "shutter": "fresh frames of the closed shutter",
 }
+_REFRESH_UNITS = {"drift": "counts", "shutter_patterns": "counts", "shutter_levels": "counts"}
+"""The planes that a table of any method may have."""
 _CHOSEN_BY: dict[Per, Coordinate] = {"integration_time": TIME, "chamber": AMBIENT}
 
 
-@dataclass(frozen=True, eq=False)
+class NotPlain(InputError, AttributeError):
+    """A table has no one gain and offset. `hasattr` and editors' completion take it as absent."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """One fit: its per-pixel planes, and the conditions under which it was made."""
 
@@ -37,6 +45,14 @@ class Table:
     """The raw level of its own source, at its shortest and at its longest integration time."""
     value: float | None = None
     """In a set, its integration time in seconds or its temperature in °C."""
+
+    def __repr__(self) -> str:
+        return f"<Table with planes {', '.join(self.planes)}>"
+
+    @property
+    def knows_its_shutter(self) -> bool:
+        """Whether fresh frames of the closed shutter can refresh it."""
+        return any(name.startswith("shutter_") for name in self.planes)
 
     def source_level_dn(self, point: OperatingPoint) -> float:
         """The raw level of its own source at a point; midway if the time is not known."""
@@ -75,6 +91,8 @@ class Form:
     """The parts of the operating point that its curve depends on."""
     companion: ClassVar[Companion | None] = None
     """The other frames that its curve depends on."""
+    follows_the_camera: ClassVar[bool] = False
+    """Whether it is fitted over the camera's own temperature, which then is no drift."""
     units: ClassVar[Mapping[str, str]] = {"gain": "1", "offset": "counts"}
     """The unit of each of its planes."""
     linear: ClassVar[bool] = True
@@ -87,8 +105,31 @@ class Form:
         """The map from raw to corrected counts."""
         return PolynomialCurve((table.planes["offset"], table.planes["gain"]))
 
+    @classmethod
+    def needs_of(cls, table: Table) -> tuple[Coordinate, ...]:
+        """What one table's curve depends on, which may be more than every table's does."""
+        return cls.needs
 
-@dataclass(frozen=True, eq=False)
+    @classmethod
+    def unit_of(cls, plane: str) -> str:
+        """The unit of one of its own planes, or of one that refreshing adds."""
+        return {**_REFRESH_UNITS, **cls.units}[plane]
+
+    @classmethod
+    def closed_shutter(cls, table: Table, curve: Curve, fresh: Array, given: Given) -> Floats:
+        """What the curve should make of a fresh closed shutter, apart from drift."""
+        corrected_dn = float(np.mean(curve.evaluate(fresh), where=given.good))
+        levels, patterns = table.planes["shutter_levels"], table.planes["shutter_patterns"]
+        if len(levels) == 1:
+            return np.asarray(corrected_dn + patterns[0])
+        above = int(np.clip(np.searchsorted(levels, corrected_dn), 1, len(levels) - 1))
+        share = (corrected_dn - levels[above - 1]) / (levels[above] - levels[above - 1])
+        return np.asarray(
+            corrected_dn + (1 - share) * patterns[above - 1] + share * patterns[above]
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class TableSet:
     """What one name under `tables` gives: a table, or with `per` one for each value."""
 
@@ -97,6 +138,29 @@ class TableSet:
     form: type[Form]
     members: tuple[Table, ...]
     per: Per | None = None
+
+    def __repr__(self) -> str:
+        members = f", {len(self.members)} members per {self.per}" if self.per else ""
+        return f"<Table {self.name!r}: {self.method}{members}>"
+
+    @property
+    def gain(self) -> Floats:
+        """Of a plain table, for which corrected = gain · raw + offset."""
+        return self._plain()["gain"]
+
+    @property
+    def offset(self) -> Floats:
+        """Of a plain table, for which corrected = gain · raw + offset."""
+        return self._plain()["offset"]
+
+    def _plain(self) -> Mapping[str, Floats]:
+        if self.per or not self.form.linear:
+            kind = f"a set per {self.per}" if self.per else self.method
+            raise NotPlain(
+                f"table {self.name!r} is {kind}, so one gain and offset are not its whole "
+                f"correction; its arrays are in members[n].planes, and {self.form.formula}"
+            )
+        return self.members[0].planes
 
     def pick(self, level_dn: float, point: OperatingPoint) -> Table:
         """The member that is nearest to a frame's level or to its operating point."""
@@ -112,11 +176,32 @@ class TableSet:
         self, member: Table, point: OperatingPoint, frames: Mapping[Companion, Array], good: Mask
     ) -> Curve:
         """A member's curve. Raises InputError if something is missing, or is not wanted."""
+        curve = self.form.curve(member, self.given(member, point, frames, good))
+        return curve.shifted(member.planes["drift"]) if "drift" in member.planes else curve
+
+    def given(
+        self, member: Table, point: OperatingPoint, frames: Mapping[Companion, Array], good: Mask
+    ) -> Given:
+        """What a member's curve may use. Raises InputError, as `curve` does."""
         form, who = self.form, f"table {self.name!r} ({self.method})"
         for name in frames:
             if name != form.companion:
                 raise InputError(f"{who} takes no {name} frames")
         if form.companion and form.companion not in frames:
             raise MissingInput(f"{who} needs {_COMPANION_WORDS[form.companion]}", form.companion)
-        values = {coordinate: point.need(coordinate, who) for coordinate in form.needs}
-        return form.curve(member, Given(good, values, frames))
+        values = {coordinate: point.need(coordinate, who) for coordinate in form.needs_of(member)}
+        return Given(good, values, frames)
+
+    def drifted(self, drift: Floats) -> "TableSet":
+        """The same tables for a camera whose raw counts have moved by `drift`.
+
+        A plain table takes it into its offset, and so stays plain.
+        """
+
+        def moved(planes: Mapping[str, Floats]) -> dict[str, Floats]:
+            if self.form.linear:
+                return {**planes, "offset": planes["offset"] - planes["gain"] * drift}
+            return {**planes, "drift": planes.get("drift", 0.0) + drift}
+
+        members = tuple(replace(one, planes=moved(one.planes)) for one in self.members)
+        return replace(self, members=members)

@@ -162,3 +162,14 @@ def correct(
                 y[pixels[np.uint64(entry)]] = _replacement(y, starts, sources, weights, entry)
     lowest, highest = _level_span(frames, probes)
     return lowest, highest, _rougher(frames[0], out[0], probes)
+
+
+@kernel(lambda t: (writes(t, 2), *_REPLACEMENT))
+def replace_bad(
+    out: Array, pixels: Array, starts: Array, sources: Array, weights: Array, ready: Array
+) -> None:
+    """Apply a `Replacement` to frames that are already corrected."""
+    for t in range(len(out)):
+        y = out[t]
+        for entry in range(len(ready)):
+            y[pixels[np.uint64(entry)]] = _replacement(y, starts, sources, weights, entry)

@@ -12,6 +12,9 @@ from procedures.correction.tables import Table, TableSet
 from procedures.methods.weak_step import MeanNoise, weak_step
 from procedures.reasons import Reason
 
+DOUBTFUL_NOISE_GAIN, REFUSED_NOISE_GAIN = 5.0, 25.0
+"""By how much a least-squares fit may multiply its references' noise. Sound ones give under 2."""
+
 
 class Refused(Exception):
     """The references cannot give a table that could be trusted."""
@@ -28,6 +31,8 @@ class Fitting:
     noise: Mapping[int, MeanNoise]
     own_shutter: Callable[[Capture], Capture | None]
     """Gives the closed shutter that was taken with a capture, if there is one."""
+    radiance: Callable[[Capture], float]
+    """Gives what left the blackbody during a capture, in W·m⁻²·sr⁻¹."""
     tables: Mapping[str, TableSet]
     warn: Callable[[str], None]
     flag: Callable[[Mask, Reason], None]
@@ -41,6 +46,13 @@ class Fitting:
         if capture.id in self.unfit:
             raise Refused(f"{capture} {self.unfit[capture.id]}")
         return capture.mean
+
+    def sound(self, key: str) -> list[Capture]:
+        """The captures under a key that are fit to be references. It warns of the others."""
+        if left_out := [c.id for c in self.picked[key] if c.id in self.unfit]:
+            ids = ", ".join(map(str, left_out))
+            self.warn(f"captures that are or may be saturated are left out: {ids}.")
+        return [capture for capture in self.picked[key] if capture.id not in self.unfit]
 
     def mean(self, image: Floats) -> float:
         """The mean over good pixels, which formulas write as m(·)."""

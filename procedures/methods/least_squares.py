@@ -7,11 +7,9 @@ import numpy as np
 from procedures.arrays import Floats
 from procedures.captures import Capture
 from procedures.correction.tables import Table
-from procedures.methods.fitting import Fitting, Refused
+from procedures.methods.fitting import DOUBTFUL_NOISE_GAIN, REFUSED_NOISE_GAIN, Fitting, Refused
 
 _PIXELS_AT_ONCE = 1 << 14  # Keeps the working arrays in cache.
-_DOUBTFUL_NOISE_GAIN = 5.0
-_REFUSED_NOISE_GAIN = 25.0
 
 
 def fit_pixels(
@@ -71,14 +69,14 @@ def _require_spread(fitting: Fitting, scaled: Floats, degree: int, extra: Floats
             np.linalg.norm(terms(at) @ directions.T / np.maximum(sizes, 1e-12), axis=1).max()
         )
 
-    if extra is not None and noise_gain(np.array([[-1.0, 1], [1, 0]])) > 10 * _REFUSED_NOISE_GAIN:
+    if extra is not None and noise_gain(np.array([[-1.0, 1], [1, 0]])) > 10 * REFUSED_NOISE_GAIN:
         raise Refused("its levels follow the integration time alone; it needs two temperatures")
-    if (gain := noise_gain((points[1:] + points[:-1]) / 2)) > _REFUSED_NOISE_GAIN:
+    if (gain := noise_gain((points[1:] + points[:-1]) / 2)) > REFUSED_NOISE_GAIN:
         raise Refused(
             f"its captures have too few distinct levels of counts for degree {degree}: between "
             f"them the fit would multiply their noise by {gain:.0f}"
         )
-    if gain > _DOUBTFUL_NOISE_GAIN:
+    if gain > DOUBTFUL_NOISE_GAIN:
         fitting.warn(f"its uneven levels multiply their noise by {gain:.0f} between them.")
 
 

@@ -16,6 +16,7 @@ from procedures.methods.polynomial import Polynomial
 from procedures.methods.response_surface import ResponseSurface
 from procedures.methods.shutter_referenced import ShutterReferenced
 from procedures.methods.staircase import Staircase
+from procedures.methods.temperature_compensated import TemperatureCompensated
 from procedures.methods.two_dimensional import TwoDimensional
 from procedures.methods.two_point import TwoPoint
 from procedures.methods.warm_shield import WarmShield
@@ -31,6 +32,7 @@ METHODS: dict[str, type[Method]] = {
     "multi_point": MultiPoint,
     "polynomial": Polynomial,
     "response_surface": ResponseSurface,
+    "temperature_compensated": TemperatureCompensated,
 }
 
 

@@ -47,10 +47,8 @@ class ResponseSurface(Method):
 
     def fit(self, fitting: Fitting) -> Table:
         # A grid over temperature and time often saturates in one corner; the rest still serves.
-        captures = [c for c in fitting.picked["captures"] if c.id not in fitting.unfit]
-        if left_out := [c.id for c in fitting.picked["captures"] if c.id in fitting.unfit]:
-            ids = ", ".join(map(str, left_out))
-            fitting.warn(f"captures that are or may be saturated are left out: {ids}.")
+        captures = fitting.sound("captures")
+        if len(captures) < len(fitting.picked["captures"]):
             try:
                 self.demand({"captures": captures})
             except InputError as error:

@@ -6,12 +6,13 @@ the hot temperature and the long time, not at the cold temperature as its Eqs. 2
 
 import numpy as np
 
+from procedures.arrays import Array
 from procedures.axes import (
     BLACKBODY,
     INTEGRATION_TIME,
 )
 from procedures.correction.curves import Curve, PolynomialCurve
-from procedures.correction.tables import Given, Table
+from procedures.correction.tables import Companion, Given, Table
 from procedures.errors import InputError
 from procedures.methods import demands
 from procedures.methods.base import Picked
@@ -55,6 +56,9 @@ class TwoDimensional(GainAndOffset):
         base_time_s = captures[1].conditions.integration_time_s
         constants = {} if base_time_s is None else {"base_time_s": base_time_s}
         return Table(self.through(fitting, c2, c1), constants)
+
+    def own_frames(self, fitting: Fitting) -> dict[Companion, Array]:
+        return {"base": fitting.image(fitting.capture("hot_short"))}
 
     @classmethod
     def curve(cls, table: Table, given: Given) -> Curve:

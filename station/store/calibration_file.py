@@ -109,7 +109,7 @@ def _write_set(group: hdf.Node, tables: TableSet, simulated: bool) -> None:
 
 def _write_table(group: hdf.Node, table: Table, form: type[Form], about: dict[str, Any]) -> None:
     for name, plane in table.planes.items():
-        hdf.write_array(group, name, plane, form.units[name])
+        hdf.write_array(group, name, plane, form.unit_of(name))
     hdf.write_attributes(
         group,
         {

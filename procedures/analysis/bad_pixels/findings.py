@@ -1,7 +1,7 @@
 """What the bad-pixel rules judge by, and the map that they fill."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,12 @@ class Findings:
     def good(self) -> Mask:
         """In the region, and not flagged yet."""
         return np.asarray(self.survey.region & (self.flags == 0))
+
+    def among(self, evidence: Evidence, survey: Survey) -> "Findings":
+        """The same map, for other captures."""
+        found = replace(self, evidence=evidence, survey=survey)
+        found.flags = self.flags
+        return found
 
     def flag(self, pixels: Mask, reason: Reason) -> None:
         """Only pixels in the region can be bad."""

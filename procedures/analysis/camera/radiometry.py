@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from instruments.planck import Spectrum
-from instruments.quantities import ASSUMED_ROOM_C
 from procedures.analysis.bad_pixels.findings import Findings
-from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
+from procedures.analysis.evidence import Unmeasurable
+from procedures.analysis.source import GreySource
 from procedures.analysis.summary import RadiometricPoint, RadiometryFigures
 from procedures.analysis.tables.checks import held_out
 from procedures.analysis.tables.companions import curve_for, is_companion
+from procedures.analysis.tables.coverage import is_reference
 from procedures.analysis.tables.fit import Fitted
 from procedures.arrays import span
 from procedures.captures import Capture, Labelled
@@ -20,44 +20,6 @@ from procedures.correction.radiometry import LEVELS_FOR_SQUARE_TERM, CountsModel
 from procedures.errors import InputError
 from procedures.recipe.model import Recipe
 from procedures.recipe.sections import Radiometry
-
-
-class GreySource:
-    """A source gives ε·L(T) + (1 − ε)·L(T_ambient)."""
-
-    def __init__(
-        self,
-        spectrum: Spectrum | None,
-        section: Radiometry | None,
-        evidence: Evidence,
-        notes: Notes,
-    ) -> None:
-        if spectrum is None:
-            raise Unmeasurable("the camera's band is not known")
-        self.spectrum, self._notes = spectrum, notes
-        self.emissivity = (section.emissivity if section else None) or evidence.setup.emissivity
-        stated = section.ambient if section else None
-        self._room_c = evidence.setup.room_c if stated is None else stated
-
-    def reflected(self, capture: Capture) -> float:
-        """(1 − ε)·L(T_ambient)."""
-        ambient_c = self._room_c if capture.chamber_c is None else capture.chamber_c
-        if ambient_c is None:
-            ambient_c = ASSUMED_ROOM_C
-            if self.emissivity < 1:
-                self._notes.warn(
-                    f"The room that the blackbody reflects is taken as {ambient_c:g} °C. "
-                    "State it as radiometry.ambient.",
-                    about=(),
-                )
-        return (1 - self.emissivity) * float(self.spectrum.radiance(ambient_c))
-
-    def radiance(self, capture: Capture) -> float:
-        """What left the source during a capture."""
-        if capture.blackbody_c is None:
-            raise Unmeasurable(f"the blackbody temperature of {capture} is not known")
-        own = float(self.spectrum.radiance(capture.blackbody_c))
-        return self.emissivity * own + self.reflected(capture)
 
 
 def fit_counts(
@@ -124,8 +86,22 @@ def fit_radiometry(
         return float(np.mean(curve.evaluate(capture.mean), where=counted))
 
     captures = survey.sound(usable(evidence.select(section.captures, ("radiometry", "captures"))))
-    return _fit_and_test(
-        captures, usable(recipe.verifying(evidence.labels)), level_dn, source, name
+    checks = usable(recipe.verifying(evidence.labels))
+    if tables and tables.form.follows_the_camera:
+        # Its counts are the same at every ambient, so one model serves, and every check is new.
+        checks = [check for check in checks if not is_reference(check, captures, survey)]
+        captures, checks = ([_out_of_the_chamber(c) for c in own] for own in (captures, checks))
+    else:
+        checks = [check for check in checks if held_out(check, captures)]
+    return _fit_and_test(captures, checks, level_dn, source, name)
+
+
+def _out_of_the_chamber(capture: Capture) -> Capture:
+    """Without the chamber's label, but still with its temperature for the source to reflect."""
+    chamber_c = capture.chamber_c
+    measured = replace(capture.measured, chamber_before_c=chamber_c, chamber_after_c=chamber_c)
+    return replace(
+        capture, conditions=replace(capture.conditions, chamber_c=None), measured=measured
     )
 
 
@@ -136,7 +112,7 @@ def _fit_and_test(
     source: GreySource,
     table: str | None,
 ) -> tuple[RadiometricFit, RadiometryFigures]:
-    """Fit on the captures; test on checks at other conditions, or by leaving temperatures out."""
+    """Fit on the captures; test on the checks, or else by leaving temperatures out."""
     levels = [level_dn(capture) for capture in captures]
     models = _fit_each_ambient(list(zip(captures, levels, strict=True)), source)
     temperatures = span(capture.blackbody_c for capture in captures)
@@ -150,7 +126,7 @@ def _fit_and_test(
     ]
     tested = []
     for capture in checks:
-        if held_out(capture, captures) and _covers(fit, captures[0], capture):
+        if _covers(fit, captures[0], capture):
             try:
                 tested.append(_point(capture, level_dn(capture), fit, source, True))
             except Unmeasurable:

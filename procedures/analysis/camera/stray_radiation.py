@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from procedures.analysis.camera.radiometry import GreySource, fit_counts
+from procedures.analysis.camera.radiometry import fit_counts
 from procedures.analysis.evidence import Unmeasurable
+from procedures.analysis.source import GreySource
 from procedures.analysis.summary import StrayFigures, StrayPoint
 from procedures.captures import Capture
 

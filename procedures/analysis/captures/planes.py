@@ -1,4 +1,4 @@
-"""A capture's stored statistics, read once, and its line means as far as they suit the region."""
+"""A capture's row and column means, as far as they suit the region."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,21 +12,6 @@ from procedures.robust import sample
 
 _WILD = 10.0
 """How many times the usual variance shows that a pixel outside the region holds no image."""
-
-
-@dataclass(frozen=True)
-class Planes:
-    """What the survey reads of one capture."""
-
-    mean: Array
-    variance: Array | None
-    lowest: Array
-    highest: Array
-
-    @classmethod
-    def of(cls, capture: Capture) -> Self:
-        """Raises DamagedCapture."""
-        return cls(capture.mean, capture.variance, capture.read("min"), capture.read("max"))
 
 
 @dataclass(frozen=True)

@@ -120,11 +120,7 @@ def survey_captures(
         else:
             survey.captures[capture.id] = seen[0]
             survey.blinks.add(seen[1])
-    certain = DIRECTIONS[evidence.setup.polarity]
-    certain = certain or certain_direction(survey.captures, spectrum, smooth_within)
-    survey.polarity = next(name for name, sign in DIRECTIONS.items() if sign == certain)
-    survey.direction = certain or _likely_direction(survey, darker_and_brighter)
-    _find_saturation(survey, spectrum)
+    relate(survey, evidence.setup.polarity, spectrum, smooth_within, darker_and_brighter)
     read = [seen.capture for seen in survey.captures.values()]
     if saturated := [c for c in read if survey.captures[c.id].saturated]:
         message = f"Saturated, and so of no use for a table or a check: {numbers(saturated)}."
@@ -135,6 +131,20 @@ def survey_captures(
         )
         notes.warn(message, about=())
     return survey
+
+
+def relate(
+    survey: Survey,
+    stated: Polarity | None,
+    spectrum: Spectrum | None,
+    smooth_within: float,
+    darker_and_brighter: Sequence[Labelled] = (),
+) -> None:
+    """Fill in what only several captures show: the polarity, and saturation without a rail."""
+    certain = DIRECTIONS[stated] or certain_direction(survey.captures, spectrum, smooth_within)
+    survey.polarity = next(name for name, sign in DIRECTIONS.items() if sign == certain)
+    survey.direction = certain or _likely_direction(survey, darker_and_brighter)
+    _find_saturation(survey, spectrum)
 
 
 def _likely_direction(survey: Survey, darker_and_brighter: Sequence[Labelled]) -> int:

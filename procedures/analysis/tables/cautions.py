@@ -8,17 +8,34 @@ from procedures.analysis.evidence import Notes, numbers
 from procedures.analysis.summary import Check, RunDrift
 from procedures.analysis.tables.fit import Fitted
 from procedures.captures import Capture, moments
+from procedures.correction.operating_point import READINGS
 
 _SIGNAL_K = 70.0
 """Radiance over its slope, L / (dL/dT), for a long-wave camera. Shorter waves give less."""
 
 
-def warn_of_drift(drift: RunDrift | None, fitted: Fitted, survey: Survey, notes: Notes) -> None:
+def warn_of_drift(
+    drift: RunDrift | None,
+    fitted: Fitted,
+    checks: Mapping[str, Sequence[Check]],
+    survey: Survey,
+    notes: Notes,
+) -> None:
     """Say that drift was not checked for a table, or that it is above the noise."""
     when = moments([seen.capture for seen in survey.captures.values()])
+    following = [name for name, own in fitted.tables.items() if own.form.follows_the_camera]
+    for name in following:
+        ended = max(when[capture.id] for capture in fitted.rests_on[name])
+        if not any(c.level_dn is not None and when[c.capture] > ended for c in checks[name]):
+            notes.warn(
+                f"Ageing was not checked for table {name!r}: no check follows its references. A "
+                "pattern that moves with time is then taken for one that moves with temperature.",
+                about=[name],
+            )
+    plain = {name: tables for name, tables in fitted.tables.items() if name not in following}
     unchecked = [
         name
-        for name in fitted.tables
+        for name in plain
         if drift is None
         or any(
             when[c.id] > when[drift.last]
@@ -37,7 +54,7 @@ def warn_of_drift(drift: RunDrift | None, fitted: Fitted, survey: Survey, notes:
         return
     first, last = survey.captures[drift.first], survey.captures[drift.last]
     # A table that takes base or shutter frames renews its offsets from them.
-    fixed = [name for name, tables in fitted.tables.items() if not tables.form.companion]
+    fixed = [name for name, tables in plain.items() if not tables.form.companion]
     if fixed and drift.pattern_dn**2 > (first.frame_variance or float("inf")):
         size = f"{drift.pattern_dn:.3g} counts" + (
             f" ({drift.pattern_mk:.0f} mK)" if drift.pattern_mk else ""
@@ -58,7 +75,7 @@ def warn_of_operating_points(
         checked = [
             survey.captures[c.capture].capture for c in checks[name] if c.level_dn is not None
         ]
-        for coordinate in tables.form.needs:
+        for coordinate in set(tables.form.needs) - set(READINGS):
             own = {coordinate.of_capture(capture) for capture in fitted.rests_on[name]}
             if checked and own.issuperset(map(coordinate.of_capture, checked)):
                 notes.warn(

@@ -10,7 +10,7 @@ from procedures.analysis.captures.drift import SAME_LEVEL_K
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Notes, Unmeasurable, numbers
 from procedures.analysis.summary import Check
-from procedures.analysis.tables.companions import curve_for, is_companion
+from procedures.analysis.tables.companions import curve_for, is_companion, refreshed_curve
 from procedures.analysis.tables.coverage import is_reference, lies_among, place_of
 from procedures.analysis.tables.fit import Fitted
 from procedures.analysis.tables.image_metrics import Pixels, decibels, ratio
@@ -105,12 +105,16 @@ class Verifier:
             )
             try:
                 row[name] = self._measure(row[name], view, fitted.tables[name])
+                spent = {c.id for c in (*fitted.rests_on[name], *fitted.shutters.get(name, ()))}
+                row[name] = self._with_refresh(row[name], view, fitted.tables[name], spent)
             except Unmeasurable as reason:
                 row[name] = replace(row[name], reason=str(reason))
         return row
 
     def _blank(self, capture: Capture, tables: TableSet, references: Sequence[Capture]) -> Check:
         place = place_of(capture, tables, references, self.survey)
+        if tables.form.follows_the_camera:
+            return Check(capture.id, place in ("between", "beyond"), place)
         return Check(capture.id, place != "reference" and held_out(capture, references), place)
 
     def _measure(self, check: Check, view: "_View", tables: TableSet) -> Check:
@@ -140,6 +144,31 @@ class Verifier:
             smooth = math.sqrt(std**2 - fine**2)
             check = replace(check, residual_pixel_to_pixel_dn=fine, residual_smooth_dn=smooth)
         return self._with_uniformity(check, capture, mean, std)
+
+    def _with_refresh(
+        self, check: Check, view: "_View", tables: TableSet, spent: set[int]
+    ) -> Check:
+        """Add what is left after a refresh. `spent` are the captures that the table has used."""
+        capture, good = view.capture, self.pixels.good
+        if check.residual_dn is None or capture.id in spent:
+            return check
+        others = [other for other in self.survey.usable if other.id not in spent]
+        found = refreshed_curve(capture, self.survey.level_dn(capture), tables, others, good)
+        if found is None:
+            return check
+        curve, fresh = found
+        pixels = view.pixels
+        if (clipped := self.survey.railed(fresh) & pixels.good).any():
+            pixels = Pixels(pixels.good & ~clipped)
+        std = pixels.std(pixels.centred(curve.evaluate(view.raw))[1])
+        after = self._with_uniformity(check, capture, check.level_dn or 0.0, std)
+        return replace(
+            check,
+            refreshed_by=fresh.id,
+            refreshed_residual_dn=std,
+            refreshed_residual_mk=after.residual_mk,
+            refreshed_spatial_noise_dn=after.spatial_noise_dn,
+        )
 
     def _with_uniformity(self, check: Check, capture: Capture, mean: float, std: float) -> Check:
         full_scale = None if self.survey.bits is None else 2.0**self.survey.bits

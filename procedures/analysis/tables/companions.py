@@ -1,16 +1,15 @@
-"""Correcting a stored capture: finding its base or shutter capture, and its table."""
+"""Correcting a stored capture: finding its table, and its base, shutter or lens cap."""
 
 from collections.abc import Sequence
 
 from procedures.analysis.captures.series import closed_shutters, same_visit
 from procedures.analysis.evidence import Unmeasurable
 from procedures.arrays import Mask
-from procedures.axes import (
-    INTEGRATION_TIME,
-)
+from procedures.axes import BLACKBODY, CHAMBER, INTEGRATION_TIME, SHUTTER, SOURCE
 from procedures.captures import Capture
 from procedures.correction.curves import Curve
 from procedures.correction.operating_point import OperatingPoint
+from procedures.correction.refresh import Fresh, measure_drift
 from procedures.correction.tables import Table, TableSet
 from procedures.errors import InputError
 
@@ -36,6 +35,35 @@ def curve_for(
         raise Unmeasurable("it does not state a condition that the table needs") from error
 
 
+def refreshed_curve(
+    scene: Capture, level_dn: float, tables: TableSet, others: Sequence[Capture], good: Mask
+) -> tuple[Curve, Capture] | None:
+    """The curve that corrects a capture after a refresh, and the shutter or cap that gave it.
+
+    `others` must not hold what the table was fitted on, which could only bring back its own state.
+    """
+    point = OperatingPoint.of(scene)
+    member = tables.pick(level_dn, point)
+    ignored = [SHUTTER, BLACKBODY, SOURCE, *([CHAMBER] if tables.form.follows_the_camera else [])]
+    alike = [
+        capture
+        for capture in others
+        if capture.id != scene.id
+        and capture.conditions.apart_from(*ignored) == scene.conditions.apart_from(*ignored)
+    ]
+    closed = [c for c in alike if c.conditions.shutter == "closed" and member.knows_its_shutter]
+    caps = [c for c in alike if c.conditions.source == "lens_cap" and c.conditions.unobstructed]
+    if tables.form.companion or not (closed or caps):
+        return None
+    fresh = _freshest(scene, closed or caps)
+    kind: Fresh = "shutter" if closed else "flat"
+    try:
+        drift = measure_drift(tables, member, kind, fresh.mean, OperatingPoint.of(fresh), {}, good)
+    except InputError:
+        return None  # It does not state a condition that the table needs.
+    return tables.curve(member, point, {}, good).shifted(drift), fresh
+
+
 def _base(scene: Capture, table: Table, others: Sequence[Capture]) -> Capture:
     """The same scene at the table's short time, as near in the run as there is."""
     wanted = scene.conditions.apart_from(INTEGRATION_TIME)
@@ -57,8 +85,11 @@ def _shutter(scene: Capture, _: Table, others: Sequence[Capture]) -> Capture:
     closed = closed_shutters(scene, others)
     if not closed:
         raise Unmeasurable("it has no closed-shutter capture at its integration time and ambient")
+    return _freshest(scene, closed)
 
+
+def _freshest(scene: Capture, candidates: Sequence[Capture]) -> Capture:
     def remoteness(capture: Capture) -> tuple[bool, bool, int]:
         return not same_visit(capture, scene), capture.id > scene.id, abs(capture.id - scene.id)
 
-    return min(closed, key=remoteness)
+    return min(candidates, key=remoteness)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.summary import Check, Place
 from procedures.arrays import span, within
@@ -34,6 +36,8 @@ def place_of(
     """Where a capture lies among the references of the member that corrects it."""
     if is_reference(capture, rests_on, survey):
         return "reference"
+    if tables.form.follows_the_camera:
+        return _place_among_soaks(capture, rests_on)
     if survey.captures[capture.id].saturated:
         # Its level is not the source's, so only its label can place it.
         return "between" if lies_among(capture, rests_on) else "beyond"
@@ -52,6 +56,22 @@ def place_of(
         return "repeat"
     one_level = len(own) == 1
     return "between" if one_level or min(levels) < level_dn < max(levels) else "beyond"
+
+
+def _place_among_soaks(capture: Capture, references: Sequence[Capture]) -> Place:
+    """By the camera's temperature, of which a check at one of the soaks says little."""
+    sensor_c, own_c = capture.measured.camera_c, [c.measured.camera_c or 0.0 for c in references]
+    levels_c = span(reference.conditions.blackbody_c for reference in references)
+    inside = within(sensor_c, span(own_c), NEAR_K) and within(
+        capture.conditions.blackbody_c, levels_c, 0
+    )
+    if sensor_c is None or not inside:
+        return "beyond"
+    colder_k = sensor_c - max((c for c in own_c if c <= sensor_c), default=sensor_c)
+    warmer_k = min((c for c in own_c if c >= sensor_c), default=sensor_c) - sensor_c
+    widest_k = float(np.diff(sorted(own_c)).max())
+    is_ramp = widest_k < (max(own_c) - min(own_c)) / 12
+    return "between" if is_ramp or min(colder_k, warmer_k) > NEAR_SHARE * widest_k else "repeat"
 
 
 def _member(capture: Capture, tables: TableSet, survey: Survey) -> Table | None:
@@ -93,6 +113,8 @@ def why_unchecked(tables: TableSet, checks: Sequence[Check], survey: Survey) -> 
     if not lacking:
         return _wide_segment(tables, [check.level_dn or 0.0 for check in between])
     why = "no check lies between its references, clear of each"
+    if tables.form.follows_the_camera:
+        why = "no check lies between the camera temperatures of its references, clear of each"
     if len(tables.members[0].references) == 1:
         why = "no check lies clear of its reference"
     if tables.per is None or not covered:

@@ -1,6 +1,6 @@
 """Fitting every table of a recipe. One that cannot be trusted is left out, with the reason."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import cast
 
@@ -19,11 +19,13 @@ from procedures.correction.tables import Table, TableSet, source_levels
 from procedures.errors import InputError
 from procedures.methods.base import Method
 from procedures.methods.fitting import Fitting, Refused
+from procedures.methods.shutter_pattern import Shutter
 from procedures.reasons import Reason
 from procedures.recipe.model import Recipe
 
 Picks = Mapping[Hashable, Mapping[str, Sequence[Labelled]]]
 Taken = Mapping[str, Sequence[Capture]]
+Radiance = Callable[[Capture], float]
 
 
 @dataclass
@@ -36,6 +38,8 @@ class Fitted:
     """Those problems that lie in the user's choice of references."""
     rests_on: dict[str, list[Capture]] = field(default_factory=dict)
     """Each table's references, and those of the tables that it draws on."""
+    shutters: dict[str, list[Capture]] = field(default_factory=dict)
+    """The captures behind what each table stores of its shutter."""
     warnings: list[tuple[str, str]] = field(default_factory=list)
     """Each with its table's name."""
 
@@ -45,12 +49,18 @@ def picked_captures(picks: Picks) -> list[Labelled]:
     return [c for group in picks.values() for captures in group.values() for c in captures]
 
 
-def fit_tables(recipe: Recipe, found: Findings, gaps: Sequence[Gap], notes: Notes) -> Fitted:
+def fit_tables(
+    recipe: Recipe,
+    found: Findings,
+    gaps: Mapping[str, Sequence[Gap]],
+    radiance: Radiance,
+    notes: Notes,
+) -> Fitted:
     """Fit, and fit again if that flagged pixels, so that no mean holds a bad one."""
     while True:
         good, fitted = found.good, Fitted()
         for name in recipe.fitting_order():
-            _fit_one(name, recipe.tables[name], found, gaps, fitted)
+            _fit_one(name, recipe.tables[name], found, gaps[name], radiance, fitted)
         if np.array_equal(good, found.good):
             break
     for name, warning in fitted.warnings:
@@ -62,10 +72,16 @@ def fit_tables(recipe: Recipe, found: Findings, gaps: Sequence[Gap], notes: Note
 
 
 def _fit_one(
-    name: str, method: Method, found: Findings, gaps: Sequence[Gap], fitted: Fitted
+    name: str,
+    method: Method,
+    found: Findings,
+    gaps: Sequence[Gap],
+    radiance: Radiance,
+    fitted: Fitted,
 ) -> None:
     picks = method.pick(found.evidence.labels, ("tables", name))
-    if problem := _unavailable(method, picks, gaps, fitted, found.evidence.how_to_retake):
+    closed = method.shutters(found.evidence.labels, ("tables", name))
+    if problem := _unavailable(method, picks, closed, gaps, fitted, found.evidence.how_to_retake):
         fitted.problems[name] = problem
         return
     borrowed = [c for donor in method.donors().values() for c in fitted.rests_on[donor]]
@@ -74,9 +90,16 @@ def _fit_one(
         if not found.good.any():
             raise Refused("no pixel is good")
         for value, picked in picks.items():
-            table, used = _fit_member(name, method, cast(Taken, picked), found, fitted)
+            fitting, drift = _fitting(name, method, cast(Taken, picked), found, radiance, fitted)
+            table = method.fit(fitting)
             table = replace(table, value=cast(float | None, value))
-            members.append(_completed(table, used, found, borrowed))
+            used = _used(method, table, cast(Taken, picked), found)
+            table = _completed(table, used, found, borrowed)
+            if own_closed := cast(list[Capture], method.shutters_of(picked, closed)):
+                shutters = _shutters(method, table, own_closed, used, drift, found)
+                table = method.learn_shutter(replace(fitting, good=found.good), table, shutters)
+                fitted.shutters.setdefault(name, []).extend(c for s in shutters for c in s if c)
+            members.append(table)
     except (Refused, InputError) as refusal:
         fitted.problems[name] = str(refusal)
         fitted.refusals.append(InputError(f"refused: {refusal}", ("tables", name)))
@@ -87,13 +110,13 @@ def _fit_one(
     fitted.rests_on[name] = [c for c in found.evidence.captures if c.id in own] + borrowed
 
 
-def _fit_member(
-    name: str, method: Method, picked: Taken, found: Findings, fitted: Fitted
-) -> tuple[Table, list[Capture]]:
-    """One table of a set, and every capture that went into it."""
+def _fitting(
+    name: str, method: Method, picked: Taken, found: Findings, radiance: Radiance, fitted: Fitted
+) -> tuple[Fitting, SteadyDrift]:
+    """What one table of a set is fitted on, with the drift that was taken out of that."""
     survey, session = found.survey, found.evidence.captures
     references = [capture for captures in picked.values() for capture in captures]
-    drift = SteadyDrift.among(references, survey, found.good)
+    drift = SteadyDrift.among([] if method.follows_the_camera else references, survey, found.good)
     unfit = {number: why for number, seen in survey.captures.items() if (why := why_unfit(seen))}
     given = {key: [drift.at_the_end(capture) for capture in picked[key]] for key in method.several}
     for key in method.single:
@@ -110,14 +133,47 @@ def _fit_member(
     def warn(warning: str) -> None:
         fitted.warnings.append((name, warning))
 
-    table = method.fit(
-        Fitting(
-            given, found.good, unfit, survey.mean_noise, shutter_of, fitted.tables, warn, found.flag
-        )
-    )
-    used = set(table.references or (capture.id for capture in references))
+    noise, tables = survey.mean_noise, fitted.tables
+    return Fitting(
+        given, found.good, unfit, noise, shutter_of, radiance, tables, warn, found.flag
+    ), drift
+
+
+def _used(method: Method, table: Table, picked: Taken, found: Findings) -> list[Capture]:
+    """Every capture that went into a table."""
+    used = set(table.references or (capture.id for own in picked.values() for capture in own))
     used |= {take.id for key in method.single for take in picked[key]}
-    return table, [capture for capture in session if capture.id in used]
+    return [capture for capture in found.evidence.captures if capture.id in used]
+
+
+def _shutters(
+    method: Method,
+    table: Table,
+    closed: Sequence[Capture],
+    references: Sequence[Capture],
+    drift: SteadyDrift,
+    found: Findings,
+) -> list[Shutter]:
+    """Each closed shutter. One at another ambient comes with the even source that it went with."""
+    session, shutters = found.evidence.captures, []
+    ambients_c = {capture.conditions.chamber_c for capture in references}
+    for one in closed:
+        if one.conditions.integration_time_s == table.constants.get("base_time_s", -1):
+            continue
+        if method.follows_the_camera or one.conditions.chamber_c in ambients_c | {None}:
+            shutters.append(Shutter(drift.at_the_end(one)))
+            continue
+        even = (c for c in session if c.conditions.uniform and c.conditions.unobstructed)
+        if beside := next((c for c in even if own_shutter(c, session) == one), None):
+            shutters.append(Shutter(one, beside))
+        else:
+            raise Refused(
+                f"{one} is at another ambient than its references, and needs a capture with the "
+                "shutter open beside it, to tell the shutter's pattern from the camera's drift"
+            )
+    if not shutters:
+        raise Refused("it needs a closed shutter at its long integration time")
+    return shutters
 
 
 def why_unfit(seen: Surveyed) -> str | None:
@@ -136,11 +192,16 @@ def why_unfit(seen: Surveyed) -> str | None:
 
 
 def _unavailable(
-    method: Method, picks: Picks, gaps: Sequence[Gap], fitted: Fitted, how_to_retake: str
+    method: Method,
+    picks: Picks,
+    shutters: Sequence[Labelled],
+    gaps: Sequence[Gap],
+    fitted: Fitted,
+    how_to_retake: str,
 ) -> str | None:
     if lost := [donor for donor in method.donors().values() if donor not in fitted.tables]:
         return f"it draws on table {lost[0]!r}, which was not fitted"
-    if absent := [c for c in picked_captures(picks) if not isinstance(c, Capture)]:
+    if absent := [c for c in (*picked_captures(picks), *shutters) if not isinstance(c, Capture)]:
         return f"it needs what is missing or damaged: {numbers(absent)}"
     for picked in picks.values():
         captures = cast(list[Capture], picked_captures({None: picked}))

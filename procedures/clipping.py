@@ -1,9 +1,12 @@
 """Which pixels sit at an end of the range, and whether the array as a whole does."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
-from procedures.analysis.captures.planes import Planes
 from procedures.arrays import Array, Mask
+from procedures.captures import Capture
 from procedures.robust import robust_sigma, sample
 
 _CLIPPED_TAIL = 0.001
@@ -12,8 +15,23 @@ _STRAYS = 0.005
 """The share of pixels that may lie beyond the level at which the rest clip, as defects do."""
 
 
+@dataclass(frozen=True)
+class Planes:
+    """The statistics of a stack that show whether it clips."""
+
+    mean: Array
+    variance: Array | None
+    lowest: Array
+    highest: Array
+
+    @classmethod
+    def of(cls, capture: Capture) -> Self:
+        """Raises DamagedCapture."""
+        return cls(capture.mean, capture.variance, capture.read("min"), capture.read("max"))
+
+
 def at_the_rails(
-    planes: Planes, region: Mask, bits: int | None, margin_dn: float
+    planes: Planes, region: Mask, bits: int | None, margin_dn: float = 0.0
 ) -> tuple[Mask, str | None]:
     """The pixels at either end of the range; and if the array is saturated, in what way."""
     mean, variance, lowest, highest = planes.mean, planes.variance, planes.lowest, planes.highest

@@ -1,0 +1,70 @@
+"""Which captures may be compared with each other, in a session whose camera changed temperature."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from instruments.planck import Spectrum
+from procedures.analysis.captures.interruptions import judge_gaps
+from procedures.analysis.captures.steadied import Steadier
+from procedures.analysis.captures.survey import Survey
+from procedures.analysis.evidence import Evidence
+from procedures.analysis.summary import Gap
+from procedures.captures import Capture
+from procedures.methods.fitting import Refused
+from procedures.methods.temperature_compensated import TemperatureCompensated
+from procedures.recipe.model import Recipe
+
+
+@dataclass(frozen=True)
+class Comparable:
+    """Without a table that follows the camera's temperature, this is the session as it is."""
+
+    evidence: Evidence
+    survey: Survey
+    """With `evidence`, what the camera's own figures and its bad pixels are measured on."""
+    to_test: Sequence[Survey]
+    """Groups of captures, within each of which the labels must agree with the counts."""
+    gaps: Mapping[str, list[Gap]]
+    """For a table that follows the camera, the drift that its model does not explain."""
+
+    def own(self, captures: Sequence[Capture]) -> list[Capture]:
+        """Those of some captures that it holds, as it holds them."""
+        wanted = {capture.id for capture in captures}
+        return [capture for capture in self.evidence.captures if capture.id in wanted]
+
+
+def make_comparable(
+    recipe: Recipe,
+    references: Mapping[str, Sequence[Capture]],
+    evidence: Evidence,
+    survey: Survey,
+    spectrum: Spectrum | None,
+    radiance: Callable[[Capture], float],
+) -> Comparable:
+    """Also corrects what the survey concluded while it took the camera to be steady."""
+    views, gaps = [], {}
+    for name, method in recipe.tables.items():
+        if not isinstance(method, TemperatureCompensated):
+            continue
+        try:
+            steadier = Steadier(method, survey.unsaturated(references[name]), survey, radiance)
+        except Refused:
+            continue  # The table's own fit gives the reason.
+        views.append(steadier.view(evidence, spectrum, recipe.response.smooth_within / 100))
+        takes = map(steadier.steady, [*evidence.captures, *evidence.superseded])
+        gaps[name] = judge_gaps(map(steadier.steady, evidence.drift_checks), takes, survey.region)
+    following = [name for name, method in recipe.tables.items() if method.follows_the_camera]
+    if not following:
+        return Comparable(evidence, survey, [survey], {})
+    plain = {c.id for name, own in references.items() if name not in following for c in own}
+    steadied = {number: seen for _, view in views for number, seen in view.captures.items()}
+    for number, seen in survey.captures.items():
+        seen.departs = (
+            steadied[number].departs if number in steadied else seen.departs and number in plain
+        )
+    rest = {n: seen for n, seen in survey.captures.items() if n in plain and n not in steadied}
+    to_test = [*(view for _, view in views), replace(survey, captures=rest)]
+    if not views:
+        return Comparable(evidence, survey, to_test, {})
+    survey.polarity, survey.direction = views[0][1].polarity, views[0][1].direction
+    return Comparable(*views[0], to_test, gaps)

@@ -1,0 +1,109 @@
+"""A table's references, as they would have been with the camera at one temperature.
+
+Bad pixels, responsivity and the test of labels all compare captures, and take the camera to be the
+same in each. Where it is not, each reference X becomes X − M(its readings) + M(mid-range), with M
+the table's model of the camera. Whatever the model cannot explain stays in X.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from instruments.planck import Spectrum
+from procedures.analysis.captures.survey import Survey, relate
+from procedures.analysis.evidence import Evidence
+from procedures.arrays import Array, Floats
+from procedures.captures import Capture, Plane
+from procedures.correction.thermal import ThermalModel
+from procedures.errors import Location
+from procedures.methods.temperature_compensated import TemperatureCompensated
+from procedures.robust import sample
+from procedures.selectors import Selector
+
+_POWERS = {
+    "variance": 2,
+    "difference_squared": 2,
+    "covariance": 2,
+    "row_means": 1,
+    "column_means": 1,
+}
+
+
+class Steadier:
+    """Moves captures to the middle of a table's range. Making one raises Refused."""
+
+    def __init__(
+        self,
+        method: TemperatureCompensated,
+        references: Sequence[Capture],
+        survey: Survey,
+        radiance: Callable[[Capture], float],
+    ) -> None:
+        self._references, self._survey, self._radiance = references, survey, radiance
+        table, design = method.model(references, radiance, survey.region)
+        self._model, self._constants = ThermalModel(table), table.constants
+        self._at_c = at_c = self._model.basis.centre_c
+        lag_k = 0.0 if design.housing_c is None else np.mean(design.housing_c - design.sensor_c)
+        self._offset, self._gain = self._model.offset(at_c, at_c + lag_k), self._model.gain(at_c)
+        self._readings = method.readings()
+
+    def steady(self, capture: Capture) -> Capture:
+        """The capture at the middle temperature. One that the model does not cover is left."""
+        read, conditions = capture.measured, capture.conditions
+        covered = conditions.blackbody_c is not None and conditions.shutter != "closed"
+        if not covered or any(one.of_capture(capture) is None for one in self._readings):
+            return capture
+        sensor_c, model = read.camera_c or 0.0, self._model
+        in_the_room = replace(
+            capture,
+            conditions=replace(conditions, chamber_c=None),
+            measured=replace(read, chamber_before_c=None, chamber_after_c=None),
+        )
+
+        def plane(name: Plane) -> Array:
+            if name == "mean":
+                own = model.offset(sensor_c, read.housing_c)
+                own += self._level(capture) * model.gain(sensor_c)
+                return capture.mean - own + (self._offset + self._level(in_the_room) * self._gain)
+            # The noise is scaled with the gain, so NETD stays that of the capture's own moment.
+            factor = self._typical(self._gain) / self._typical(model.gain(sensor_c))
+            return np.asarray(capture.read(name) * factor ** _POWERS.get(name, 0))
+
+        return replace(in_the_room, read=plane)
+
+    def view(
+        self, evidence: Evidence, spectrum: Spectrum | None, within: float
+    ) -> tuple[Evidence, Survey]:
+        """The session as if it held only the references, those nearest the middle coming first."""
+        ordered = sorted(
+            self._references, key=lambda c: abs((c.measured.camera_c or 0.0) - self._at_c)
+        )
+        seen = {}
+        for capture in map(self.steady, ordered):
+            raw, mean = self._survey.captures[capture.id], capture.mean
+            level_dn = float(np.nanmedian(sample(mean, self._survey.region)))
+            seen[capture.id] = replace(raw, capture=capture, level_dn=level_dn, departs=False)
+        survey = replace(self._survey, captures=seen)
+        relate(survey, evidence.setup.polarity, spectrum, within)
+        captures = [one.capture for one in seen.values()]
+        view = _Steadied(evidence.setup, captures, attachments=evidence.attachments, labelled=evidence)
+        return view, survey
+
+    def _level(self, capture: Capture) -> float:
+        middle, half = self._constants["radiance_centre"], self._constants["radiance_scale"]
+        return (self._radiance(capture) - middle) / half
+
+    def _typical(self, image: Floats) -> float:
+        return float(np.nanmedian(sample(image, self._survey.region)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Steadied(Evidence):
+    """Selectors still go by the labels that the captures were taken under."""
+
+    labelled: Evidence
+
+    def select(self, selector: Selector, where: Location) -> list[Capture]:
+        wanted = {capture.id for capture in self.labelled.select(selector, where)}
+        return [capture for capture in self.captures if capture.id in wanted]

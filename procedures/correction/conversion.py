@@ -1,0 +1,61 @@
+"""Turning corrected counts into radiance or temperature, at the speed of a camera."""
+
+import math
+
+import numpy as np
+
+from procedures.arrays import Array, Floats
+from procedures.correction.operating_point import TIME, OperatingPoint
+from procedures.correction.radiometry import RadiometricFit
+from procedures.correction.watch import LevelWatch, range_warnings
+from procedures.errors import InputError
+from procedures.kernels.threads import share
+
+_SEGMENTS = 16384
+_SPANS_BEYOND = 4
+"""The look-up table reaches this many spans of the fitted levels past each end of them."""
+_WITHIN_K = 2e-4
+_FLOAT32 = np.dtype(np.float32)
+
+
+class Conversion:
+    """One unit at one operating point. It looks counts up, and computes those that it cannot."""
+
+    def __init__(self, fit: RadiometricFit, unit: str, point: OperatingPoint) -> None:
+        if fit.at_one_time and (mismatch := TIME.mismatch(point.get(TIME), fit.ranges.get(TIME))):
+            raise InputError(f"radiometry was fitted only {mismatch}")
+        self._fit, self._unit, self._point = fit, unit, point
+        self._standing = range_warnings("Radiometry", fit.ranges, point)
+        self._watch = LevelWatch("Radiometry", fit.levels_dn)
+        low, high = fit.levels_dn
+        self._first_dn = low - _SPANS_BEYOND * (high - low)
+        self._step_dn = (2 * _SPANS_BEYOND + 1) * (high - low) / _SEGMENTS
+        halves = self._exact(self._first_dn + self._step_dn * np.arange(2 * _SEGMENTS + 1) / 2)
+        ends, middles = halves[::2], halves[1::2]
+        # A radiance that is right to a millionth is right to a tenth of a millikelvin.
+        allowed = _WITHIN_K if unit == "celsius" else 1e-6 * np.abs(middles)
+        straight = np.abs((ends[:-1] + ends[1:]) / 2 - middles) <= allowed
+        void = np.isnan(ends[:-1]) & np.isnan(middles) & np.isnan(ends[1:])
+        rises = np.where(straight | void, np.diff(ends), math.inf)
+        self._segments = np.column_stack([ends[:-1], rises]).astype(np.float32)
+
+    def _exact(self, counts: Array) -> Floats:
+        radiance = self._fit.radiance(counts, self._point)
+        return radiance if self._unit == "radiance" else self._fit.temperature_c(radiance)
+
+    def convert(self, stack: Array, levels_dn: Floats) -> list[str]:
+        """Convert C-contiguous float32 frames in place, given their levels. Returns warnings."""
+        from procedures.kernels.look_up import look_up
+
+        kernel, frames = look_up(_FLOAT32), stack.reshape(len(stack), -1)
+
+        def convert(run: slice) -> None:
+            missed = np.empty(frames.shape[1], np.uint32)
+            for frame in frames[run]:
+                if count := kernel(
+                    frame, self._segments, self._first_dn, 1 / self._step_dn, missed
+                ):
+                    frame[missed[:count]] = self._exact(frame[missed[:count]])
+
+        share(convert, *frames.shape)
+        return [*self._standing, *self._watch.see(levels_dn.min(), levels_dn.max())]

@@ -1,0 +1,174 @@
+"""Correcting frames with a table, keeping what was prepared for the next call."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from procedures.arrays import Array, Floats, Mask
+from procedures.correction.curves import Curve, PolynomialCurve
+from procedures.correction.follower import Follower
+from procedures.correction.operating_point import HOUSING, SENSOR, TIME, OperatingPoint
+from procedures.correction.readings import Course
+from procedures.correction.replacement import Replacement
+from procedures.correction.tables import Companion, Table, TableSet
+from procedures.correction.watch import LevelWatch, RoughnessWatch, member_warnings, watches_for
+
+Key = TypeVar("Key", bound=Hashable)
+Value = TypeVar("Value")
+
+_PROBES = 128
+"""How many pixels give a frame's level. Few, because `apply` may be called for every frame."""
+_PROBE_RUN = 4
+_MOST_KEPT = 4
+
+
+def kept(store: dict[Key, Value], key: Key, make: Callable[[], Value]) -> Value:
+    """What a small cache holds under a key, made now if need be."""
+    if (value := store.get(key)) is None:
+        value = make()
+        if len(store) >= _MOST_KEPT:
+            store.clear()
+        store[key] = value
+    return value
+
+
+def as_stack(frames: Array) -> Array:
+    """A view with three axes."""
+    return frames if frames.ndim == 3 else frames[None]
+
+
+class _Ready(NamedTuple):
+    curve: Curve
+    levels: LevelWatch
+    roughness: RoughnessWatch
+    standing: list[str]
+    """The warnings that hold for any frame at this operating point."""
+
+
+class Corrector:
+    """For one calibration. `distrust` gives the doubts that go with a table, by its name."""
+
+    def __init__(
+        self, good: Mask, replacement: Replacement, distrust: Callable[[str], list[str]]
+    ) -> None:
+        self._good, self._replacement, self._distrust = good, replacement, distrust
+        self._ready: dict[tuple[Table, OperatingPoint], _Ready] = {}
+        self._made: dict[tuple[Table, float | None], _Ready] = {}
+        self._followers: dict[Table, Follower] = {}
+        # Good pixels from all over the frame, in short runs that take one read of memory.
+        index = np.flatnonzero(good)
+        starts = np.random.default_rng(0).integers(index.size, size=(_PROBES // _PROBE_RUN, 1))
+        runs = (starts + np.arange(_PROBE_RUN)).ravel()
+        self._probes = np.asarray(index.take(runs, mode="wrap"), np.uint32)
+
+    @cached_property
+    def _identity(self) -> Curve:
+        return PolynomialCurve((np.zeros(self._good.shape), np.ones(self._good.shape)))
+
+    def levels(self, frames: Array) -> Floats:
+        """Each frame's mean over a few good pixels."""
+        return np.array([f.take(self._probes).sum(dtype=float) / _PROBES for f in as_stack(frames)])
+
+    def replace_only(self, frames: Array, out: Array) -> None:
+        """Replace the bad pixels, with no table."""
+        self._identity.correct(frames, out, self._replacement)
+
+    def correct(
+        self,
+        tables: TableSet,
+        frames: Array,
+        out: Array,
+        point: OperatingPoint,
+        course: Course | None,
+        companions: Mapping[Companion, Array],
+    ) -> list[str]:
+        """Correct a frame or a stack, and replace its bad pixels. Returns warnings."""
+        found, follows = [], tables.form.follows_the_camera
+        by_level_alone = tables.per == "blackbody" and point.get(TIME) is None
+        if by_level_alone and len(set(tables.members[0].ranges.get(TIME, ()))) > 1:
+            found.append(
+                f"Table {tables.name!r} is chosen by level; give the integration time to be sure."
+            )
+        for member, raw, corrected in self._by_member(tables, frames, out, point):
+            if course and follows:
+                tables.given(member, point, companions, self._good)
+                follower = self._follower(tables, member)
+                follower.follow(as_stack(raw), as_stack(corrected), course, self._replacement)
+                levels, roughness, rougher = follower.levels, follower.roughness, 1.0
+            else:
+                curve, levels, roughness, standing = self._prepared(
+                    tables, member, point, companions
+                )
+                *ends_dn, rougher = curve.correct(raw, corrected, self._replacement, self._probes)
+                found += standing
+            if follows:
+                levels_dn = self.levels(corrected).tolist()
+                ends_dn = [min(levels_dn), max(levels_dn)]
+            for extreme in course.extremes(point) if course else ():
+                found += self._standing(tables, member, extreme)
+            found += levels.see(*ends_dn) + roughness.see(raw, corrected, rougher)
+        return found
+
+    def _by_member(
+        self, tables: TableSet, frames: Array, out: Array, point: OperatingPoint
+    ) -> Iterator[tuple[Table, Array, Array]]:
+        """Runs of frames that fall to the same member of a set."""
+        if tables.per != "blackbody":
+            yield tables.pick(0.0, point), frames, out
+            return
+        start, stack, out = 0, as_stack(frames), as_stack(out)
+        for member, same in groupby(self.levels(stack), lambda level: tables.pick(level, point)):
+            stop = start + len(list(same))
+            yield member, stack[start:stop], out[start:stop]
+            start = stop
+
+    def _prepared(
+        self,
+        tables: TableSet,
+        member: Table,
+        point: OperatingPoint,
+        companions: Mapping[Companion, Array],
+    ) -> _Ready:
+        """It is kept for the next call. But a curve that other frames go into is made anew."""
+        ready = self._ready.get((member, point))
+        if ready is None:
+            ready = kept(
+                self._ready, (member, point), lambda: self._make(tables, member, point, companions)
+            )
+        if companions or tables.form.companion:
+            return ready._replace(curve=tables.curve(member, point, companions, self._good))
+        return ready
+
+    def _make(
+        self,
+        tables: TableSet,
+        member: Table,
+        point: OperatingPoint,
+        companions: Mapping[Companion, Array],
+    ) -> _Ready:
+        values = tables.given(member, point, companions, self._good).values
+        standing = self._standing(tables, member, point)
+        if tables.form.follows_the_camera:
+            follower = self._follower(tables, member)
+            curve = follower.curve(values[SENSOR], values.get(HOUSING))
+            return _Ready(curve, follower.levels, follower.roughness, standing)
+
+        def make() -> _Ready:
+            curve = tables.curve(member, point, companions, self._good)
+            watches = watches_for(tables.name, member, curve, self._good, self._probes)
+            return _Ready(curve, *watches, [])
+
+        # Readings that the curve ignores may change with every frame, and must not cost a new one.
+        return kept(self._made, (member, values.get(TIME)), make)._replace(standing=standing)
+
+    def _follower(self, tables: TableSet, member: Table) -> Follower:
+        return kept(self._followers, member, lambda: Follower(tables.name, member, self._good))
+
+    def _standing(self, tables: TableSet, member: Table, point: OperatingPoint) -> list[str]:
+        found = member_warnings(tables, member, point)
+        if tables.form.follows_the_camera:
+            found += self._follower(tables, member).lag_warnings(point)
+        return found + self._distrust(tables.name)

@@ -1,0 +1,186 @@
+"""One table over the camera's own temperature, for an uncooled camera.
+
+Counts are fitted against conditions, so all pixels share one design matrix and one pseudo-inverse.
+`correction/thermal.py` has the model.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from instruments.quantities import Whole
+from procedures.arrays import Floats, Mask
+from procedures.axes import BLACKBODY, INTEGRATION_TIME, SHIELD
+from procedures.captures import UNCHANGED, Capture, moments
+from procedures.correction.operating_point import HOUSING, SENSOR, Coordinate
+from procedures.correction.tables import Table
+from procedures.correction.thermal import Basis, ThermalForm, ThermalModel
+from procedures.errors import InputError
+from procedures.methods import demands
+from procedures.methods.base import Method, Picked
+from procedures.methods.fitting import DOUBTFUL_NOISE_GAIN, Fitting, Refused
+from procedures.methods.shutter_pattern import Shutter
+from procedures.methods.thermal_design import Degrees, Design, ramp_direction, refuse_one_way
+from procedures.reasons import Reason
+from procedures.selectors import Selector
+
+_AT_ONCE = 8
+_SAMPLED_PIXELS = 3000
+_MANIFEST_KEYS = {SENSOR: "sensor_temperature", HOUSING: "housing_temperature"}
+
+
+class TemperatureCompensated(Method, ThermalForm):
+    """x = O(T) + H(T)·(T_housing − T) + G(T)·l, solved for the radiance l."""
+
+    several = ("captures",)
+    skips_unfit = True
+    ignores_obstructed = True
+
+    captures: Selector
+    housing: bool = False
+    """Also follow the housing's temperature, so that it holds while the camera warms or cools."""
+    offset_degree: Annotated[Whole, Field(ge=0, le=8)] | None = None
+    """By default each degree is chosen by leaving out one soak at a time."""
+    gain_degree: Annotated[Whole, Field(ge=0, le=5)] | None = None
+    housing_degree: Annotated[Whole, Field(ge=0, le=4)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.per is not None:
+            raise InputError("temperature_compensated is one table, and takes no `per`", ("per",))
+        if self.housing_degree is not None and not self.housing:
+            raise InputError("needs `housing: true`", ("housing_degree",))
+        return self
+
+    @property
+    def degrees(self) -> Degrees:
+        return self.offset_degree, self.housing_degree, self.gain_degree
+
+    def readings(self) -> tuple[Coordinate, ...]:
+        return (SENSOR, HOUSING) if self.housing else (SENSOR,)
+
+    def demand(self, picked: Picked) -> list[str]:
+        captures = picked["captures"]
+        for capture in captures:
+            if capture.setting(BLACKBODY) in (None, UNCHANGED):
+                raise InputError(f"needs the blackbody's temperature, which {capture} lacks")
+        demands.uniform(captures)
+        demands.one_value(captures, INTEGRATION_TIME, SHIELD)
+        demands.two_values(captures, BLACKBODY)
+        return []
+
+    def fit(self, fitting: Fitting) -> Table:
+        captures = fitting.sound("captures")
+        table, design = self.model(captures, fitting.radiance, fitting.good)
+        model = ThermalModel(table)
+        ends = [end(captures, key=fitting.radiance) for end in (min, max)]
+        fitting.require_step(2 * model.gain(model.basis.centre_c), ends)
+        if (gain := design.noise_gain(model.basis)) > DOUBTFUL_NOISE_GAIN:
+            fitting.warn(
+                f"its uneven captures multiply their noise by {gain:.0f} within its range."
+            )
+        for sensor_c in (design.sensor_c.min(), design.sensor_c.max()):
+            fitting.flag(fitting.good & ~(model.gain(sensor_c) * model.scale_dn > 0), Reason.DEAD)
+        # Pixels that are bad, or outside the region, pass through unchanged.
+        neutral = {"offset_terms": model.centre_dn, "gain_terms": model.scale_dn}
+        for name, planes in table.planes.items():
+            planes[:, ~fitting.good] = 0
+            planes[0, ~fitting.good] = neutral.get(name, 0)
+        return table
+
+    def model(
+        self, captures: Sequence[Capture], radiance: Callable[[Capture], float], mask: Mask
+    ) -> tuple[Table, Design]:
+        """Fit every pixel. Those in the mask choose the degrees and the scale. Raises Refused."""
+        if len({capture.conditions.blackbody_c for capture in captures}) < 2:
+            raise Refused("without its saturated captures it has fewer than two source levels")
+        when = moments(captures)
+        captures = sorted(captures, key=lambda capture: when[capture.id])
+        radiances = np.array([radiance(capture) for capture in captures])
+        middle, half = (radiances.max() + radiances.min()) / 2, np.ptp(radiances) / 2
+        design = self._design(captures, (radiances - middle) / half)
+        is_timed = any(when[capture.id] != capture.id for capture in captures)
+        times_s = np.array([when[capture.id] for capture in captures]) if is_timed else None
+        if np.ptp(design.sensor_c) > 1:
+            refuse_one_way(ramp_direction(design.sensor_c, times_s))
+        basis = design.choose(self.degrees, _sampled(captures, mask))
+        planes = _solve(captures, design, basis, "")
+        constants = {
+            "sensor_centre_c": basis.centre_c,
+            "sensor_scale_k": basis.scale_k,
+            "radiance_centre": float(middle),
+            "radiance_scale": float(half),
+            "centre_dn": 0.0,
+            "scale_dn": 1.0,
+        }
+        lag_k = 0.0
+        if design.housing_c is not None:
+            lags_k = design.housing_c - design.sensor_c
+            constants |= {"housing_from_k": lags_k.min(), "housing_to_k": lags_k.max()}
+            lag_k = float(lags_k.mean())
+        # Corrected counts are the array's mean, as it is in the middle of the range.
+        table = Table(planes, constants, tuple(capture.id for capture in captures))
+        model, at_c = ThermalModel(table), basis.centre_c
+        constants["centre_dn"] = float(np.nanmean(model.offset(at_c, at_c + lag_k)[mask]))
+        constants["scale_dn"] = float(np.nanmean(model.gain(at_c)[mask]))
+        return table, design
+
+    def learn_shutter(self, fitting: Fitting, table: Table, shutters: Sequence[Shutter]) -> Table:
+        """Fit the closed shutter's counts with terms of the same kind as the offset's."""
+        captures = [
+            shutter.closed for shutter in shutters if shutter.closed.id not in fitting.unfit
+        ]
+        try:
+            design, own = self._design(captures, None), ThermalModel(table).basis
+            wanted = self.offset_degree, self.housing_degree, 0
+            chosen = design.choose(wanted, _sampled(captures, fitting.good))
+            basis = replace(chosen, centre_c=own.centre_c, scale_k=own.scale_k)
+            if chosen.scale_k < 0.9 * own.scale_k:
+                raise Refused("they do not reach both ends of its range of temperatures")
+        except Refused as refusal:
+            raise Refused(f"its shutter captures will not do: {refusal}") from refusal
+        planes = _solve(captures, design, basis, "shutter_")
+        kept = {name: np.where(fitting.good, plane, 0.0) for name, plane in planes.items()}
+        return replace(table, planes={**table.planes, **kept})
+
+    def _design(self, captures: Sequence[Capture], levels: Floats | None) -> Design:
+        if not captures:
+            raise Refused("all are saturated")
+        for reading in self.readings():
+            if lacking := next((c for c in captures if reading.of_capture(c) is None), None):
+                raise Refused(
+                    f"{lacking} lacks {reading.words}, which a manifest gives as "
+                    f"`{_MANIFEST_KEYS[reading]}`"
+                )
+        sensor_c, housing_c = (
+            np.array([r.of_capture(c) for c in captures]) for r in _MANIFEST_KEYS
+        )
+        return Design(sensor_c, housing_c if self.housing else None, levels)
+
+
+def _sampled(captures: Sequence[Capture], mask: Mask) -> Floats:
+    """Some pixels of each capture, without those that move unusually little or much."""
+    index = np.random.default_rng(0).permutation(np.flatnonzero(mask))[:_SAMPLED_PIXELS]
+    pixels = np.array([capture.mean.take(index) for capture in captures])
+    pixels = pixels[:, np.isfinite(pixels).all(axis=0)]
+    spreads = pixels.std(axis=0)
+    low, high = np.percentile(spreads, [2, 98])
+    return np.asarray(pixels[:, (spreads >= low) & (spreads <= high)])
+
+
+def _solve(
+    captures: Sequence[Capture], design: Design, basis: Basis, prefix: str
+) -> dict[str, Floats]:
+    """A⁺·X, a few captures at a time. Taking the first away leaves a stuck pixel exactly still."""
+    inverse, first = np.linalg.pinv(design.matrix(basis)), captures[0].mean
+    terms = np.zeros((len(inverse), *first.shape))
+    for start in range(0, len(captures), _AT_ONCE):
+        some = slice(start, start + _AT_ONCE)
+        terms += np.tensordot(inverse[:, some], [c.mean - first for c in captures[some]], 1)
+    terms[0] += first
+    parts = np.split(terms, [basis.offsets, basis.offsets + basis.housings])
+    named = zip(("offset", "housing", "gain"), parts, strict=True)
+    return {f"{prefix}{name}_terms": planes for name, planes in named if len(planes)}

@@ -1,0 +1,168 @@
+"""Whether captures can determine a model over the camera's temperature, and with which degrees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from procedures.arrays import Floats, Mask
+from procedures.correction.thermal import Basis
+from procedures.methods.fitting import DOUBTFUL_NOISE_GAIN, REFUSED_NOISE_GAIN, Refused
+
+Degrees = tuple[int | None, int | None, int | None]
+"""Of the offset, the housing's term and the gain. None is to be chosen."""
+
+_LEAST_SPAN_K = 2.0
+_CHOICES = (range(1, 7), range(3), range(1, 4))
+_BANDS = 9
+_LEAST_LAG_K = 0.1
+"""The rms by which the housing must stray from the sensor, for its term to be seen."""
+_LAG_IN_USE_K = 1.0
+_STEADY_K_PER_S = 0.02 / 60
+_LEVEL_WEIGHT = 0.1
+"""How much an error of the mean level counts beside one of the pattern, in variance."""
+
+
+def soaks(sensor_c: Floats) -> list[Mask]:
+    """The captures of each soak, from the coldest. Ramps are cut into bands instead."""
+    ordered, span_k = np.sort(sensor_c), float(np.ptp(sensor_c))
+    edges = ordered[1:][np.diff(ordered) > max(1.0, span_k / 25)]
+    numbers = np.searchsorted(edges, sensor_c, side="right")
+    if any(np.ptp(sensor_c[numbers == number]) > span_k / 4 for number in set(numbers)):
+        numbers = np.minimum((sensor_c - ordered[0]) * _BANDS // span_k, _BANDS - 1)
+    return [numbers == number for number in sorted(set(numbers))]
+
+
+def ramp_direction(sensor_c: Floats, times_s: Floats | None) -> int:
+    """1 if the camera warmed throughout its captures, −1 if it cooled, and else 0.
+
+    The captures are in the order of their taking. Soaks may rise too, but stand still between.
+    """
+    steps_k = np.diff(sensor_c)
+    sign = 1 if steps_k.sum() > 0 else -1
+    if -sign * steps_k[sign * steps_k < 0].sum() > np.ptp(sensor_c) / 2:
+        return 0
+    spent = np.ones_like(steps_k) if times_s is None else np.diff(times_s)
+    usual = np.percentile(sign * steps_k / spent, 50, method="lower")
+    least = max(0.4 * np.ptp(sensor_c) / spent.sum(), 0.0 if times_s is None else _STEADY_K_PER_S)
+    return sign if usual > least else 0
+
+
+def refuse_one_way(direction: int) -> None:
+    """Such a fit looks sound by every figure of its own, and is kelvins wrong when steady."""
+    if direction:
+        raise Refused(
+            f"the camera only {'warms' if direction > 0 else 'cools'} during its captures, so its "
+            "lag would be taken for its temperature. Ramp both up and down, or let the camera "
+            "settle at each temperature"
+        )
+
+
+@dataclass(frozen=True)
+class Design:
+    """The conditions of each capture. `levels` are the radiances, scaled to −1…1."""
+
+    sensor_c: Floats
+    housing_c: Floats | None
+    levels: Floats | None
+    """None for the closed shutter, which has no gain to fit."""
+
+    def basis(self, offset: int, housing: int, gain: int) -> Basis:
+        """The terms of these degrees, over the span of the sensor's temperatures."""
+        low, high = float(self.sensor_c.min()), float(self.sensor_c.max())
+        housings = 0 if self.housing_c is None else housing + 1
+        gains = 0 if self.levels is None else gain + 1
+        return Basis((low + high) / 2, (high - low) / 2, offset + 1, housings, gains)
+
+    def matrix(self, basis: Basis) -> Floats:
+        """A, with a row for each capture."""
+        return basis.rows(self.sensor_c, self.housing_c, 0 if self.levels is None else self.levels)
+
+    def noise_gain(self, basis: Basis) -> float:
+        """The largest ‖a·A⁺‖ over rows a of the range of use, which takes in mild transients."""
+        lags_k = [0.0]
+        if self.housing_c is not None:
+            own = self.housing_c - self.sensor_c
+            middle = (own.min() + own.max()) / 2
+            lags_k = [middle + side * max(np.ptp(own) / 2, _LAG_IN_USE_K) for side in (-1, 1)]
+        across_c = basis.centre_c + basis.scale_k * np.linspace(-1, 1, 25)
+        sensor_c, lag_k, level = np.array(list(product(across_c, lags_k, (-1, 1)))).T
+        matrix = self.matrix(basis)
+        if len(matrix) < matrix.shape[1]:
+            return np.inf
+        _, sizes, directions = np.linalg.svd(matrix, full_matrices=False)
+        spread = basis.rows(sensor_c, sensor_c + lag_k, level) @ directions.T
+        return float(np.linalg.norm(spread / np.maximum(sizes, 1e-12), axis=1).max())
+
+    def require(self, wanted: Degrees) -> Basis:
+        """The fewest terms that the degrees allow. Raises Refused unless they are determined."""
+        if np.ptp(self.sensor_c) < _LEAST_SPAN_K:
+            raise Refused(
+                f"the camera's temperature spans only {np.ptp(self.sensor_c):.1f} K in its "
+                "captures. Take them at several chamber temperatures"
+            )
+        offset, housing, gain = (
+            own[0] if degree is None else degree
+            for degree, own in zip(wanted, _CHOICES, strict=True)
+        )
+        basis, count = self.basis(offset, housing, gain), len(soaks(self.sensor_c))
+        if self.housing_c is not None:
+            steady = self.matrix(replace(basis, offsets=min(count, 4), housings=0, gains=0))
+            lags_k = self.housing_c - self.sensor_c
+            if np.std(lags_k - steady @ np.linalg.lstsq(steady, lags_k)[0]) < _LEAST_LAG_K:
+                raise Refused(
+                    "its housing keeps in step with its sensor, so the housing's term cannot be "
+                    "found. That needs ramps both up and down; for soaks, leave `housing` out"
+                )
+        if (gain_found := self.noise_gain(basis)) > REFUSED_NOISE_GAIN:
+            cause = "Give it two source levels or more at each camera temperature"
+            if max(basis.offsets, basis.gains) > count:
+                cause = f"That needs more camera temperatures than its {count}, or lower degrees"
+            elif self.levels is None:
+                cause = "Take one at each camera temperature"
+            would = f"multiply their noise by {gain_found:.0f}" if gain_found < 1e4 else "be open"
+            raise Refused(
+                f"its captures cannot determine its terms: within its range, the fit would {would}"
+                f". {cause}"
+            )
+        return basis
+
+    def choose(self, wanted: Degrees, pixels: Floats) -> Basis:
+        """The degrees that best predict each inner soak from the others. Raises Refused.
+
+        `pixels` has a row for each capture, of a sample of its pixels.
+        """
+        fewest = self.require(wanted)
+        rises = pixels - pixels.mean(axis=0)
+        means = rises.mean(axis=1)
+        patterns = rises - means[:, None]
+        products = patterns @ patterns.T / pixels.shape[1] + _LEVEL_WEIGHT * np.outer(means, means)
+        inner = soaks(self.sensor_c)[1:-1]
+        ranges = (own if d is None else [d] for d, own in zip(wanted, _CHOICES, strict=True))
+        sound = [
+            basis
+            for basis in dict.fromkeys(self.basis(*degrees) for degrees in product(*ranges))
+            if self.noise_gain(basis) < DOUBTFUL_NOISE_GAIN
+        ]
+        errors = {basis: _left_out(self.matrix(basis), inner, products) for basis in sound}
+        if not (tried := {basis: error for basis, error in errors.items() if error < np.inf}):
+            return fewest
+        # A further term must earn its place, so each costs a hundredth of the error.
+        best = min(tried, key=lambda b: tried[b] * 1.01 ** (b.offsets + b.housings + b.gains))
+        # With few soaks, leaving one out cannot try the highest degree that they determine.
+        higher = replace(best, offsets=best.offsets + 1)
+        return higher if errors.get(higher) == np.inf and higher.offsets <= 5 else best
+
+
+def _left_out(matrix: Floats, groups: Sequence[Mask], products: Floats) -> float:
+    """The summed squares of the errors at each group, when the fit is made without it."""
+    total = 0.0 if groups else np.inf
+    for group in groups:
+        sizes = np.linalg.svd(matrix[~group], compute_uv=False)
+        if len(sizes) < matrix.shape[1] or sizes[-1] < 2e-3 * sizes[0]:
+            return np.inf
+        errors = np.eye(len(matrix))[group]
+        errors[:, ~group] -= matrix[group] @ np.linalg.pinv(matrix[~group])
+        total += float(np.sum(errors @ products * errors))
+    return total
