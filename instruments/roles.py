@@ -296,6 +296,8 @@ class CameraSettings(DriverSettings, Readout):
     """The spectral band, for NETD and radiometry."""
     frame_rate: Frequency = 50.0
     """What `plan` assumes."""
+    housing_probe: str | None = None
+    """The thermometer's probe that is fixed to the camera's housing."""
 
     def expected_shape(self) -> tuple[int, int] | None:
         """Rows and columns, if they are known without connecting."""
@@ -363,6 +365,10 @@ class Camera(Instrument):
 
     def read_temperature(self) -> float | None:
         """The camera's own temperature in °C, or None if it has no sensor."""
+        return None
+
+    def read_housing_temperature(self) -> float | None:
+        """That of its housing or lens in °C, or None if it has no sensor there."""
         return None
 
     def on_trial(self) -> AbstractContextManager[None]:

@@ -122,10 +122,16 @@ class PythonCamera(Camera):
         return self._time_s
 
     def read_temperature(self) -> float | None:
-        reading = self._call("read_temperature")
+        return self._read_c("read_temperature")
+
+    def read_housing_temperature(self) -> float | None:
+        return self._read_c("read_housing_temperature")
+
+    def _read_c(self, function: str) -> float | None:
+        reading = self._call(function)
         if reading is not None and not _is_number(reading):
             raise InstrumentError(
-                f"{self.label}: read_temperature() must return a number in °C, not {reading!r}"
+                f"{self.label}: {function}() must return a number in °C, not {reading!r}"
             )
         return float(reading) if reading is not None and math.isfinite(reading) else None
 

@@ -17,6 +17,7 @@ from instruments.roles import (
     SourceSettings,
 )
 from instruments.settings import Source
+from instruments.simulated.body import Body, Warmth
 from instruments.simulated.faults import SimulatedLink
 from instruments.simulated.models import SimulatedCameraSettings
 from instruments.simulated.movers import SimulatedShieldSettings
@@ -27,6 +28,7 @@ from instruments.simulated.sources import SimulatedBlackbody, present_temperatur
 _FRAMES_PER_LOOK = 32  # How often a stack looks again at a source that may be moving.
 _FRAMES_BEFORE_A_STEP = 5
 _WARM_UP_S = 300.0
+_HOUSING_HEATING_K = 5.0
 
 
 class SimulatedCamera(Camera):
@@ -44,6 +46,8 @@ class SimulatedCamera(Camera):
         self._grabs = 0
         self._sky_looks = 0
         self._renewals = 0
+        uncooled = settings.uncooled
+        self._body = Body(uncooled, settings.drift.self_heating) if uncooled else None
 
     @cached_property
     def sensor(self) -> Sensor:
@@ -76,8 +80,16 @@ class SimulatedCamera(Camera):
 
     def read_temperature(self) -> float:
         self._link.perform("read")
-        warmed = -math.expm1(-self.clock.now() / _WARM_UP_S)
-        return present_temperature_c(self.context, "chamber") + SELF_HEATING_K * warmed
+        ambient_c, now_s = present_temperature_c(self.context, "chamber"), self.clock.now()
+        if self._body:
+            return self._body.at(now_s, ambient_c).sensor_c + SELF_HEATING_K
+        return ambient_c - SELF_HEATING_K * math.expm1(-now_s / _WARM_UP_S)
+
+    def read_housing_temperature(self) -> float | None:
+        if self._body is None:
+            return None
+        ambient_c = present_temperature_c(self.context, "chamber")
+        return self._body.at(self.clock.now(), ambient_c).housing_c + _HOUSING_HEATING_K
 
     @contextmanager
     def on_trial(self) -> Iterator[None]:
@@ -114,7 +126,12 @@ class SimulatedCamera(Camera):
     def expected_frame(self) -> tuple[Image, Image]:
         """Each pixel's level without noise, and its temporal noise, as the bench now stands."""
         ambient_c = present_temperature_c(self.context, "chamber")
-        level, noise = self.sensor.expose(self._irradiance(ambient_c), self._integration_time_s)
+        warmth = Warmth(ambient_c, ambient_c)
+        if self._body:
+            warmth = self._body.at(self.clock.now(), ambient_c)
+        irradiance = self._irradiance(ambient_c, warmth.housing_c) + self.optics.interior(warmth)
+        sensor_k = warmth.sensor_c - self.context.room_c
+        level, noise = self.sensor.expose(irradiance, self._integration_time_s, sensor_k)
         warming_k = ambient_c - self.context.room_c
         return level + self.sensor.offset_drift(
             self.clock.now(), warming_k, self.context.segment, self._renewals
@@ -135,10 +152,10 @@ class SimulatedCamera(Camera):
         while True:
             yield from look(_FRAMES_PER_LOOK)
 
-    def _irradiance(self, ambient_c: float) -> Image | float:
+    def _irradiance(self, ambient_c: float, housing_c: float) -> Image | float:
         peers = self.context.peers
         if getattr(peers.get("shutter"), "state", None) == "closed":
-            return self.optics.closed_shutter(ambient_c)
+            return self.optics.closed_shutter(housing_c)
         if self._source == "blackbody":
             plate = getattr(peers.get("blackbody"), "settings", None)
             grey = isinstance(plate, SourceSettings) and not plate.apparent
@@ -147,7 +164,7 @@ class SimulatedCamera(Camera):
             radiance = self.optics.blackbody(temperature_c, emissivity, ambient_c)
         else:
             radiance = self.optics.other_source(self._source, ambient_c, self._sky_looks)
-        return self.optics.through_lens(radiance, ambient_c, self._shield_in_beam())
+        return self.optics.through_lens(radiance, housing_c, self._shield_in_beam())
 
     def _shield_in_beam(self) -> SimulatedShieldSettings | None:
         shield = self.context.peers.get("shield")

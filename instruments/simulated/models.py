@@ -63,7 +63,8 @@ _MODELS: dict[str, dict[str, Any]] = {
         "vignetting": "15 %",
         "electrons_per_count": None,
         "read_noise": "1.8 DN",
-        "drift": {"per_minute": "0.1 DN", "per_kelvin": "2 DN"},
+        "uncooled": {},
+        "drift": {"self_heating": "1.5 K"},
     },
 }
 
@@ -83,8 +84,26 @@ class Drift(Settings):
     """Where the camera's own warming takes the pattern in the end. The level moves as far."""
     warm_up_time: Annotated[Duration, Positive] = 600.0
     """The time constant of that warming."""
+    self_heating: TemperatureDifference = 0.0
+    """How much an uncooled camera has yet to warm itself, which takes it some hours."""
     renewal: Counts = 10.0
     """How far the pattern steps when the fault `offset_step` strikes."""
+
+
+class Uncooled(Settings):
+    """A sensor that follows the ambient. Each figure holds at the room's temperature."""
+
+    housing_lag: Annotated[Duration, Positive] = 480.0
+    """The time constant with which the housing and the lens follow the ambient."""
+    sensor_lag: Annotated[Duration, Positive] = 240.0
+    """The time constant with which the focal plane follows the housing."""
+    offset_per_kelvin: Counts = 40.0
+    """It grows by 2.5 % for each kelvin, as the resistance of vanadium oxide falls."""
+    offset_spread: Percent = 15.0
+    """The rms variation of that between pixels."""
+    gain_per_kelvin: Percent = 0.8
+    interior: float = Field(default=4.0, ge=0)
+    """How much more of the housing than of the scene a pixel sees. Behind F/1 it is 4."""
 
 
 class Channels(Settings):
@@ -175,6 +194,7 @@ class SimulatedCameraSettings(CameraSettings, FaultySettings):
     dead_clusters: Whole = Field(default=0, ge=0, le=1000)
     """Of 3×3 pixels."""
     drift: Drift = Drift()
+    uncooled: Uncooled | None = None
     scene: Scene = Scene()
 
     @model_validator(mode="before")

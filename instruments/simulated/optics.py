@@ -7,6 +7,7 @@ import numpy as np
 
 from instruments.planck import Spectrum
 from instruments.settings import Source
+from instruments.simulated.body import Warmth
 from instruments.simulated.models import SimulatedCameraSettings
 from instruments.simulated.movers import SimulatedShieldSettings
 from instruments.simulated.sensor import Image
@@ -21,7 +22,7 @@ class Optics:
     """Turns the temperatures of things in view into irradiance."""
 
     def __init__(self, settings: SimulatedCameraSettings, seed: int) -> None:
-        self._scene, self._seed = settings.scene, seed
+        self._scene, self._seed, self._uncooled = settings.scene, seed, settings.uncooled
         self._spectrum = Spectrum.of_band(settings.band)
         rows, columns = self._shape = settings.expected_shape()
         corner = np.hypot(rows - 1, columns - 1) / 2
@@ -72,6 +73,16 @@ class Optics:
     def closed_shutter(self, ambient_c: float) -> float:
         """The shutter sits behind the optics, so their shading is not in it."""
         return float(self._spectrum.radiance(ambient_c + SELF_HEATING_K))
+
+    def interior(self, warmth: Warmth) -> Image | float:
+        """What an uncooled pixel gains from a housing that is warmer than it is itself."""
+        if self._uncooled is None:
+            return 0.0
+        housing, sensor = self._spectrum.radiance(warmth)
+        # The corners see less of the lens, and so more of the housing.
+        return np.asarray(
+            self._uncooled.interior * (1 + 0.1 * self._radius_squared) * (housing - sensor)
+        )
 
     def target_positions(self, look: int) -> list[tuple[int, int]]:
         """Where the point targets are in the `look`th stack of the sky."""

@@ -26,6 +26,7 @@ _BLINK_SIGMAS = 8.0
 _BLINK_CHANCE = 0.1  # of changing level, per frame
 _KNEE = 6  # The higher, the more sharply a well fills.
 _FLICKER_FRAMES = (2, 8, 32, 128)
+_RESISTANCE_PER_K = 0.025
 _TELEMETRY_MARK = 0xAA55
 
 
@@ -66,6 +67,9 @@ class Sensor:
             typical = settings.sensitivity * 1e3
             stretch = np.sqrt(tails / more.chisquare(tails, shape))
             self.gain = typical * (self.gain / (typical or 1)) ** stretch
+        self._warm_patterns = np.random.default_rng([seed, 6]).standard_normal(
+            (3, *shape), np.float32
+        )
         self.defects = self._choose_defects(random)
         self._plant_defects(random)
 
@@ -117,9 +121,25 @@ class Sensor:
                 total += size * pattern
         return total
 
-    def expose(self, irradiance: Image | float, integration_time_s: float) -> tuple[Image, Image]:
-        """Each pixel's level without noise or quantisation, and its temporal noise, in counts."""
-        charge = integration_time_s * (self.gain * irradiance + self.dark)
+    def _warmed(self, sensor_k: float) -> tuple[Image | float, Image | float]:
+        """The factor on the gains and the addition to the offsets, this far above the room."""
+        if (uncooled := self._settings.uncooled) is None:
+            return 1.0, 0.0
+        of_gain, of_offset, of_growth = self._warm_patterns.astype(np.float64)
+        factor = np.exp(uncooled.gain_per_kelvin / 100 * (1 + 0.05 * of_gain) * sensor_k)
+        slope = uncooled.offset_per_kelvin * (1 + uncooled.offset_spread / 100 * of_offset)
+        growth = _RESISTANCE_PER_K * (1 + 0.03 * of_growth)
+        return factor, slope * np.expm1(growth * sensor_k) / growth * (self._noise_factor > 0)
+
+    def expose(
+        self, irradiance: Image | float, integration_time_s: float, sensor_k: float = 0.0
+    ) -> tuple[Image, Image]:
+        """Each pixel's level without noise or quantisation, and its temporal noise, in counts.
+
+        `sensor_k` is how much warmer than in the room an uncooled sensor is.
+        """
+        factor, warmed_dn = self._warmed(sensor_k)
+        charge = integration_time_s * (self.gain * factor * irradiance + self.dark)
         # Past the top of its parabola a pixel is full, and does not come down again.
         charge = np.minimum(charge, self.full_scale / (2 * np.maximum(self.curvature, 1e-6)))
         electrons = self._settings.electrons_per_count
@@ -130,7 +150,7 @@ class Sensor:
             charge, shot = charge * keeps, shot * keeps ** (2 * _KNEE + 2)
         signal = charge * (1 - self.curvature * charge / self.full_scale)
         level, variance = (
-            self.offset + self._channel_gain * signal,
+            self.offset + warmed_dn + self._channel_gain * signal,
             self._settings.read_noise**2 + shot,
         )
         return level, np.sqrt(variance) * self._noise_factor

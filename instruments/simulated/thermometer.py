@@ -1,8 +1,9 @@
-"""A simulated thermometer, with one probe on the blackbody and one in the air."""
+"""A simulated thermometer, with probes on the blackbody, in the air and on an uncooled camera."""
 
 from typing import ClassVar
 
 from instruments.roles import Context, Thermometer
+from instruments.simulated.camera import SimulatedCamera
 from instruments.simulated.faults import FaultySettings, SimulatedLink
 from instruments.simulated.sources import present_temperature_c
 
@@ -32,7 +33,12 @@ class SimulatedThermometer(Thermometer):
 
     def read_temperatures(self) -> dict[str, float]:
         self._link.perform("read")
-        return {
+        probes = {
             "plate": present_temperature_c(self.context, "blackbody"),
             "air": present_temperature_c(self.context, "chamber"),
         }
+        camera = self.context.peers.get("camera")
+        housing_c = (
+            camera.read_housing_temperature() if isinstance(camera, SimulatedCamera) else None
+        )
+        return probes if housing_c is None else probes | {"housing": housing_c}

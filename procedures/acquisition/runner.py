@@ -20,13 +20,14 @@ from procedures.acquisition.fill import find_integration_time
 from procedures.acquisition.segments import Segments
 from procedures.acquisition.stacker import Draft, Stack, Stacker
 from procedures.acquisition.temperatures import Temperatures
-from procedures.acquisition.trial import try_times
+from procedures.acquisition.trial import try_readings, try_times
 from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.lookout import Lookout
 from procedures.axes import (
     SOURCE,
     Conditions,
 )
+from procedures.correction.operating_point import SENSOR
 from procedures.planning.expand import PlannedCapture
 from procedures.planning.timing import MOVED, Setpoints, Timing
 from procedures.recipe.steps import Settle
@@ -53,7 +54,8 @@ class Runner:
         self._confirm, self._segments = confirm, Segments(bench, segment)
         self._temperatures = Temperatures(bench, settle)
         self._timing = Timing(bench.spec, settle)
-        self._warm_up = settle.camera
+        self._warm_up, self._camera_settled = settle.camera, settle.camera_in_steps
+        self._camera_settled_at: Setpoints | None = None
         self._found_times_s = dict(found_times_s or {})
         self._source: Source | None = None
         self._exposure = Exposure(bench, own_time_s)
@@ -63,6 +65,10 @@ class Runner:
     def try_camera(self, captures: Sequence[PlannedCapture]) -> None:
         """Show that the camera can take some captures, before anything is set for them."""
         try_times(self._bench, self._exposure, captures)
+        needed = self._lookout.readings | (
+            {SENSOR} if any(c.settle_camera for c in captures) else set()
+        )
+        try_readings(self._bench, self._temperatures.read_camera(), needed)
 
     def run(
         self, captures: Sequence[PlannedCapture], open_draft: OpenDraft, segment: int
@@ -130,7 +136,9 @@ class Runner:
 
     def _start_towards(self, following: PlannedCapture) -> None:
         if following.prompt is None and following.conditions.source == self._source:
-            self._temperatures.start(Setpoints.of(following.conditions), ahead=True)
+            wanted = Setpoints.of(following.conditions)
+            paced = wanted._replace(chamber=None) if following.pace_k_per_s else wanted
+            self._temperatures.start(paced, ahead=True)
 
     def _prepare(self, planned: PlannedCapture) -> PlannedCapture:
         """Returns the capture with its integration time, if that had to be found."""
@@ -139,13 +147,16 @@ class Runner:
         self._face(conditions.along(SOURCE))
         if planned.prompt is not None:
             self._confirm(planned.prompt)
-        self._temperatures.start(wanted)
+        self._set_temperatures(planned)
         searching = planned.search is not None and planned.search not in self._found_times_s
         self._move(replace(conditions, shield=None, shutter=None) if searching else conditions)
-        if self._warm_up:
+        ambient = wanted._replace(blackbody=None)
+        if self._warm_up or (planned.settle_camera and ambient != self._camera_settled_at):
             self._temperatures.settle(wanted)
-            self._temperatures.warm_up_camera(self._warm_up)
-            self._warm_up = None
+            self._temperatures.settle_camera(self._camera_settled)
+            self._warm_up, self._camera_settled_at = None, ambient
+        elif ambient != self._camera_settled_at:
+            self._camera_settled_at = None
         if planned.wait_s or searching:
             self._temperatures.settle(wanted)
             self._temperatures.wait(planned.wait_s, wanted)
@@ -160,6 +171,20 @@ class Runner:
             self._found_times_s[planned.search] = found_s
             self._move(conditions)
         return self._with_found_time(planned)
+
+    def _set_temperatures(self, planned: PlannedCapture) -> None:
+        """Send the setpoints. In a ramp, return when the chamber's has reached the capture's."""
+        wanted, temperatures = Setpoints.of(planned.conditions), self._temperatures
+        if not planned.pace_k_per_s or wanted.chamber is None:
+            temperatures.end_sweep()
+            temperatures.start(wanted)
+            return
+        start = wanted._replace(chamber=planned.paced_from_c)
+        is_on_the_ramp = temperatures.is_sent_to("chamber", start.chamber)
+        temperatures.start(start)
+        if not is_on_the_ramp:
+            temperatures.settle(start)  # A resumed run joins its ramp where it left it.
+        temperatures.sweep_chamber(wanted.chamber, planned.pace_k_per_s)
 
     def _with_found_time(self, planned: PlannedCapture) -> PlannedCapture:
         if planned.search is None or planned.search not in self._found_times_s:

@@ -73,6 +73,7 @@ class Stacker:
         """`before` holds the sources' readings. Also returns what went wrong with the bench."""
         wanted = Setpoints.of(planned.conditions)
         time_s = self._exposure.ensure(planned.conditions.integration_time_s)
+        camera_before = self._temperatures.read_camera()
         draft.restart()
         lines: defaultdict[str, list[Array]] = defaultdict(list)
 
@@ -95,7 +96,7 @@ class Stacker:
             with self._clock.shielded():
                 self._exposure.confirm()
                 after = self._temperatures.read(log=True)
-                camera_c = self._temperatures.read_camera()
+                camera_after = self._temperatures.read_camera()
             planes = reducer.finish()
         strays = list(self._temperatures.out_of_band(wanted, after).values())
         flaws = watch.strays or strays
@@ -105,12 +106,14 @@ class Stacker:
         if planned.conditions.source != "blackbody":
             before.pop("blackbody", None)
             after.pop("blackbody", None)
+        camera = {key: (camera_before.get(key, c) + c) / 2 for key, c in camera_after.items()}
         measured = Measured(
             blackbody_before_c=before.get("blackbody"),
             blackbody_after_c=after.get("blackbody"),
             chamber_before_c=before.get("chamber"),
             chamber_after_c=after.get("chamber"),
-            camera_c=camera_c,
+            camera_c=camera.get("camera"),
+            housing_c=camera.get("housing"),
             integration_time_s=time_s,
             started_s=started_s,
             ended_s=ended_s,

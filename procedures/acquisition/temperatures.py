@@ -7,6 +7,7 @@ from functools import partial
 from instruments.errors import InstrumentError
 from instruments.quantities import format_duration
 from instruments.roles import TemperatureSource, Thermometer
+from instruments.settings import suggest
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Reading, Settling, Waiting
 from procedures.planning.timing import Setpoints
@@ -16,6 +17,9 @@ _LONGEST_POLL_S = 1.0
 _SHORTEST_POLL_S = 0.1
 _LOG_EVERY_S = 5.0
 _RUNAWAY_K = 5.0
+_SWEEP_STEP_K = 0.2
+_FOLLOWING_K = 3.0
+"""In a ramp, a chamber that is further than this from its setpoint is waited for."""
 _GAP_S = 3.0
 """A reading that comes this much later than usual restarts a hold."""
 
@@ -26,6 +30,9 @@ class Temperatures:
     def __init__(self, bench: Bench, settle: Settle) -> None:
         self._bench, self._clock = bench, bench.clock
         self._settling = {"chamber": settle.chamber, "blackbody": settle}
+        self._chamber_settled = settle.chamber
+        self._following = settle.chamber.model_copy(update={"band": _FOLLOWING_K, "hold": 0.0})
+        self._housing_probe = bench.spec.camera.housing_probe
         self._poll_s = min(max(settle.hold / 10, _SHORTEST_POLL_S), _LONGEST_POLL_S)
         self._sources = {
             role: source
@@ -43,13 +50,16 @@ class Temperatures:
     def start(self, wanted: Setpoints, ahead: bool = False) -> None:
         """Send the setpoints that differ, without waiting. If `ahead`, skip manual sources."""
         for role, target_c in self._wanted(wanted).items():
-            source = self._sources[role]
-            if self._targets_c.get(role) != target_c and not (ahead and source.manual):
-                self._settled.discard(role)
-                self._bench.command(role, partial(source.set_temperature, target_c))
-                self._targets_c[role] = target_c
-                if source.panel_c is not None:
-                    self._bench.emit(Reading(role, source.panel_c))
+            if not (self.is_sent_to(role, target_c) or (ahead and self._sources[role].manual)):
+                self._send(role, target_c)
+
+    def _send(self, role: str, target_c: float) -> None:
+        source = self._sources[role]
+        self._settled.discard(role)
+        self._bench.command(role, partial(source.set_temperature, target_c))
+        self._targets_c[role] = target_c
+        if source.panel_c is not None:
+            self._bench.emit(Reading(role, source.panel_c))
 
     def panels(self) -> dict[str, float]:
         """What the operator read from the panels of manual sources."""
@@ -124,20 +134,54 @@ class Temperatures:
             self.out_of_band(wanted, self.read())
             self._clock.sleep(min(left_s, _LONGEST_POLL_S))
 
-    def warm_up_camera(self, rule: SlowSettling) -> None:
+    def sweep_chamber(self, target_c: float, pace_k_per_s: float) -> None:
+        """Move the chamber's setpoint in small steps. It is then following, and not settled."""
+        from_c = self._targets_c["chamber"]
+        self._settling["chamber"] = self._following
+        steps = math.ceil(abs(target_c - from_c) / _SWEEP_STEP_K - 1e-6)
+        began_s = self._clock.now()
+        for step in range(1, steps + 1):
+            # Many controllers take a setpoint only to a tenth of a degree.
+            at_c = (
+                target_c if step == steps else round(from_c + (target_c - from_c) * step / steps, 1)
+            )
+            self._send("chamber", at_c)
+            due_s = began_s + (at_c - from_c) / pace_k_per_s
+            while (left_s := due_s - self._clock.now()) > 1e-6:
+                if (reading_c := self.read().get("chamber")) is not None:
+                    self._bench.emit(
+                        Settling("chamber", reading_c, target_c, _FOLLOWING_K, 0.0, 0.0)
+                    )
+                self._clock.sleep(min(left_s, _LONGEST_POLL_S))
+
+    def is_sent_to(self, role: str, target_c: float | None) -> bool:
+        """Whether that is the setpoint last sent."""
+        return self._targets_c.get(role) == target_c
+
+    def end_sweep(self) -> None:
+        """From now on the chamber must settle again, even where it already is."""
+        if self._settling["chamber"] is self._following:
+            self._settling["chamber"] = self._chamber_settled
+            self._settled.discard("chamber")
+
+    def settle_camera(self, rule: SlowSettling) -> None:
         """Wait until the camera's own temperature has kept within the band for the hold time."""
         began_s = now_s = self._clock.now()
         steady: deque[tuple[float, float]] = deque()
         while True:
             self.read()
-            before_s, temperature_c, now_s = now_s, self.read_camera(), self._clock.now()
+            before_s, temperature_c, now_s = (
+                now_s,
+                self.read_camera().get("camera"),
+                self._clock.now(),
+            )
             if gap_s := self._gap_s(before_s, now_s):
                 steady.clear()
                 began_s += gap_s
             if temperature_c is None:
                 raise InstrumentError(
-                    f"{self._bench.camera.label}: reports no temperature, so settle.camera "
-                    "cannot be met; use a step's wait instead"
+                    f"{self._bench.camera.label}: reports no temperature, so the run cannot "
+                    "wait for it to settle; use a step's wait instead"
                 )
             steady.append((now_s, temperature_c))
             while any(abs(temperature_c - earlier_c) > rule.band for _, earlier_c in steady):
@@ -152,9 +196,30 @@ class Temperatures:
                 raise self._never_settled("camera", temperature_c, now_s - began_s)
             self._clock.sleep(self._poll_s)
 
-    def read_camera(self) -> float | None:
-        """The camera's own temperature, if it has a sensor."""
-        return self._bench.attempt("camera", self._bench.camera.read_temperature)
+    def read_camera(self) -> dict[str, float]:
+        """The temperatures of the camera's sensor and housing, as far as they can be read."""
+        return self._camera_readings(self._thermometer() if self._housing_probe else {})
+
+    def _camera_readings(self, probes: dict[str, float]) -> dict[str, float]:
+        camera, probe = self._bench.camera, self._housing_probe
+        if probe is not None and probe not in probes:
+            known = suggest(probe, probes) if probes else "the bench has no thermometer"
+            raise InstrumentError(
+                f"{camera.label}: its housing_probe {probe!r} is unknown: {known}"
+            )
+        readings = {
+            "camera": self._bench.attempt("camera", camera.read_temperature),
+            "housing": probes[probe]
+            if probe is not None
+            else self._bench.attempt("camera", camera.read_housing_temperature),
+        }
+        return {name: value for name, value in readings.items() if value is not None}
+
+    def _thermometer(self) -> dict[str, float]:
+        thermometer = self._bench.get("thermometer", Thermometer)
+        return (
+            self._bench.attempt("thermometer", thermometer.read_temperatures) if thermometer else {}
+        )
 
     def _read_sources(self) -> dict[str, float]:
         readings = {}
@@ -183,13 +248,9 @@ class Temperatures:
         }
 
     def _probes(self) -> dict[str, float]:
-        probes = {}
-        if (camera_c := self.read_camera()) is not None:
-            probes["camera"] = camera_c
-        if thermometer := self._bench.get("thermometer", Thermometer):
-            read = self._bench.attempt("thermometer", thermometer.read_temperatures)
-            probes |= {f"probe {name}": temperature_c for name, temperature_c in read.items()}
-        return probes
+        probes = self._thermometer()
+        named = {f"probe {name}": temperature_c for name, temperature_c in probes.items()}
+        return self._camera_readings(probes) | named
 
     def _guard(self, role: str, temperature_c: float) -> None:
         """End the run if a source climbs past its limit. One that was found hot may cool down."""

@@ -1,16 +1,18 @@
 """A few frames, to show that the camera works before anything depends on it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
+from instruments.errors import InstrumentError
 from instruments.roles import Frame
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import CameraTried, Noticed
 from procedures.acquisition.exposure import Exposure
 from procedures.axes import INTEGRATION_TIME
 from procedures.captures import UNCHANGED
+from procedures.correction.operating_point import HOUSING, SENSOR, Coordinate
 from procedures.planning.expand import PlannedCapture
 
 _FRAMES = 8
@@ -69,3 +71,18 @@ def try_times(bench: Bench, exposure: Exposure, captures: Sequence[PlannedCaptur
         bench.emit(bench.attempt("camera", partial(trial, time_s)))
     # The first capture makes its own setting, as if there had been no trial.
     exposure.set_again()
+
+
+def try_readings(
+    bench: Bench, readings: Mapping[str, float], needed: Collection[Coordinate]
+) -> None:
+    """Refuse a camera that does not give a temperature that the recipe depends on."""
+    for coordinate, name, remedy in (
+        (SENSOR, "camera", "Name its feature in the camera's profile"),
+        (HOUSING, "housing", "Fix a thermometer's probe to it, and name that as housing_probe"),
+    ):
+        if coordinate in needed and name not in readings:
+            raise InstrumentError(
+                f"{bench.camera.label}: the recipe needs {coordinate.words}, "
+                f"which the camera does not report. {remedy}."
+            )

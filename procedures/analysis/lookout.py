@@ -34,6 +34,8 @@ class Lookout:
     def __init__(self, recipe: Recipe, setup: Setup, plan: Sequence[Labelled]) -> None:
         self.setup, self.region = setup, region_of(recipe, setup)
         self._recipe, self._inside = recipe, rectangle_in(self.region)
+        self.readings = {one for method in recipe.tables.values() for one in method.readings()}
+        """The camera's own temperatures, without which a table would be lost."""
         self._seen: dict[int, Surveyed] = {}
         self._lost: set[str] = set()
         self._references = {

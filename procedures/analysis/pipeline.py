@@ -178,7 +178,11 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
     dn_per_k = mean_responsivity(or_none(found.response.responsivity), found.good)
     levels = or_none(found.response.levels)
     step, slope = (levels.step, dn_per_k(levels.low)) if levels else (None, None)
-    drift = notes.measured("drift", lambda: measure_drift(survey, found.good, step, slope))
+    drift = None
+    if recipe.tables and all(method.follows_the_camera for method in recipe.tables.values()):
+        notes.null(["drift"], "its tables follow the camera's temperature, so only checks show it")
+    else:
+        drift = notes.measured("drift", lambda: measure_drift(survey, found.good, step, slope))
     checks = _check_tables(fit, _taken(wanted), drift, dn_per_k, notes)
     unchecked = {
         name: why_unchecked(tables, checks[name], survey)

@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
-from math import prod
+from itertools import chain, cycle, product
+from math import copysign, prod
 from typing import Any
 
 from instruments.settings import suggest
-from procedures.axes import AXES, BLACKBODY, INTEGRATION_TIME, SOURCE, Axis, Conditions
+from procedures.axes import AXES, BLACKBODY, CHAMBER, INTEGRATION_TIME, SOURCE, Axis, Conditions
 from procedures.captures import UNCHANGED, Labelled
 from procedures.errors import InputError, Location
 from procedures.recipe.model import Recipe
@@ -29,6 +29,10 @@ class PlannedCapture(Labelled):
     search: int | None = None
     """Numbers a search by `fill`. Captures with one number share the time that the first finds."""
     step_index: int = 0
+    settle_camera: bool = False
+    pace_k_per_s: float | None = None
+    """The signed rate at which the chamber comes from `paced_from_c`. It is then not settled."""
+    paced_from_c: float | None = None
 
     def setting(self, axis: Axis) -> Hashable | None:
         """An axis that the plan does not set counts as unchanged, never as unknown."""
@@ -66,7 +70,8 @@ class _Expander:
         """The value that each axis takes in a step that does not name it."""
 
     def add(self, step: Step, index: int) -> None:
-        count = step.repeat * prod(len(step.values(axis)) or 1 for axis in AXES)
+        nested = [axis for axis in AXES if not (step.pace and axis is BLACKBODY)]
+        count = step.repeat * prod(len(step.values(axis)) or 1 for axis in nested)
         if len(self.captures) + count > MAX_CAPTURES:
             raise InputError(
                 f"passes the limit of {MAX_CAPTURES} captures in a plan", ("steps", index)
@@ -83,10 +88,17 @@ class _Expander:
             wait_s=step.wait,
             prompt=step.prompt,
             step_index=index,
+            settle_camera=step.settle_camera,
         )
         for conditions, search in list(self._sweep(step, ("steps", index))):
             for _ in range(step.repeat):
                 number = len(self.captures) + 1
+                from_c = self.captures[-1].conditions.chamber_c if self.captures else None
+                if step.pace and from_c is not None:
+                    # A further capture at one temperature is still on the ramp that led there.
+                    way = (conditions.chamber_c or 0.0) - from_c or template.pace_k_per_s or 0.0
+                    pace = copysign(step.pace, way) if way else None
+                    template = replace(template, pace_k_per_s=pace, paced_from_c=from_c)
                 self.captures.append(
                     replace(template, id=number, conditions=conditions, search=search)
                 )
@@ -107,8 +119,14 @@ class _Expander:
         }
 
     def _sweep(self, step: Step, where: Location) -> Iterator[tuple[Conditions, int | None]]:
-        swept = self._values(step)
-        for *values, exposure in product(*swept.values(), step.values(INTEGRATION_TIME) or [None]):
+        swept, exposures = self._values(step), step.values(INTEGRATION_TIME) or [None]
+        sweeps = [swept]
+        if step.pace:
+            visits = zip(swept[CHAMBER], cycle(swept[BLACKBODY]))
+            sweeps = [
+                swept | {CHAMBER: (at_c,), BLACKBODY: (source_c,)} for at_c, source_c in visits
+            ]
+        for *values, exposure in chain(*(product(*own.values(), exposures) for own in sweeps)):
             fields = {axis.field: value for axis, value in zip(swept, values, strict=True)}
             scene = Conditions(**fields)
             if scene.source != "blackbody":

@@ -62,11 +62,16 @@ def _stretches(captures: Sequence[PlannedCapture], returns: set[int]) -> Iterato
         for c in captures
         if c.search is not None and _place(c) != _place(finders[c.search])
     }
+    leads_in = {capture.id - 1 for capture in captures if capture.pace_k_per_s}
     stretch: Block = []
     for capture in captures:
         pauses = capture.wait_s or capture.prompt is not None
         last = stretch[-1] if stretch else capture
-        differs = _kind(capture) != _kind(last) or (capture.id in returns) != (last.id in returns)
+        differs = (
+            capture.id in leads_in
+            or _kind(capture) != _kind(last)
+            or (capture.id in returns) != (last.id in returns)
+        )
         if stretch and (pauses or differs or last.id in lent):
             yield stretch
             stretch = []
@@ -75,8 +80,13 @@ def _stretches(captures: Sequence[PlannedCapture], returns: set[int]) -> Iterato
 
 
 def _kind(capture: PlannedCapture) -> tuple[object, ...]:
-    """The source, and which axes the recipe has not set yet."""
-    return (capture.conditions.source, *(capture.setting(axis) == UNCHANGED for axis in AXES))
+    """The source, and which axes the recipe has not set yet. A ramp keeps its order whole."""
+    in_a_ramp = capture.pace_k_per_s and capture.id
+    return (
+        capture.conditions.source,
+        in_a_ramp,
+        *(capture.setting(axis) == UNCHANGED for axis in AXES),
+    )
 
 
 def _place(capture: PlannedCapture) -> Setpoints:

@@ -14,6 +14,7 @@ from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture, expand
 from procedures.planning.measurable import refuse_unmeasurable
 from procedures.planning.order import fastest
+from procedures.planning.thermal import check_designs, check_ramps
 from procedures.planning.timing import Setpoints, Timing
 from procedures.recipe.model import Recipe
 
@@ -63,6 +64,8 @@ def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
         *recipe.check_selectors(captures),
         *_condensation(captures, bench),
         *_short_timeout(captures, recipe, timing),
+        *check_ramps(captures, bench, timing),
+        *check_designs(recipe, captures),
     ]
     refuse_unmeasurable(recipe, captures, has_band)
     return Plan(tuple(captures), sum(timing.durations_s(captures)), tuple(warnings))

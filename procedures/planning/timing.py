@@ -32,12 +32,19 @@ class Setpoints(NamedTuple):
         )
 
 
+def sweep_s(capture: PlannedCapture) -> float:
+    """How long the chamber's setpoint takes to reach a capture of a ramp from the one before."""
+    from_c, to_c = capture.paced_from_c or 0.0, capture.conditions.chamber_c or 0.0
+    return (to_c - from_c) / capture.pace_k_per_s if capture.pace_k_per_s else 0.0
+
+
 class Timing:
     """Predicts bench time. The chamber, the blackbody and the movers all travel at once."""
 
     def __init__(self, bench: BenchSpec, settle: Settle) -> None:
         self._bench = bench
         self._settling = {"chamber": settle.chamber, "blackbody": settle}
+        self._camera_hold_s = settle.camera_in_steps.hold
         self._warm_up_s = settle.camera.hold if settle.camera else 0.0
 
     def settling_s(self, present: Setpoints, wanted: Setpoints) -> float:
@@ -55,6 +62,16 @@ class Timing:
             longest = max(longest, travel_s + settling.hold)
         return longest
 
+    def _arrival_s(self, capture: PlannedCapture, present: Setpoints) -> float:
+        wanted = Setpoints.of(capture.conditions)
+        if capture.pace_k_per_s:
+            return max(sweep_s(capture), self.settling_s(present, wanted._replace(chamber=None)))
+        moves = wanted.chamber != present.chamber
+        # How long the camera lags is not known, so only its hold is counted.
+        return self.settling_s(present, wanted) + self._camera_hold_s * (
+            capture.settle_camera and moves
+        )
+
     def durations_s(self, captures: Sequence[PlannedCapture]) -> list[float]:
         """The time for each capture, its moves included."""
         durations, present, last = [], Setpoints(), Conditions()
@@ -67,7 +84,7 @@ class Timing:
                 and now.stated(axis) != last.stated(axis)
             )
             period_s = max(1 / self._bench.camera.frame_rate, now.integration_time_s or 0.0)
-            settling_s = max(moving_s, self.settling_s(present, Setpoints.of(now)))
+            settling_s = max(moving_s, self._arrival_s(capture, present))
             durations.append(settling_s + capture.wait_s + capture.frames * period_s)
             present, last = present.then(Setpoints.of(now)), now
         if durations:

@@ -9,12 +9,12 @@ from instruments.quantities import (
     Duration,
     Positive,
     TemperatureDifference,
+    TemperatureRate,
     Whole,
 )
 from instruments.settings import Settings
-from procedures.axes import (
-    Sweep,
-)
+from procedures.axes import CHAMBER, Sweep
+from procedures.errors import InputError
 from procedures.sweeps import MAX_CAPTURES
 
 MAX_FRAMES = 1_000_000
@@ -66,12 +66,20 @@ class SlowSettling(Settling):
     timeout: Annotated[Duration, Positive] = 3 * 3600.0
 
 
+_CAMERA_SETTLED = SlowSettling.model_validate({"band": "0.05 K", "hold": "10 min"})
+
+
 class Settle(Settling):
     """How the blackbody settles, and within this how the chamber and the camera do."""
 
     chamber: SlowSettling = SlowSettling()
     camera: SlowSettling | None = None
     """Wait for the camera's own temperature to stop moving before the first capture."""
+
+    @property
+    def camera_in_steps(self) -> SlowSettling:
+        """What a step's `settle_camera` waits for."""
+        return self.camera or _CAMERA_SETTLED
 
 
 class Step(Sweep):
@@ -85,3 +93,15 @@ class Step(Sweep):
     """A soak once the step's first conditions are reached."""
     prompt: str | None = None
     """Shown to the operator before anything moves for this step."""
+    settle_camera: bool = False
+    """After each move of the chamber, wait for the camera's own temperature to stop moving."""
+    pace: TemperatureRate | None = None
+    """Sweep the chamber at this rate without settling, and take the blackbody's values in turn."""
+
+    @model_validator(mode="after")
+    def _pace_has_a_sweep(self) -> Self:
+        if self.pace and not self.values(CHAMBER):
+            raise InputError("needs the chamber temperatures that the step passes", ("pace",))
+        if self.pace and self.settle_camera:
+            raise InputError("a step either keeps a pace or lets the camera settle", ("pace",))
+        return self

@@ -1,4 +1,4 @@
-# A simulated uncooled camera, 384×288, whose offsets drift with time and ambient temperature.
+# A simulated uncooled camera, 384×288, whose counts follow its own temperature.
 camera: {driver: simulated, model: microbolometer}
 blackbody: {driver: simulated}
 shutter: {driver: simulated}

@@ -7,4 +7,5 @@ features:
   NUCMode: Manual # Here this is the shutter's schedule, and it has no Off.
 recorded: [CorrectionMask, SensorGainMode]
 temperature: {feature: SensorTemperature, unit: C}
+housing_temperature: {feature: HousingTemperature, unit: C} # Its unit is assumed.
 shutter: {feature: ShutterPosition, open: Open, closed: Close}

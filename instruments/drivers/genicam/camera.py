@@ -9,7 +9,7 @@ from instruments.drivers.genicam.exposure_link import ExposureLink
 from instruments.drivers.genicam.families import suggest_profile
 from instruments.drivers.genicam.features import Features
 from instruments.drivers.genicam.pixels import PIXEL_FORMATS
-from instruments.drivers.genicam.profile import ShutterProfile, Value
+from instruments.drivers.genicam.profile import ShutterProfile, TemperatureProfile, Value
 from instruments.drivers.genicam.settings import GenicamSettings
 from instruments.drivers.genicam.stream import BufferFormat, Stream
 from instruments.drivers.genicam.triggers import switch_triggers_off
@@ -101,7 +101,12 @@ class GenicamCamera(Camera):
         return None if time_s is None else tidy(time_s)
 
     def read_temperature(self) -> float | None:
-        sensor = self._profile.temperature
+        return self._read_c(self._profile.temperature)
+
+    def read_housing_temperature(self) -> float | None:
+        return self._read_c(self._profile.housing_temperature)
+
+    def _read_c(self, sensor: TemperatureProfile | None) -> float | None:
         if sensor is None or not self._features.has(sensor.feature):
             return None
         reading = float(self._features.read(sensor.feature))

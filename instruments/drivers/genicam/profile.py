@@ -104,6 +104,8 @@ class CameraProfile(Settings):
     """Leave it out if no feature sets the integration time."""
     temperature: TemperatureProfile | None = None
     """Leave it out if the camera reports no temperature."""
+    housing_temperature: TemperatureProfile | None = None
+    """Leave it out if the camera reports none for its housing."""
     shutter: ShutterProfile | None = None
     """Leave it out if the camera has no flag."""
     metadata_rows: Annotated[Whole, Field(ge=0)] = 0

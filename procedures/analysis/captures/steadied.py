@@ -87,7 +87,9 @@ class Steadier:
         survey = replace(self._survey, captures=seen)
         relate(survey, evidence.setup.polarity, spectrum, within)
         captures = [one.capture for one in seen.values()]
-        view = _Steadied(evidence.setup, captures, attachments=evidence.attachments, labelled=evidence)
+        view = _Steadied(
+            evidence.setup, captures, attachments=evidence.attachments, labelled=evidence
+        )
         return view, survey
 
     def _level(self, capture: Capture) -> float:

@@ -1,0 +1,92 @@
+"""What a plan can already tell of ramps, and of tables over the camera's temperature."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from instruments.quantities import format_duration
+from instruments.roles import SourceSettings
+from procedures.errors import InputError
+from procedures.methods.fitting import Refused
+from procedures.methods.temperature_compensated import TemperatureCompensated
+from procedures.methods.thermal_design import Design, refuse_one_way
+from procedures.planning.bench_spec import BenchSpec
+from procedures.planning.expand import PlannedCapture
+from procedures.planning.timing import Setpoints, Timing, sweep_s
+from procedures.recipe.model import Recipe
+
+_SLOWER = 1.25
+
+
+def check_ramps(captures: Sequence[PlannedCapture], bench: BenchSpec, timing: Timing) -> list[str]:
+    """Refuse a pace that the chamber cannot keep. Warns if the blackbody would slow it."""
+    chamber, warnings = bench.settings_of("chamber", SourceSettings), []
+    for before, capture in pairwise(captures):
+        if not (chamber and capture.pace_k_per_s and sweep_s(capture)):
+            continue
+        where = ("steps", capture.step_index, "pace")
+        if bench.drivers["chamber"].manual:
+            raise InputError("a chamber that is worked by hand cannot keep a pace", where)
+        most = chamber.heating_rate if _direction(capture) > 0 else chamber.cooling_rate
+        if abs(capture.pace_k_per_s) > most:
+            raise InputError(f"is faster than the chamber's rate of {60 * most:g} K/min", where)
+        levels = (Setpoints(blackbody=c.conditions.blackbody_c) for c in (before, capture))
+        if (needed_s := timing.settling_s(*levels)) > _SLOWER * sweep_s(capture):
+            warnings.append(
+                f"Step {capture.step!r} will fall behind its pace: its captures are "
+                f"{format_duration(sweep_s(capture))} apart, but the blackbody needs "
+                f"{format_duration(needed_s)}. Widen the chamber's step."
+            )
+    return warnings[:1]
+
+
+def check_designs(recipe: Recipe, captures: Sequence[PlannedCapture]) -> Iterator[str]:
+    """Refuse a table whose captures cannot determine it, taking the camera to be at the chamber's
+    temperature. Yields warnings."""
+    for name, method in recipe.tables.items():
+        if not isinstance(method, TemperatureCompensated):
+            continue
+        where = ("tables", name)
+        own = method.pick(captures, where)[None]["captures"]
+        try:
+            _require(method, own, has_levels=True)
+            if shutters := method.shutters(captures, where):
+                _require(method, shutters, has_levels=False)
+        except Refused as refusal:
+            raise InputError(f"{method.method} cannot be fitted: {refusal}", where) from refusal
+        if any(c.pace_k_per_s for c in own) and not method.housing:
+            yield (
+                f"Table {name!r} is fitted on ramps without `housing: true`, so it cannot hold "
+                "while the camera warms or cools."
+            )
+        if not any(c.pace_k_per_s or c.settle_camera or c.wait_s for c in own):
+            yield (
+                f"The camera may still be moving in the soaks of table {name!r}. "
+                "Give their step `settle_camera: true`."
+            )
+
+
+def _require(
+    method: TemperatureCompensated, captures: Sequence[PlannedCapture], has_levels: bool
+) -> None:
+    if any(capture.conditions.chamber_c is None for capture in captures):
+        raise Refused("each of its captures needs a chamber temperature")
+    directions = np.array([_direction(capture) for capture in captures])
+    if np.mean(directions != 0) > 0.5 and len(set(directions) - {0}) == 1:
+        refuse_one_way(int(np.sign(directions.sum())))
+    sensor_c = np.array([capture.conditions.chamber_c for capture in captures])
+    source_c = np.array([capture.conditions.blackbody_c or 0.0 for capture in captures])
+    levels = np.interp(source_c, (source_c.min(), source_c.max()), (-1, 1)) if has_levels else None
+    design = Design(sensor_c, sensor_c + directions if method.housing else None, levels)
+    try:
+        design.require(method.degrees)
+    except Refused as refusal:
+        if has_levels:
+            raise
+        raise Refused(f"its shutter captures will not do: {refusal}") from refusal
+
+
+def _direction(capture: PlannedCapture) -> int:
+    """1 in a ramp that rises, −1 in one that falls, and else 0."""
+    return int(np.sign(capture.pace_k_per_s or 0))
