@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,6 +19,7 @@ from procedures.analysis.pipeline import fit, measure
 from procedures.analysis.summary import Provenance
 from procedures.axes import Conditions
 from procedures.captures import Capture
+from procedures.correction.calibration import Calibration
 from procedures.recipe.model import Recipe
 from station.inputs.document import Document
 
@@ -139,13 +141,13 @@ def captures_of(*takes):
 
 
 def analysed(recipe, *takes, attachments=None, **setup):
-    """Analyse arrays in memory."""
-    captures = captures_of(*takes)
+    """Analyse arrays in memory, or captures of them."""
+    captures = list(takes) if isinstance(takes[0], Capture) else captures_of(*takes)
     evidence = Evidence(
         Setup(captures[0].mean.shape, **setup), captures, attachments=attachments or {}
     )
     made = fit(recipe_of(recipe), evidence)
-    summary = measure(made, PROVENANCE)
+    summary = measure(made, replace(PROVENANCE, bits=setup.get("bits")))
     return SimpleNamespace(
         figures=summary.as_json(),
         tables=made.fitted.tables,
@@ -154,6 +156,17 @@ def analysed(recipe, *takes, attachments=None, **setup):
         region=made.found.survey.region,
         maps={name: one.image for name, one in made.maps._asdict().items()},
         radiometry=made.radiometry,
+        calibration=Calibration(
+            made.fitted.tables,
+            made.found.flags,
+            made.found.survey.region,
+            "median",
+            "",
+            False,
+            {},
+            summary.as_json(),
+            radiometry=made.radiometry,
+        ),
     )
 
 

@@ -17,6 +17,7 @@ from procedures.acquisition.events import (
 )
 from procedures.acquisition.exposure import Exposure
 from procedures.acquisition.fill import find_integration_time
+from procedures.acquisition.probes import read_camera
 from procedures.acquisition.segments import Segments
 from procedures.acquisition.stacker import Draft, Stack, Stacker
 from procedures.acquisition.temperatures import Temperatures
@@ -68,7 +69,7 @@ class Runner:
         needed = self._lookout.readings | (
             {SENSOR} if any(c.settle_camera for c in captures) else set()
         )
-        try_readings(self._bench, self._temperatures.read_camera(), needed)
+        try_readings(self._bench, read_camera(self._bench), needed)
 
     def run(
         self, captures: Sequence[PlannedCapture], open_draft: OpenDraft, segment: int

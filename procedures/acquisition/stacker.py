@@ -14,6 +14,7 @@ from procedures.acquisition.events import (
     Grabbing,
 )
 from procedures.acquisition.exposure import Exposure
+from procedures.acquisition.probes import read_camera
 from procedures.acquisition.segments import Segments
 from procedures.acquisition.stack_watch import StackWatch
 from procedures.acquisition.temperatures import Temperatures
@@ -73,7 +74,7 @@ class Stacker:
         """`before` holds the sources' readings. Also returns what went wrong with the bench."""
         wanted = Setpoints.of(planned.conditions)
         time_s = self._exposure.ensure(planned.conditions.integration_time_s)
-        camera_before = self._temperatures.read_camera()
+        camera_before = read_camera(self._bench)
         draft.restart()
         lines: defaultdict[str, list[Array]] = defaultdict(list)
 
@@ -96,7 +97,7 @@ class Stacker:
             with self._clock.shielded():
                 self._exposure.confirm()
                 after = self._temperatures.read(log=True)
-                camera_after = self._temperatures.read_camera()
+                camera_after = read_camera(self._bench)
             planes = reducer.finish()
         strays = list(self._temperatures.out_of_band(wanted, after).values())
         flaws = watch.strays or strays

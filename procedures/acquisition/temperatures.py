@@ -6,16 +6,19 @@ from functools import partial
 
 from instruments.errors import InstrumentError
 from instruments.quantities import format_duration
-from instruments.roles import TemperatureSource, Thermometer
-from instruments.settings import suggest
+from instruments.roles import TemperatureSource
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Reading, Settling, Waiting
+from procedures.acquisition.probes import read_camera, read_probes
 from procedures.planning.timing import Setpoints
 from procedures.recipe.steps import Settle, SlowSettling
+from procedures.recipe.steps import Settling as SettlingRule
 
 _LONGEST_POLL_S = 1.0
 _SHORTEST_POLL_S = 0.1
 _LOG_EVERY_S = 5.0
+_SLOW_POLL_S, _SLOW_LOG_S = 5.0, 30.0
+"""For the hours in which only the chamber or the camera is waited for."""
 _RUNAWAY_K = 5.0
 _SWEEP_STEP_K = 0.2
 _FOLLOWING_K = 3.0
@@ -32,7 +35,6 @@ class Temperatures:
         self._settling = {"chamber": settle.chamber, "blackbody": settle}
         self._chamber_settled = settle.chamber
         self._following = settle.chamber.model_copy(update={"band": _FOLLOWING_K, "hold": 0.0})
-        self._housing_probe = bench.spec.camera.housing_probe
         self._poll_s = min(max(settle.hold / 10, _SHORTEST_POLL_S), _LONGEST_POLL_S)
         self._sources = {
             role: source
@@ -65,12 +67,12 @@ class Temperatures:
         """What the operator read from the panels of manual sources."""
         return {role: s.panel_c for role, s in self._sources.items() if s.panel_c is not None}
 
-    def read(self, log: bool = False) -> dict[str, float]:
+    def read(self, log: bool = False, slow: bool = False) -> dict[str, float]:
         """Each source's temperature. Every few seconds, or on demand, everything is logged."""
         began_s = self._clock.now()
         readings = self._read_sources()
-        if log or self._log_is_due():
-            self._log(readings | self._probes())
+        if log or self._log_is_due(_SLOW_LOG_S if slow else _LOG_EVERY_S):
+            self._log(readings | read_probes(self._bench))
             self._reading_takes_s = min(self._reading_takes_s, self._clock.now() - began_s)
         return readings
 
@@ -98,9 +100,11 @@ class Temperatures:
         began_s = now_s = self._clock.now()
         entered_s: dict[str, float] = {}
         unsettled_s: dict[str, float] = {}
+        poll_s = self._poll_s
         while True:
-            before_s, readings, now_s = now_s, self.read(), self._clock.now()
-            if gap_s := self._gap_s(before_s, now_s):
+            before_s, readings = now_s, self.read(slow=poll_s > _LONGEST_POLL_S)
+            now_s = self._clock.now()
+            if gap_s := self._gap_s(before_s + poll_s, now_s):
                 # Unobserved time counts neither towards the hold nor towards the timeout.
                 entered_s.clear()
                 unsettled_s = {role: since_s + gap_s for role, since_s in unsettled_s.items()}
@@ -124,7 +128,11 @@ class Temperatures:
                     raise self._never_settled(role, readings[role], now_s - began_s)
             if self._settled.issuperset(moving):
                 return readings
-            self._clock.sleep(self._poll_s)
+            only_the_chamber = set(moving) - self._settled == {"chamber"}
+            poll_s = (
+                self._slow_poll_s(self._settling["chamber"]) if only_the_chamber else self._poll_s
+            )
+            self._clock.sleep(poll_s)
 
     def wait(self, wait_s: float, wanted: Setpoints) -> None:
         """Let time pass, keeping the log. A source that leaves its band must settle again."""
@@ -148,11 +156,11 @@ class Temperatures:
             self._send("chamber", at_c)
             due_s = began_s + (at_c - from_c) / pace_k_per_s
             while (left_s := due_s - self._clock.now()) > 1e-6:
-                if (reading_c := self.read().get("chamber")) is not None:
+                if (reading_c := self.read(slow=True).get("chamber")) is not None:
                     self._bench.emit(
                         Settling("chamber", reading_c, target_c, _FOLLOWING_K, 0.0, 0.0)
                     )
-                self._clock.sleep(min(left_s, _LONGEST_POLL_S))
+                self._clock.sleep(min(left_s, _SLOW_POLL_S))
 
     def is_sent_to(self, role: str, target_c: float | None) -> bool:
         """Whether that is the setpoint last sent."""
@@ -168,14 +176,15 @@ class Temperatures:
         """Wait until the camera's own temperature has kept within the band for the hold time."""
         began_s = now_s = self._clock.now()
         steady: deque[tuple[float, float]] = deque()
+        poll_s = self._slow_poll_s(rule)
         while True:
-            self.read()
+            self.read(slow=True)
             before_s, temperature_c, now_s = (
                 now_s,
-                self.read_camera().get("camera"),
+                read_camera(self._bench).get("camera"),
                 self._clock.now(),
             )
-            if gap_s := self._gap_s(before_s, now_s):
+            if gap_s := self._gap_s(before_s + poll_s, now_s):
                 steady.clear()
                 began_s += gap_s
             if temperature_c is None:
@@ -184,7 +193,7 @@ class Temperatures:
                     "wait for it to settle; use a step's wait instead"
                 )
             steady.append((now_s, temperature_c))
-            while any(abs(temperature_c - earlier_c) > rule.band for _, earlier_c in steady):
+            while any(abs(temperature_c - earlier_c) > rule.band + 1e-9 for _, earlier_c in steady):
                 steady.popleft()
             held_s = now_s - steady[0][0]
             self._bench.emit(
@@ -194,32 +203,7 @@ class Temperatures:
                 return
             if now_s - began_s > rule.timeout:
                 raise self._never_settled("camera", temperature_c, now_s - began_s)
-            self._clock.sleep(self._poll_s)
-
-    def read_camera(self) -> dict[str, float]:
-        """The temperatures of the camera's sensor and housing, as far as they can be read."""
-        return self._camera_readings(self._thermometer() if self._housing_probe else {})
-
-    def _camera_readings(self, probes: dict[str, float]) -> dict[str, float]:
-        camera, probe = self._bench.camera, self._housing_probe
-        if probe is not None and probe not in probes:
-            known = suggest(probe, probes) if probes else "the bench has no thermometer"
-            raise InstrumentError(
-                f"{camera.label}: its housing_probe {probe!r} is unknown: {known}"
-            )
-        readings = {
-            "camera": self._bench.attempt("camera", camera.read_temperature),
-            "housing": probes[probe]
-            if probe is not None
-            else self._bench.attempt("camera", camera.read_housing_temperature),
-        }
-        return {name: value for name, value in readings.items() if value is not None}
-
-    def _thermometer(self) -> dict[str, float]:
-        thermometer = self._bench.get("thermometer", Thermometer)
-        return (
-            self._bench.attempt("thermometer", thermometer.read_temperatures) if thermometer else {}
-        )
+            self._clock.sleep(poll_s)
 
     def _read_sources(self) -> dict[str, float]:
         readings = {}
@@ -230,27 +214,25 @@ class Temperatures:
                 self._guard(role, readings[role])
         return readings
 
-    def _log_is_due(self) -> bool:
-        return self._clock.now() - self._logged_s >= _LOG_EVERY_S
+    def _log_is_due(self, every_s: float = _LOG_EVERY_S) -> bool:
+        return self._clock.now() - self._logged_s >= every_s
 
     def _log(self, readings: dict[str, float]) -> None:
         self._logged_s = self._clock.now()
         for channel, temperature_c in readings.items():
             self._bench.emit(Reading(channel, temperature_c))
 
-    def _gap_s(self, before_s: float, now_s: float) -> float:
-        """The time between two readings that neither covers. Slow instruments are allowed for."""
-        return max(now_s - before_s - self._poll_s - self._reading_takes_s - _GAP_S, 0.0)
+    def _slow_poll_s(self, rule: SettlingRule) -> float:
+        return max(min(rule.hold / 60, _SLOW_POLL_S), self._poll_s)
+
+    def _gap_s(self, due_s: float, now_s: float) -> float:
+        """How late a reading came, with nothing observed. Slow instruments are allowed for."""
+        return max(now_s - due_s - self._reading_takes_s - _GAP_S, 0.0)
 
     def _wanted(self, wanted: Setpoints) -> dict[str, float]:
         return {
             role: target_c for role, target_c in wanted._asdict().items() if target_c is not None
         }
-
-    def _probes(self) -> dict[str, float]:
-        probes = self._thermometer()
-        named = {f"probe {name}": temperature_c for name, temperature_c in probes.items()}
-        return self._camera_readings(probes) | named
 
     def _guard(self, role: str, temperature_c: float) -> None:
         """End the run if a source climbs past its limit. One that was found hot may cool down."""

@@ -1,5 +1,6 @@
 """The whole analysis, in order: `fit` makes a calibration's parts, and `measure` judges them."""
 
+from procedures.analysis.tables.cautions import warn_of_refreshes
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -287,6 +288,7 @@ def _check_tables(
     checks = verifier.checks(fit.fitted, captures, notes, closing)
     warn_of_drift(drift, fit.fitted, checks, survey, notes)
     warn_of_operating_points(fit.fitted, checks, survey, notes)
+    warn_of_refreshes(checks, notes)
     if "nu" in recipe.limits:
         warn_of_nu(checks, survey, fit.spectrum, dn_per_k, notes)
     return checks

@@ -15,6 +15,7 @@ Degrees = tuple[int | None, int | None, int | None]
 
 _LEAST_SPAN_K = 2.0
 _CHOICES = (range(1, 7), range(3), range(1, 4))
+_HIGHEST_UNTRIED = 4
 _BANDS = 9
 _LEAST_LAG_K = 0.1
 """The rms by which the housing must stray from the sensor, for its term to be seen."""
@@ -151,18 +152,22 @@ class Design:
         # A further term must earn its place, so each costs a hundredth of the error.
         best = min(tried, key=lambda b: tried[b] * 1.01 ** (b.offsets + b.housings + b.gains))
         # With few soaks, leaving one out cannot try the highest degree that they determine.
-        higher = replace(best, offsets=best.offsets + 1)
-        return higher if errors.get(higher) == np.inf and higher.offsets <= 5 else best
+        for higher in ({"offsets": best.offsets + 1}, {"gains": best.gains + 1}):
+            candidate = replace(best, **higher)
+            untried = errors.get(replace(fewest, **higher)) == np.inf and candidate in errors
+            best = candidate if untried and candidate.offsets <= _HIGHEST_UNTRIED + 1 else best
+        return best
 
 
 def _left_out(matrix: Floats, groups: Sequence[Mask], products: Floats) -> float:
     """The summed squares of the errors at each group, when the fit is made without it."""
     total = 0.0 if groups else np.inf
     for group in groups:
-        sizes = np.linalg.svd(matrix[~group], compute_uv=False)
-        if len(sizes) < matrix.shape[1] or sizes[-1] < 2e-3 * sizes[0]:
+        weights = matrix[group] @ np.linalg.pinv(matrix[~group])
+        is_open = np.linalg.matrix_rank(matrix[~group]) < matrix.shape[1]
+        if is_open or np.linalg.norm(weights, axis=1).max() > REFUSED_NOISE_GAIN:
             return np.inf
         errors = np.eye(len(matrix))[group]
-        errors[:, ~group] -= matrix[group] @ np.linalg.pinv(matrix[~group])
+        errors[:, ~group] -= weights
         total += float(np.sum(errors @ products * errors))
     return total

@@ -66,7 +66,7 @@ class SlowSettling(Settling):
     timeout: Annotated[Duration, Positive] = 3 * 3600.0
 
 
-_CAMERA_SETTLED = SlowSettling.model_validate({"band": "0.05 K", "hold": "10 min"})
+_CAMERA_SETTLED = SlowSettling.model_validate({"band": "0.1 K", "hold": "10 min"})
 
 
 class Settle(Settling):

@@ -1,5 +1,6 @@
 """Warnings about what a table's checks and limits do not show."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 from instruments.planck import Spectrum
@@ -115,3 +116,19 @@ def warn_of_nu(
                 about=list(checks),
             )
             return
+
+
+def warn_of_refreshes(checks: Mapping[str, Sequence[Check]], notes: Notes) -> None:
+    """Say where a refresh leaves far more pattern than the table does without it."""
+    for name, own in checks.items():
+        for check in own:
+            before_dn, after_dn = check.residual_dn or 0.0, check.refreshed_residual_dn or 0.0
+            if after_dn > max(2 * before_dn, check.temporal_noise_dn or math.inf):
+                notes.warn(
+                    f"Refreshing makes table {name!r} worse: capture {check.capture} has "
+                    f"{after_dn:.3g} counts of pattern after a refresh from capture "
+                    f"{check.refreshed_by}, and {before_dn:.3g} without. A lens cap may be uneven, "
+                    "or the shutter at a temperature that the table has not seen.",
+                    about=[name],
+                )
+                break
