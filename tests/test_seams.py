@@ -18,7 +18,7 @@ from procedures.errors import InputError
 from procedures.methods.base import Method
 from procedures.methods.registry import METHODS
 from station.cli import app
-from station.cli.apply import FLAGS
+from station.cli.table_inputs import FLAGS
 from station.store.calibration_file import save_calibration
 from tests.support import ROOT, bench_text, simulate, write
 
@@ -30,7 +30,12 @@ TWO_VALUES = {
     "shutter": ("open", "closed"),
     "integration_time": ("1 ms", "2 ms"),
 }
-FAR_OUTSIDE = {"integration_time_s": (9e-3, "9 ms"), "ambient_c": (70.0, "70 C")}
+FAR_OUTSIDE = {
+    "integration_time_s": (9e-3, "9 ms"),
+    "ambient_c": (70.0, "70 C"),
+    "sensor_c": (70.0, "70 C"),
+    "housing_c": (70.0, "70 C"),
+}
 """A value of each coordinate at which no table here is fitted, as a number and as a flag's text."""
 
 each_axis = pytest.mark.parametrize("axis", AXES, ids=lambda axis: axis.name)
@@ -85,7 +90,7 @@ def folder(tmp_path_factory):
     steps: [{name: a, chamber: 20 C, blackbody: [20 C, 30 C, 40 C], integration_time: [1 ms, 2 ms]}]
     tables: {main: {method: response_surface, captures: a}}
     """
-    bench = bench_text(more="chamber: {driver: simulated}")
+    bench = bench_text("uncooled: {}", more="chamber: {driver: simulated}")
     return simulate(tmp_path_factory.mktemp("seams"), recipe, bench).folder
 
 

@@ -1,6 +1,5 @@
 """The whole analysis, in order: `fit` makes a calibration's parts, and `measure` judges them."""
 
-from procedures.analysis.tables.cautions import warn_of_refreshes
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -52,7 +51,12 @@ from procedures.analysis.summary import (
     TableResult,
     UniformityFigures,
 )
-from procedures.analysis.tables.cautions import warn_of_drift, warn_of_nu, warn_of_operating_points
+from procedures.analysis.tables.cautions import (
+    warn_of_drift,
+    warn_of_nu,
+    warn_of_operating_points,
+    warn_of_refreshes,
+)
 from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.coverage import why_unchecked
 from procedures.analysis.tables.fit import Fitted, fit_tables, picked_captures

@@ -395,23 +395,12 @@ class Summary(Provenance):
             found.append(f"Table {table!r} rests on capture {spoilt[0]}, which cannot be trusted.")
         return found
 
-    def with_refresh(self, refresh: Refresh, warnings: list[str]) -> "Summary":
-        """The summary of the same calibration, after one of its tables was refreshed."""
-        name, table = refresh.table, self.tables[refresh.table]
-        said = (
-            f"Table {name!r} has been refreshed. Its checks and the verdict are from before that."
-        )
-        return replace(
-            self,
-            refreshes=[*self.refreshes, refresh],
-            warnings=list(dict.fromkeys([*self.warnings, said, *warnings])),
-            tables=self.tables
-            | {
-                name: replace(
-                    table, warnings=list(dict.fromkeys([*table.warnings, said, *warnings]))
-                )
-            },
-        )
+    def with_warnings(self, name: str, warnings: list[str]) -> "Summary":
+        """A copy with further warnings, which bear on one table."""
+        table = self.tables[name]
+        table = replace(table, warnings=list(dict.fromkeys([*table.warnings, *warnings])))
+        every = list(dict.fromkeys([*self.warnings, *warnings]))
+        return replace(self, warnings=every, tables=self.tables | {name: table})
 
     def why_missing(self, key: str) -> str | None:
         """The reason given for a figure, or else for the section that it belongs to."""

@@ -61,7 +61,7 @@ def _cautions(a: Calibration, b: Calibration) -> list[str]:
     serial_a, serial_b = a.camera.get("serial"), b.camera.get("serial")
     if None not in (serial_a, serial_b) and serial_a != serial_b:
         cautions.append(f"The serial numbers differ: A is of {serial_a!r} and B of {serial_b!r}.")
-    if a.session_id == b.session_id:
+    if a.session_id == b.session_id and before.refreshes == after.refreshes:
         cautions.append("A and B come from the same session.")
     if before.created > after.created:
         cautions.append("A was made after B; give the earlier first.")

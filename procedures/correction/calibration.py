@@ -17,7 +17,7 @@ from procedures.arrays import Array, Mask, span
 from procedures.correction.conversion import Conversion
 from procedures.correction.corrector import Corrector, as_stack, kept
 from procedures.correction.fresh_frames import KnownCamera, Refreshed
-from procedures.correction.operating_point import OperatingPoint
+from procedures.correction.operating_point import TIME, OperatingPoint
 from procedures.correction.radiometry import RadiometricFit
 from procedures.correction.readings import read_point
 from procedures.correction.refresh import Fresh
@@ -165,8 +165,15 @@ class Calibration:
         warn(made.warnings)
         now = datetime.now(UTC).isoformat(timespec="seconds")
         refresh = Refresh(tables.name, now, list(fresh), made.drift_dn)
-        summary = self.typed_summary.with_refresh(refresh, made.warnings).as_json()
-        return replace(self, tables={**self.tables, tables.name: made.tables}, summary=summary)
+        note = f"Table {tables.name!r} has been refreshed. Its checks are from before that."
+        if (time_s := point.integration_time_s) and (
+            TIME in tables.form.needs or tables.per == "integration_time"
+        ):
+            note += f" Away from {TIME.describe(time_s)}, any drift of the dark current is left in."
+        summary = self.typed_summary.with_warnings(tables.name, [note, *made.warnings])
+        summary = replace(summary, refreshes=[*summary.refreshes, refresh])
+        renewed = {**self.tables, tables.name: made.tables}
+        return replace(self, tables=renewed, summary=summary.as_json())
 
     @cached_property
     def _corrector(self) -> Corrector:

@@ -60,6 +60,11 @@ class KnownCamera:
 
         The drift is in raw counts, so what one member of a set shows holds for all of them.
         """
+        if "shutter" in fresh and not tables.members[0].knows_its_shutter:
+            raise InputError(
+                f"table {tables.name!r} ({tables.method}) takes no shutter frames, because its "
+                "recipe entry has no `shutter`. Frames of a lens cap can be given as the flat"
+            )
         total, warnings = np.zeros(self.good.shape), []
         for kind, frames in fresh.items():
             mean, readable = self._average(frames, kind)

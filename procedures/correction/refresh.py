@@ -29,11 +29,6 @@ def measure_drift(
     good: Mask,
 ) -> Floats:
     """δ, which is 0 at the pixels that are not good. Raises InputError."""
-    if kind == "shutter" and not member.knows_its_shutter:
-        raise InputError(
-            f"table {tables.name!r} ({tables.method}) takes no shutter frames, because its recipe "
-            "entry has no `shutter`. Frames of a lens cap can be given as the flat"
-        )
     curve = tables.curve(member, point, companions, good)
     wanted: Floats | float
     with np.errstate(all="ignore"):

@@ -15,7 +15,14 @@ from procedures.recipe.limits import FIGURES, OfCamera, OfCapture, OfCheck
 from procedures.recipe.model import Recipe
 from procedures.selectors import select
 
-_PER_KELVIN = {"residual_temperature", "responsivity", "netd", "netd_without_drift", "netd_pixels"}
+_PER_KELVIN = {
+    "residual_temperature",
+    "refreshed_residual_temperature",
+    "responsivity",
+    "netd",
+    "netd_without_drift",
+    "netd_pixels",
+}
 _OF_NOISE = {"netd", "netd_without_drift"}
 _OF_A_CHECKS_NOISE = {"total_noise", "temporal_noise", "spatial_noise", "correctability"}
 _OF_LONG_STACKS = {"noisy_pixels", "netd_pixels", "blinking_pixels"}
@@ -92,8 +99,20 @@ def _of_a_table(
         yield f"a verifying capture clear of the references of table {table!r}"
     elif name in _OF_A_CHECKS_NOISE and all(check.frames < 2 for check in checks):
         yield "a verifying capture of two frames or more"
+    elif name == "refreshed_residual_temperature" and not _can_refresh(recipe, table, captures):
+        yield (
+            f"a lens cap, or a closed shutter besides those that table {table!r} names as `shutter`"
+        )
     elif name == "scr" and all(check.conditions.uniform for check in checks):
         yield "a verifying capture of a sky or a scene"
+
+
+def _can_refresh(recipe: Recipe, table: str, captures: Sequence[PlannedCapture]) -> bool:
+    method = recipe.tables[table]
+    stored = method.shutters(captures, ("tables", table))
+    closed = [c for c in captures if c.conditions.shutter == "closed" and c not in stored]
+    has_cap = any(capture.conditions.source == "lens_cap" for capture in captures)
+    return not method.companion and (has_cap or bool(stored and closed))
 
 
 def _settings(capture: PlannedCapture, *ignored: Axis) -> tuple[Hashable, ...]:

@@ -83,6 +83,9 @@ FIGURES: dict[str, OfCheck | OfCapture | OfCamera] = {
     "nu": OfCheck(lambda c: c.nu_percent, _PERCENT),
     "residual": OfCheck(lambda c: c.residual_dn, _DN),
     "residual_temperature": OfCheck(lambda c: c.residual_mk, _MK, "responsivity_dn_per_k"),
+    "refreshed_residual_temperature": OfCheck(
+        lambda c: c.refreshed_residual_mk, _MK, "responsivity_dn_per_k"
+    ),
     "roughness": OfCheck(lambda c: c.roughness),
     "psnr": OfCheck(lambda c: c.psnr_db, _DB, "psnr_db"),
     "fpn": OfCheck(lambda c: c.fpn_percent, _PERCENT, "fpn_percent"),

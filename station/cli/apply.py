@@ -5,16 +5,19 @@ from typing import Annotated
 
 import typer
 
-from station.cli.frame_options import Dataset, Raw, SwapBytes, raw_layout
-from station.cli.options import CalibrationPath, Force, Json, TableName, quantity
-
-FLAGS = {
-    "integration_time_s": "--integration-time",
-    "ambient_c": "--ambient",
-    "base": "--base",
-    "shutter": "--shutter",
-}
-"""The flag for each input of `Calibration.apply` that a table may need."""
+from station.cli.frame_options import Dataset, Raw, SwapBytes
+from station.cli.options import CalibrationPath, Force, Json, TableName
+from station.cli.table_inputs import (
+    Ambient,
+    Base,
+    Flat,
+    HousingTemperature,
+    IntegrationTime,
+    SensorTemperature,
+    Shutter,
+    naming_flags,
+    read_inputs,
+)
 
 
 def apply(
@@ -29,18 +32,13 @@ def apply(
         ),
     ],
     table: TableName = None,
-    integration_time: Annotated[
-        str | None, typer.Option(metavar="Q", help="Of the frames, as in 1.5ms.")
-    ] = None,
-    ambient: Annotated[
-        str | None, typer.Option(metavar="Q", help="Around the camera, as in 25C.")
-    ] = None,
-    base: Annotated[
-        Path | None, typer.Option(metavar="FRAMES", help="The same scene at the short time.")
-    ] = None,
-    shutter: Annotated[
-        Path | None, typer.Option(metavar="FRAMES", help="Fresh frames of the closed shutter.")
-    ] = None,
+    integration_time: IntegrationTime = None,
+    ambient: Ambient = None,
+    sensor_temperature: SensorTemperature = None,
+    housing_temperature: HousingTemperature = None,
+    base: Base = None,
+    shutter: Shutter = None,
+    flat: Flat = None,
     unit: Annotated[
         str, typer.Option(metavar="counts|radiance|celsius", help="Of the output.")
     ] = "counts",
@@ -56,33 +54,18 @@ def apply(
     """Correct frames, and replace their bad pixels."""
     from dataclasses import asdict
 
-    from instruments.quantities import DURATION, TEMPERATURE
-    from procedures.correction.operating_point import OperatingPoint
-    from procedures.errors import InputError, MissingInput
+    from procedures.errors import InputError
     from station.cli.progress import frame_progress
     from station.cli.terminal import print_json, say, warn
     from station.commands.apply import ApplyOptions, apply_to_file
     from station.frames import is_picture
 
-    written = {
-        "integration_time_s": (integration_time, DURATION),
-        "ambient_c": (ambient, TEMPERATURE),
-    }
-    point = OperatingPoint(
-        **{
-            name: quantity(FLAGS[name], text, kind)
-            for name, (text, kind) in written.items()
-            if text is not None
-        }
-    )
-    options = ApplyOptions(
-        table, point, base, shutter, unit, dtype, dataset, raw_layout(raw), swap_bytes, force
-    )
-    try:
-        with frame_progress("Correcting") as progress:
-            applied = apply_to_file(calibration, frames, out, options, progress)
-    except MissingInput as missing:
-        raise InputError(f"{missing.cause}; give {FLAGS[missing.name]}") from missing
+    written = integration_time, ambient, sensor_temperature, housing_temperature
+    others = {"base": base, "shutter": shutter, "flat": flat}
+    inputs = read_inputs(written, others, dataset, raw, swap_bytes)
+    options = ApplyOptions(table, inputs, unit, dtype, force)
+    with naming_flags(), frame_progress("Correcting") as progress:
+        applied = apply_to_file(calibration, frames, out, options, progress)
     warn(applied.warnings, stderr=True)
     if as_json:
         print_json(asdict(applied))

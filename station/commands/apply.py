@@ -1,23 +1,24 @@
 """`station apply`: correcting a recording from file to file, a batch at a time."""
 
 import warnings
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from instruments.settings import fold_name
 from procedures.arrays import Array
-from procedures.correction.operating_point import OperatingPoint
+from procedures.correction.calibration import Calibration
+from procedures.correction.corrector import as_stack
 from procedures.errors import CalibrationWarning, InputError
+from station.commands.frame_inputs import FrameInputs, frames_of
 from station.commands.import_frames import Progress
 from station.frames import (
     FrameChecks,
-    RawLayout,
-    Recording,
     check_frames_suffix,
     is_picture,
-    open_recording,
     write_frames,
 )
 from station.store.atomic import refuse_existing, replacing
@@ -31,14 +32,9 @@ class ApplyOptions:
     """How the frames are read, corrected and written."""
 
     table: str | None
-    point: OperatingPoint
-    base: Path | None
-    shutter: Path | None
+    inputs: FrameInputs
     unit: str
     dtype: str
-    dataset: str | None
-    raw: RawLayout | None
-    swap_bytes: bool
     force: bool
 
 
@@ -65,17 +61,16 @@ def apply_to_file(
         )
     calibration = load_calibration(calibration_path)
     refuse_existing([out], options.force)
-    recording = _open(frames, options)
-    named = {"base": options.base, "shutter": options.shutter}
-    companions = {name: _open(path, options) for name, path in named.items() if path}
+    recording, companions = options.inputs.open(frames), options.inputs.open_others()
     recordings = [recording, *companions.values()]
     inputs = [calibration_path, *(path for one in recordings for path, _ in one.files)]
     if out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
         raise InputError(f"{out}: is one of the inputs; choose another --out")
-    averages = {name: _average(companion) for name, companion in companions.items()}
-    point = options.point
-    if point.integration_time_s is None:
-        point = replace(point, integration_time_s=recording.integration_time_s)
+    others: dict[str, Any] = {name: frames_of(companion) for name, companion in companions.items()}
+    point = options.inputs.point_of(recording)
+    summary, fit = calibration.typed_summary, calibration.radiometry
+    converted = fit is not None and fold_name(options.unit) != "counts"
+    table = fit.table if fit and converted else calibration.table(options.table).name
     checks = FrameChecks(recording.bits or calibration.typed_summary.bits, calibration.region)
     count = 1 if is_picture(out) else recording.count
     floats, whole = _Buffer("float32"), _Buffer(options.dtype)
@@ -86,6 +81,9 @@ def apply_to_file(
         write_frames(partial, count, recording.shape, options.dtype, recording.single) as write,
     ):
         warnings.simplefilter("default", CalibrationWarning)
+        if table is not None:
+            calibration = _refreshed_once(calibration, table, others, point)
+        others = {name: as_stack(own).mean(axis=0) for name, own in others.items()}
         for read in recording.batches(reuse=True):
             checks.see(read)
             batch = read[: count - done]
@@ -93,9 +91,8 @@ def apply_to_file(
                 batch,
                 options.table,
                 floats.like(batch),
-                **asdict(point),
-                base=averages.get("base"),
-                shutter=averages.get("shutter"),
+                **_of_frames(point, slice(done, done + len(batch))),
+                **others,
                 unit=options.unit,
             )
             if options.dtype == "float32":
@@ -110,27 +107,27 @@ def apply_to_file(
     said = [str(w.message) for w in caught if issubclass(w.category, CalibrationWarning)]
     if clipped:
         said.append(f"Some values did not fit {options.dtype}, and were clipped.")
-    summary, fit = calibration.typed_summary, calibration.radiometry
-    converted = fit is not None and fold_name(options.unit) != "counts"
-    doubts = summary.doubts(
-        fit.table if fit and converted else calibration.table(options.table).name
-    )
     of_files = [warning for one in recordings for warning in one.warnings]
-    said = list(dict.fromkeys([*doubts, *of_files, *checks.warnings(), *said]))
+    said = list(dict.fromkeys([*summary.doubts(table), *of_files, *checks.warnings(), *said]))
     return Applied(str(out), done, options.unit, said)
 
 
-def _open(frames: Path, options: ApplyOptions) -> Recording:
-    return open_recording(
-        [frames], raw=options.raw, dataset=options.dataset, swap_bytes=options.swap_bytes
-    )
+def _refreshed_once(
+    calibration: Calibration, table: str, others: dict[str, Any], point: Mapping[str, Any]
+) -> Calibration:
+    """Refresh at the first frame's readings. What that has used is taken out of `others`."""
+    companion = calibration.table(table).form.companion
+    fresh = [name for name in others if name not in (companion, "base")]
+    if not fresh or "base" in others:  # A base holds the scene, so `apply` must do it.
+        return calibration
+    refreshed = calibration.refreshed(table=table, **others, **_of_frames(point, 0))
+    for name in fresh:
+        del others[name]
+    return refreshed
 
 
-def _average(recording: Recording) -> Array:
-    total = np.zeros(recording.shape)
-    for batch in recording.batches(reuse=True):
-        total += batch.sum(axis=0, dtype=np.float64)
-    return total / recording.count
+def _of_frames(point: Mapping[str, Any], frames: int | slice) -> dict[str, Any]:
+    return {k: v[frames] if isinstance(v, np.ndarray) else v for k, v in point.items()}
 
 
 class _Buffer:

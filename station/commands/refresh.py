@@ -1,8 +1,21 @@
 """`station refresh`: a new calibration, whose offsets are renewed from fresh frames."""
 
-from dataclasses import dataclass
+import shutil
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from procedures.analysis.summary import Refresh
+from procedures.correction.calibration import Calibration
+from procedures.errors import CalibrationWarning, InputError
+from station.commands.frame_inputs import FrameInputs, frames_of
+from station.store.atomic import refuse_existing, replace_together
+from station.store.calibration_file import load_calibration, save_calibration
+from station.store.run_folder import RunFolder
+from station.store.summary_file import save_summary
 
 
 @dataclass(frozen=True)
@@ -12,3 +25,65 @@ class Refreshed:
     out: str
     refreshes: list[Refresh]
     warnings: list[str]
+
+
+def refresh_into(
+    path: Path, out: Path, table: str | None, inputs: FrameInputs, force: bool
+) -> Refreshed:
+    """Refresh one table; or without a name, the first and every other that the frames suit."""
+    original, folder = load_calibration(path), RunFolder(out)
+    source = RunFolder(path).calibration if path.is_dir() else path
+    _refuse_to_mix(folder, source, force)
+    recordings = inputs.open_others()
+    fresh = recordings.get("flat") or recordings.get("shutter")
+    if fresh is None:
+        raise InputError("give frames of a lens cap as --flat, or of the shutter as --shutter")
+    keywords: dict[str, Any] = {name: frames_of(own) for name, own in recordings.items()}
+    # The frames are averaged, and so are their readings.
+    keywords |= {
+        k: v if v is None else float(np.mean(v)) for k, v in inputs.point_of(fresh).items()
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CalibrationWarning)  # The new summary has them all.
+        calibration = original.refreshed(table=table, **keywords)
+        others = [name for name in original.tables if name != original.table(table).name]
+        stale = dict.fromkeys(others, "another table was named")
+        for name in others if table is None else ():
+            try:
+                calibration = calibration.refreshed(table=name, **keywords)
+                del stale[name]
+            except InputError as error:
+                stale[name] = str(error)
+    summary, earlier = calibration.typed_summary, original.typed_summary.refreshes
+    files = [own.name for own in inputs.frames.values()]
+    made = [
+        replace(one, calibration=f"{source.absolute().parent.name}/{source.name}", recordings=files)
+        for one in summary.refreshes[len(earlier) :]
+    ]
+    summary = replace(summary, refreshes=[*earlier, *made])
+    for name, why in stale.items():
+        summary = summary.with_warnings(name, [f"Table {name!r} was not refreshed: {why}."])
+    _write(folder, replace(calibration, summary=summary.as_json()))
+    of_files = [warning for own in recordings.values() for warning in own.warnings]
+    return Refreshed(str(out), made, [*of_files, *summary.doubts()])
+
+
+def _refuse_to_mix(folder: RunFolder, source: Path, force: bool) -> None:
+    """A run's own calibration must stay beside its session and its report."""
+    is_source = folder.calibration.exists() and folder.calibration.samefile(source)
+    if is_source or folder.is_unfinished or folder.session.exists() or folder.report.exists():
+        raise InputError(
+            f"{folder.path} holds a run, or the calibration to be refreshed; choose another --out"
+        )
+    refuse_existing([folder.calibration, folder.summary], force)
+
+
+def _write(folder: RunFolder, calibration: Calibration) -> None:
+    new = folder.staging
+    try:
+        save_calibration(new.calibration, calibration)
+        save_summary(new, calibration.typed_summary)
+        arriving = {new.calibration: folder.calibration, new.summary: folder.summary}
+        replace_together([folder.summary, folder.calibration], arriving)
+    finally:
+        shutil.rmtree(new.path, ignore_errors=True)

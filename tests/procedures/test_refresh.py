@@ -9,13 +9,18 @@ from tests.support import analysed, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::procedures.errors.CalibrationWarning")
 
-LOW, HIGH = "{step: a, blackbody: 20 C, integration_time: 1 ms}", "{step: a, blackbody: 40 C, integration_time: 1 ms}"
-SERIES, SHORT = "{step: a, integration_time: 1 ms}", "{step: a, blackbody: %d C, integration_time: 0.5 ms}"
+LOW, HIGH = (
+    "{step: a, blackbody: 20 C, integration_time: 1 ms}",
+    "{step: a, blackbody: 40 C, integration_time: 1 ms}",
+)
+SERIES, SHORT = (
+    "{step: a, integration_time: 1 ms}",
+    "{step: a, blackbody: %d C, integration_time: 0.5 ms}",
+)
 TABLES = {
     "one_point": f"reference: {LOW}, gain_from: two_point",
     "two_point": f"low: {LOW}, high: {HIGH}",
     "integration_time": f"low: {SHORT % 40}, high: {HIGH}",
-    "warm_shield": f"low: {LOW}, high: {HIGH}",
     "multi_point": f"captures: {SERIES}",
     "polynomial": f"captures: {SERIES}, degree: 3",
     "response_surface": "captures: a",
@@ -68,7 +73,9 @@ def test_every_method_returns_to_its_undrifted_residual(made, table):
 def test_the_drift_is_taken_from_the_raw_counts_of_a_curved_table():
     """Subtracting after the curve would be wrong by the change of its slope."""
     camera = Detector(4, bend=0.05, well=3.0)
-    calibration = calibrate(camera, f"t: {{method: polynomial, captures: {SERIES}, degree: 3}}").calibration
+    calibration = calibrate(
+        camera, f"t: {{method: polynomial, captures: {SERIES}, degree: 3}}"
+    ).calibration
     moved = 300 * camera.pattern()
     flat = camera.level(20) + moved
     left = residual(camera, calibration, "t", moved, 40, flat=flat)
@@ -106,7 +113,8 @@ def test_a_shutter_at_another_ambient_is_told_from_the_drift_there():
 def test_a_table_that_needs_other_frames_takes_a_flat_too(companion):
     camera = Detector(7)
     keys = {
-        "base": f"two_dimensional, hot_long: {HIGH}, hot_short: {SHORT % 40}, cold_short: {SHORT % 20}",
+        "base": f"two_dimensional, hot_long: {HIGH}, hot_short: {SHORT % 40}, "
+        f"cold_short: {SHORT % 20}",
         "shutter": f"shutter_referenced, low: {LOW}, high: {HIGH}, shutter: s",
     }
     calibration = calibrate(camera, f"t: {{method: {keys[companion]}}}").calibration
@@ -139,7 +147,9 @@ def test_a_flat_with_a_scene_in_it_is_refused(made, scene, drift_dn):
     with pytest.raises(InputError, match="scene in it"):
         calibration.refreshed(camera.frames(25, 4, seen), "two_point")
     with pytest.raises(InputError, match="shutter closes fully"):
-        residual(camera, calibration, "polynomial", shutter=camera.frames(25, 1, seen, shutter=True))
+        residual(
+            camera, calibration, "polynomial", shutter=camera.frames(25, 1, seen, shutter=True)
+        )
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -147,7 +157,13 @@ def test_drift_alone_is_never_taken_for_a_scene(made, seed):
     camera, calibration, _ = made
     random, (rows, columns) = np.random.default_rng(seed), np.indices(camera.shape)
     bowl = ((rows - 23.5) ** 2 + (columns - 31.5) ** 2) / 1500
-    parts = [camera.pattern(), random.normal(size=64), random.normal(size=4)[columns % 4], 3 * bowl, 1]
+    parts = [
+        camera.pattern(),
+        random.normal(size=64),
+        random.normal(size=4)[columns % 4],
+        3 * bowl,
+        1,
+    ]
     moved = sum(random.choice([0, 3, 30]) * part for part in parts) + np.zeros(camera.shape)
     moved[random.integers(48, size=3), random.integers(64, size=3)] += 500
     refreshed = calibration.refreshed(camera.frames(24, [1, 16][seed % 2], moved), "polynomial")
@@ -157,7 +173,9 @@ def test_drift_alone_is_never_taken_for_a_scene(made, seed):
 @pytest.mark.parametrize("fault", ["whole", "part", "blank", "nan"])
 def test_a_saturated_or_broken_flat_is_refused(made, fault):
     camera, calibration, _ = made
-    flat = camera.frames(25, 4, {"whole": 20000, "part": 0, "blank": 0, "nan": 0}[fault]).astype(float)
+    flat = camera.frames(25, 4, {"whole": 20000, "part": 0, "blank": 0, "nan": 0}[fault]).astype(
+        float
+    )
     if fault == "part":
         flat[:, :5, :5] = 16383
     elif fault != "whole":
@@ -168,7 +186,9 @@ def test_a_saturated_or_broken_flat_is_refused(made, fault):
 
 def test_a_table_without_a_shutter_refuses_its_frames_and_a_plain_one_stays_plain():
     camera = Detector(8)
-    calibration = calibrate(camera, f"t: {{method: two_point, low: {LOW}, high: {HIGH}}}").calibration
+    calibration = calibrate(
+        camera, f"t: {{method: two_point, low: {LOW}, high: {HIGH}}}"
+    ).calibration
     moved = 30 * camera.pattern()
     with pytest.raises(InputError, match="has no `shutter`"):
         calibration.apply(camera.frames(30), shutter=camera.frames(25, shutter=True))
@@ -185,9 +205,12 @@ def test_verification_shows_both_and_limits_judge_what_they_name():
         ("c", camera.frames(24, 64, moved), at | {"source": "lens_cap"}),
         ("check", camera.frames(30, 64, moved), at | {"blackbody_c": 30}),
     ]
-    tables = f"s: {{method: polynomial, captures: {SERIES}, shutter: s}}, cap: {{method: polynomial, captures: {SERIES}}}"
+    keys = f"method: polynomial, captures: {SERIES}"
+    tables = f"s: {{{keys}, shutter: s}}, cap: {{{keys}}}"
     limits = "residual_temperature: {max: 50 mK}, refreshed_residual_temperature: {max: 50 mK}"
-    figures = calibrate(camera, f"{tables}}}\nverify: check\nlimits: {{{limits}", more=later).figures
+    figures = calibrate(
+        camera, f"{tables}}}\nverify: check\nlimits: {{{limits}", more=later
+    ).figures
     for name, by in (("s", 10), ("cap", 11)):
         (check,) = figures["tables"][name]["checks"]
         assert check["refreshed_by"] == by

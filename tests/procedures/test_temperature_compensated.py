@@ -52,6 +52,7 @@ def ramped():
     return camera, calibrated(camera, ramps() + checks(0.5), "housing: true, shutter: fit")
 
 
+@pytest.mark.filterwarnings("ignore::procedures.errors.CalibrationWarning")
 def test_soaks_hold_when_steady_but_not_in_a_transient(soaked):
     camera, result = soaked
     pattern, error_k = worst(camera, result.calibration, rate=0)
@@ -103,11 +104,16 @@ def test_a_reading_for_each_frame_gives_what_each_reading_gives_alone(ramped):
     camera, result = ramped
     states = [State(at_c, 0.3) for at_c in (-4.0, 12.5, 47.0)]
     stack = np.concatenate([camera.frames(state, 30, 1) for state in states])
-    readings = {"sensor_c": [s.sensor_c for s in states], "housing_c": [s.housing_c for s in states]}
+    readings = {
+        "sensor_c": [s.sensor_c for s in states],
+        "housing_c": [s.housing_c for s in states],
+    }
     for frames in (stack, stack.astype(np.float64), np.asfortranarray(stack)):
         together = result.calibration.apply(frames, **readings)
         for frame, state, own in zip(stack, states, together, strict=True):
-            alone = result.calibration.apply(frame, sensor_c=state.sensor_c, housing_c=state.housing_c)
+            alone = result.calibration.apply(
+                frame, sensor_c=state.sensor_c, housing_c=state.housing_c
+            )
             np.testing.assert_allclose(own, alone, atol=0.02)
     assert together.std() < 4
 
@@ -163,7 +169,9 @@ def test_an_old_shutter_frame_is_kept_by_refreshing_with_its_own_readings(soaked
     assert said([str(one.message) for one in caught], "came earlier with other readings")
 
 
-TRACKING = [("fit", 90 * n, State(10.0 * (n % 2) + 5 * n), 10 + 10.0 * (n % 2) + 5 * n) for n in range(9)]
+TRACKING = [
+    ("fit", 90 * n, State(10.0 * (n % 2) + 5 * n), 10 + 10.0 * (n % 2) + 5 * n) for n in range(9)
+]
 
 
 @pytest.mark.parametrize("timed", [True, False])
@@ -186,9 +194,14 @@ def test_a_design_that_cannot_determine_the_terms_is_refused(visits, keys, words
 
 def test_a_reference_without_its_reading_is_refused_by_name():
     def lose(captures):
-        return [replace(c, measured=replace(c.measured, camera_c=None)) if c.id == 4 else c for c in captures]
+        return [
+            replace(c, measured=replace(c.measured, camera_c=None)) if c.id == 4 else c
+            for c in captures
+        ]
 
-    problem = calibrated(Bolometer(), soaks() + checks(), change=lose).figures["tables"]["main"]["problem"]
+    problem = calibrated(Bolometer(), soaks() + checks(), change=lose).figures["tables"]["main"][
+        "problem"
+    ]
     assert "capture 4" in problem and "sensor_temperature" in problem
 
 

@@ -1,0 +1,98 @@
+"""The flags of `apply` and `refresh` that give a table what it needs."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from station.cli.frame_options import raw_layout
+from station.cli.options import quantity
+
+if TYPE_CHECKING:
+    from procedures.arrays import Floats
+    from station.commands.frame_inputs import FrameInputs
+
+FLAGS = {
+    "integration_time_s": "--integration-time",
+    "ambient_c": "--ambient",
+    "sensor_c": "--sensor-temperature",
+    "housing_c": "--housing-temperature",
+    "base": "--base",
+    "shutter": "--shutter",
+    "flat": "--flat",
+}
+"""The flag for each input of `Calibration.apply` that a table may need."""
+
+IntegrationTime = Annotated[
+    str | None, typer.Option(metavar="TIME", help="The frames' integration time, as in 1.5ms.")
+]
+Ambient = Annotated[
+    str | None, typer.Option(metavar="TEMP", help="The temperature around the camera, as in 25C.")
+]
+SensorTemperature = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TEMP|FILE",
+        help="The camera's own reading, as in 31.5C, or a text file with one for each frame.",
+    ),
+]
+HousingTemperature = Annotated[
+    str | None, typer.Option(metavar="TEMP|FILE", help="The same for the camera's housing.")
+]
+Base = Annotated[
+    Path | None,
+    typer.Option(metavar="FRAMES", help="The same scene at the short integration time."),
+]
+Shutter = Annotated[
+    Path | None, typer.Option(metavar="FRAMES", help="Fresh frames of the closed shutter.")
+]
+Flat = Annotated[
+    Path | None,
+    typer.Option(metavar="FRAMES", help="Fresh frames of a lens cap or another even source."),
+]
+
+
+def read_inputs(
+    written: tuple[str | None, ...],
+    frames: Mapping[str, Path | None],
+    dataset: str | None,
+    raw: str | None,
+    swap_bytes: bool,
+) -> "FrameInputs":
+    """`written` has the values of the first flags in FLAGS, in their order."""
+    from station.commands.frame_inputs import FrameInputs
+
+    values = {
+        n: _value(n, text) for n, text in zip(FLAGS, written, strict=False) if text is not None
+    }
+    given = {name: path for name, path in frames.items() if path}
+    return FrameInputs(values, given, dataset, raw_layout(raw), swap_bytes)
+
+
+def _value(name: str, written: str) -> "float | Floats":
+    from instruments.quantities import DURATION, TEMPERATURE
+    from procedures.correction.operating_point import READINGS, TIME
+    from procedures.errors import InputError
+    from station.inputs.readings import read_readings
+
+    try:
+        return quantity(FLAGS[name], written, DURATION if name == TIME.name else TEMPERATURE)
+    except InputError as error:
+        if name not in (reading.name for reading in READINGS):
+            raise
+        if not Path(written).is_file():
+            raise InputError(f"{error}. Nor is it a file of readings") from error
+        return read_readings(Path(written))
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """Say which flag gives what a table lacks."""
+    from procedures.errors import InputError, MissingInput
+
+    try:
+        yield
+    except MissingInput as missing:
+        raise InputError(f"{missing.cause}; give {FLAGS[missing.name]}") from missing

@@ -1,0 +1,24 @@
+"""A file of temperature readings, with one for each frame."""
+
+from pathlib import Path
+
+import numpy as np
+
+from instruments.quantities import TEMPERATURE
+from procedures.arrays import Floats
+from station.text.sheet import is_number, read_sheet
+
+
+def read_readings(path: Path) -> Floats:
+    """One reading on each line, below a heading or none. A bare number is in °C."""
+    sheet, readings = read_sheet(path), []
+    rows = [row for row in sheet.rows if not row.comment]
+    for row in rows:
+        # A decimal comma or a space before the unit looks like a delimiter in a single column.
+        written = sheet.delimiter.join(row.cells)
+        try:
+            readings.append(TEMPERATURE.parse(f"{written} C" if is_number(written) else written))
+        except ValueError as error:
+            if row is not rows[0] or written[0] in "+-0123456789":
+                raise sheet.error(row, f"each line must hold one temperature: {error}") from error
+    return np.array(readings)
