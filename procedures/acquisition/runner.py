@@ -176,7 +176,7 @@ class Runner:
     def _set_temperatures(self, planned: PlannedCapture) -> None:
         """Send the setpoints. In a ramp, return when the chamber's has reached the capture's."""
         wanted, temperatures = Setpoints.of(planned.conditions), self._temperatures
-        if not planned.pace_k_per_s or wanted.chamber is None:
+        if not planned.pace_k_per_s:
             temperatures.end_sweep()
             temperatures.start(wanted)
             return
@@ -185,7 +185,7 @@ class Runner:
         temperatures.start(start)
         if not is_on_the_ramp:
             temperatures.settle(start)  # A resumed run joins its ramp where it left it.
-        temperatures.sweep_chamber(wanted.chamber, planned.pace_k_per_s)
+        temperatures.sweep(wanted, planned.pace_k_per_s)
 
     def _with_found_time(self, planned: PlannedCapture) -> PlannedCapture:
         if planned.search is None or planned.search not in self._found_times_s:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from functools import partial
 
 from instruments.errors import InstrumentError
@@ -95,13 +96,16 @@ class Temperatures:
         self._settled -= set(strays)
         return strays
 
-    def settle(self, wanted: Setpoints) -> dict[str, float]:
+    def settle(
+        self, wanted: Setpoints, meanwhile: Callable[[], None] = lambda: None
+    ) -> dict[str, float]:
         """Wait until each source has been inside its band for the hold time. Returns readings."""
         began_s = now_s = self._clock.now()
         entered_s: dict[str, float] = {}
         unsettled_s: dict[str, float] = {}
         poll_s = self._poll_s
         while True:
+            meanwhile()
             before_s, readings = now_s, self.read(slow=poll_s > _LONGEST_POLL_S)
             now_s = self._clock.now()
             if gap_s := self._gap_s(before_s + poll_s, now_s):
@@ -142,25 +146,31 @@ class Temperatures:
             self.out_of_band(wanted, self.read())
             self._clock.sleep(min(left_s, _LONGEST_POLL_S))
 
-    def sweep_chamber(self, target_c: float, pace_k_per_s: float) -> None:
-        """Move the chamber's setpoint in small steps. It is then following, and not settled."""
-        from_c = self._targets_c["chamber"]
+    def sweep(self, wanted: Setpoints, pace_k_per_s: float) -> None:
+        """Move the chamber's setpoint in small steps, while the blackbody settles.
+
+        The chamber is then following its setpoint, and need not be settled.
+        """
+        from_c, target_c = self._targets_c["chamber"], wanted.chamber or 0.0
         self._settling["chamber"] = self._following
-        steps = math.ceil(abs(target_c - from_c) / _SWEEP_STEP_K - 1e-6)
-        began_s = self._clock.now()
-        for step in range(1, steps + 1):
+        began_s, blackbody = self._clock.now(), wanted._replace(chamber=None)
+        due_s = began_s + (target_c - from_c) / pace_k_per_s
+
+        def advance() -> None:
+            steps = (self._clock.now() - began_s) * abs(pace_k_per_s) // _SWEEP_STEP_K + 1
             # Many controllers take a setpoint only to a tenth of a degree.
-            at_c = (
-                target_c if step == steps else round(from_c + (target_c - from_c) * step / steps, 1)
-            )
-            self._send("chamber", at_c)
-            due_s = began_s + (at_c - from_c) / pace_k_per_s
-            while (left_s := due_s - self._clock.now()) > 1e-6:
-                if (reading_c := self.read(slow=True).get("chamber")) is not None:
-                    self._bench.emit(
-                        Settling("chamber", reading_c, target_c, _FOLLOWING_K, 0.0, 0.0)
-                    )
-                self._clock.sleep(min(left_s, _SLOW_POLL_S))
+            at_c = round(from_c + math.copysign(steps * _SWEEP_STEP_K, pace_k_per_s), 1)
+            is_past = (at_c - target_c) * pace_k_per_s >= 0
+            self.start(Setpoints(chamber=target_c if is_past else at_c))
+
+        self.settle(blackbody, advance)
+        while (left_s := due_s - self._clock.now()) > 1e-6:
+            advance()
+            readings = self.read(slow=True)
+            self.out_of_band(blackbody, readings)
+            self._bench.emit(Settling("chamber", readings["chamber"], target_c, _FOLLOWING_K, 0, 0))
+            self._clock.sleep(min(left_s, _SLOW_POLL_S, _SWEEP_STEP_K / abs(pace_k_per_s)))
+        self.start(wanted)
 
     def is_sent_to(self, role: str, target_c: float | None) -> bool:
         """Whether that is the setpoint last sent."""

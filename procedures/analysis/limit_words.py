@@ -23,6 +23,7 @@ LIMIT_WORDS = {
     "nu": "Non-uniformity left after correction",
     "residual": "Pattern left after correction, in counts",
     "residual_temperature": "Pattern left after correction, as a temperature difference",
+    "refreshed_residual_temperature": "Pattern left after a refresh, as a temperature difference",
     "roughness": "Roughness of the corrected image",
     "psnr": "Peak signal-to-noise ratio after correction",
     "fpn": "Pattern left after correction, as a share of full scale",

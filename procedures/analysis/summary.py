@@ -71,6 +71,18 @@ class Check:
     reason: str | None = None
 
     @property
+    def after_refresh(self) -> "Check":
+        """With its refreshed figures in the place of the others."""
+        return Check(
+            self.capture,
+            self.held_out,
+            self.place,
+            residual_dn=self.refreshed_residual_dn,
+            residual_mk=self.refreshed_residual_mk,
+            spatial_noise_dn=self.refreshed_spatial_noise_dn,
+        )
+
+    @property
     def judged(self) -> bool:
         """Whether limits judge it, as they do every capture that the table was not fitted on."""
         return self.held_out if self.place is None else self.place != "reference"
@@ -121,9 +133,8 @@ class TableResult:
 
     @property
     def worst_refreshed(self) -> Check | None:
-        """The judged check with the highest residual after a refresh."""
-        measured = [check for check in self.judged if check.refreshed_residual_dn is not None]
-        return max(measured, key=lambda check: check.refreshed_residual_dn or 0.0, default=None)
+        """The same after a refresh, where the captures allow one."""
+        return replace(self, checks=[check.after_refresh for check in self.checks]).worst
 
     @property
     def held_out(self) -> list[Check]:
@@ -372,6 +383,11 @@ class Summary(Provenance):
     def unchecked(self) -> list[str]:
         """The names of the tables that have no check between their references."""
         return [name for name, table in self.tables.items() if table.unchecked]
+
+    @property
+    def drift_matters(self) -> bool:
+        """Whether some table takes the camera's pattern to stand still."""
+        return any(table.method != "temperature_compensated" for table in self.tables.values())
 
     def doubts(self, table: str | None = None) -> list[str]:
         """What anyone who ships one table should be told; or without a name, any of them."""

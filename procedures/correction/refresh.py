@@ -13,7 +13,6 @@ import numpy as np
 from procedures.arrays import Array, Floats, Mask
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.tables import Companion, Table, TableSet
-from procedures.errors import InputError
 
 Fresh = Literal["flat", "shutter"]
 """What a refresh may be made from."""

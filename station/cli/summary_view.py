@@ -1,7 +1,5 @@
 """A summary, for the terminal."""
 
-from dataclasses import replace
-
 from rich.text import Text
 
 from instruments.quantities import format_duration
@@ -63,7 +61,7 @@ def _figures(summary: Summary) -> list[tuple[str, str]]:
             number(drift.pattern_mk, "mK") if drift.pattern_mk else number(drift.pattern_dn, "DN")
         )
         rows.append(("Drift of the pattern", f"{size}, from capture {drift.first} to {drift.last}"))
-    elif any(table.method != "temperature_compensated" for table in summary.tables.values()):
+    elif summary.drift_matters:
         rows.append(("Drift of the pattern", "not checked"))
     if radiometry := summary.radiometry:
         rows.append(("Held-out temperature error", number(radiometry.held_out_error_k, "K")))
@@ -92,17 +90,10 @@ def _print_tables(summary: Summary) -> None:
     print_table(("Table", "Method", ">Checks", ">Worst residual", ">Raw NU", ">Worst NU"), rows)
     for name, table in summary.tables.items():
         if check := table.worst_refreshed:
-            after = replace(
-                check,
-                residual_dn=check.refreshed_residual_dn,
-                residual_mk=check.refreshed_residual_mk,
-            )
-            say(f"After a refresh, the worst residual of table {name!r} is {_residual(after)}.\n")
+            say(f"After a refresh, the worst residual of table {name!r} is {_residual(check)}.\n")
     for one in summary.refreshes:
         files = ", ".join(one.recordings) or " and ".join(one.by)
-        say(
-            f"Table {one.table!r} of {one.calibration} was refreshed {one.created} from {files}."
-        )
+        say(f"Table {one.table!r} of {one.calibration} was refreshed {one.created} from {files}.")
     if ranking := summary.ranking:
         figure = "residual" if ranking[0].figure == "residual_dn" else "local std"
         print_table(

@@ -67,6 +67,31 @@ def uniformity_charts(subject: Subject) -> Iterator[Figure]:
             yield subject.figure(f"{title} against {name}", caption, chart)
 
 
+def refresh_charts(subject: Subject) -> Iterator[Figure]:
+    """Each table's residual with and without a refresh, where the captures allow one."""
+    checks = _having(subject, lambda c: c.refreshed_residual_dn)
+    for name, label, x in _axes(subject, checks)[:1] if checks else ():
+        series = []
+        for table, own in checks.items():
+            colour = COLOURS[subject.charted.index(table)]
+            for y, words, hollow in (
+                (lambda c: c.residual_dn, table, False),
+                (lambda c: c.refreshed_residual_dn, f"{table}, refreshed", True),
+            ):
+                across, up = np.reshape(_points(own, x, y), (-1, 2)).T
+                series.append(Trace(across, up, colour, words, "o", hollow))
+        first = next(iter(checks.values()))
+        series += _reference(
+            first, x, lambda c: c.temporal_noise_dn, fmean, INK, "temporal noise", "--"
+        )
+        caption = (
+            "Hollow points are after a refresh from the nearest closed shutter or lens cap, "
+            "whose own noise they include."
+        )
+        chart = Chart(label, "Residual (DN)", _floored(series)[0], log_y=True)
+        yield subject.figure(f"With and without a refresh, against {name}", caption, chart)
+
+
 def scene_charts(subject: Subject) -> Iterator[Figure]:
     """Skies and scenes are not uniform, so only local figures judge them."""
     x = _capture
@@ -144,8 +169,14 @@ def _axes(subject: Subject, checks: Checks) -> list[tuple[str, str, Reader]]:
     def reader(axis: Axis, factor: float) -> Reader:
         return lambda c: ratio(subject.described[c.capture].conditions.stated(axis), 1, factor)
 
+    def sensor_c(check: Check) -> float | None:
+        return subject.described[check.capture].measured.camera_c
+
     every = [check for own in checks.values() for check in own]
     axes = [(name, label, reader(axis, factor)) for name, axis, label, factor in _AXES]
+    if any(subject.calibration.tables[name].form.follows_the_camera for name in checks):
+        # The camera's own reading says more than the chamber's label, which comes last.
+        axes = [("the camera's temperature", "Sensor (°C)", sensor_c), *axes[:-1]]
     if varied := [axis for axis in axes if _varies(every, axis[2])]:
         return varied
     if not _varies(every, _capture) and axes[0][2](every[0]) is not None:

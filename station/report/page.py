@@ -65,6 +65,7 @@ def _figures(subject: Subject) -> dict[str, Any]:
     examples = pictures.examples()
     charts = (
         check_charts.uniformity_charts,
+        check_charts.refresh_charts,
         check_charts.scene_charts,
         check_charts.shutter_charts,
         camera_charts.bad_line_charts,

@@ -21,7 +21,11 @@ steps:
 tables:
   plain: {method: two_point, low: {id: 2}, high: {id: 6}, shutter: closed}
   surface: {method: response_surface, captures: a}
-  set: {method: two_point, low: {blackbody: 20 C}, high: {blackbody: 40 C}, per: integration_time}
+  set:
+    method: two_point
+    low: {blackbody: 20 C}
+    high: {step: a, blackbody: 40 C}
+    per: integration_time
 verify: check
 """
 
@@ -72,14 +76,27 @@ def test_a_refreshed_calibration_says_so_and_applies_compares_and_exports(run, c
 def test_a_table_that_is_left_stale_is_named(run, cli):
     done = cli("refresh", run / "run", "--shutter", run / "shutter.npy", "--out", "new")
     assert done.status == 0 and left(run, "new", "plain") < 2.5
-    stale = cli("apply", "new", run / "scene.npy", "--out", "o.npy", "--table", "surface", "--integration-time", "1.5ms")
+    stale = cli(
+        "apply",
+        "new",
+        run / "scene.npy",
+        "--out",
+        "o.npy",
+        "--table",
+        "surface",
+        "--integration-time",
+        "1.5ms",
+    )
     assert "'surface' was not refreshed" in stale.err
 
 
 @pytest.mark.parametrize("kind", ["flat", "shutter"])
 def test_apply_refreshes_for_one_recording(run, cli, kind):
     fresh = run / ("cap.npy" if kind == "flat" else "shutter.npy")
-    assert cli("apply", run / "run", run / "scene.npy", "--out", "o.npy", f"--{kind}", fresh).status == 0
+    assert (
+        cli("apply", run / "run", run / "scene.npy", "--out", "o.npy", f"--{kind}", fresh).status
+        == 0
+    )
     assert np.load("o.npy").std() < 2.5
 
 
@@ -106,7 +123,10 @@ def test_a_calibration_of_the_release_can_be_refreshed(cli):
     drift = np.random.default_rng(1).normal(0, 30, first.mean.shape)
     np.save("flat.npy", first.mean + drift)
     time = f"{first.integration_time_s} s"
-    assert cli("refresh", old, "--flat", "flat.npy", "--integration-time", time, "--out", "new").status == 0
+    assert (
+        cli("refresh", old, "--flat", "flat.npy", "--integration-time", time, "--out", "new").status
+        == 0
+    )
     at = {"integration_time_s": last.integration_time_s}
     undrifted = station.load_calibration(old).apply(last.mean, **at).std()
     assert station.load_calibration("new").apply(last.mean + drift, **at).std() < undrifted + 1

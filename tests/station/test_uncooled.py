@@ -23,9 +23,9 @@ frames: 16
 order: fastest
 settle: {hold: 10 s, chamber: {hold: 60 s}, camera: {band: 0.05 K, hold: 2 min}}
 steps:
-  - {name: r, chamber: 10 C, blackbody: [20 C, 50 C], settle_camera: true}
-  - {name: r, chamber: {from: 12 C, to: 30 C, step: 2 C}, pace: 3 K/min, blackbody: [20 C, 35 C, 50 C]}
-  - {name: r, chamber: {from: 28 C, to: 10 C, step: 2 C}, pace: 3 K/min, blackbody: [20 C, 35 C, 50 C]}
+  - {name: r, chamber: 10 C, blackbody: &levels [20 C, 35 C, 50 C], settle_camera: true}
+  - {name: r, chamber: {from: 12 C, to: 30 C, step: 2 C}, pace: 3 K/min, blackbody: *levels}
+  - {name: r, chamber: {from: 28 C, to: 10 C, step: 2 C}, pace: 3 K/min, blackbody: *levels}
   - {name: check, chamber: [15 C, 21 C], pace: 3 K/min, blackbody: [26 C, 42 C]}
   - {name: check, chamber: 25 C, settle_camera: true, blackbody: 30 C}
 tables: {main: {method: temperature_compensated, captures: r, housing: true}}
@@ -37,16 +37,20 @@ limits: {correctability: {max: 1}, temperature_error: {max: 0.5 K}}
 
 @pytest.fixture(scope="module")
 def ramped(tmp_path_factory):
-    return simulate(tmp_path_factory.mktemp("ramps"), RAMPS, BENCH % ("housing_probe: housing,", ""))
+    return simulate(
+        tmp_path_factory.mktemp("ramps"), RAMPS, BENCH % ("housing_probe: housing,", "")
+    )
 
 
 def test_a_ramp_keeps_its_pace_and_its_order_and_the_camera_lags(ramped):
     captures = station.open_session(ramped.folder).captures
-    up, down = captures[2:12], captures[12:22]
+    up, down = captures[3:13], captures[13:23]
     assert [c.conditions.blackbody_c for c in up[:4]] == [20, 35, 50, 20]
     for ramp, way in ((up, 1), (down, -1)):
         minutes = (ramp[-1].measured.started_s - ramp[0].measured.started_s) / 60
-        assert (ramp[-1].chamber_c - ramp[0].chamber_c) / minutes == pytest.approx(3 * way, rel=0.05)
+        assert (ramp[-1].chamber_c - ramp[0].chamber_c) / minutes == pytest.approx(
+            3 * way, rel=0.05
+        )
         # The housing runs 3 K under the sensor when steady, and leads it by the rate times its lag.
         lead_k = ramp[-1].measured.housing_c - ramp[-1].measured.camera_c + 3
         assert lead_k == pytest.approx(1.5 * way, abs=0.15)
@@ -57,7 +61,17 @@ def test_a_ramp_keeps_its_pace_and_its_order_and_the_camera_lags(ramped):
 
 @pytest.mark.parametrize("form", ["npy", "mat"])
 def test_an_export_has_what_its_formula_names(ramped, cli, tmp_path, form):
-    assert cli("export", ramped.folder, "--format", form, "--out", f"e.{form}" if form == "mat" else "e").status == 0
+    assert (
+        cli(
+            "export",
+            ramped.folder,
+            "--format",
+            form,
+            "--out",
+            f"e.{form}" if form == "mat" else "e",
+        ).status
+        == 0
+    )
     if form == "npy":
         layout = json.loads((tmp_path / "e/layout.json").read_text())
         arrays = {path.stem: np.load(path) for path in (tmp_path / "e").glob("*.npy")}
@@ -67,7 +81,10 @@ def test_an_export_has_what_its_formula_names(ramped, cli, tmp_path, form):
     check, k = station.open_session(ramped.folder).captures[-2], layout["constants"]
     sensor_c, housing_c = check.measured.camera_c, check.measured.housing_c
     u = (sensor_c - k["sensor_centre_c"]) / k["sensor_scale_k"]
-    o, h, g = (chebval(u, arrays[f"{part}_terms"].reshape(-1, 24, 32)) for part in ("offset", "housing", "gain"))
+    o, h, g = (
+        chebval(u, arrays[f"{part}_terms"].reshape(-1, 24, 32))
+        for part in ("offset", "housing", "gain")
+    )
     own = k["centre_dn"] + k["scale_dn"] * (check.mean - o - h * (housing_c - sensor_c)) / g
     applied = ramped.calibration.apply(check.mean, sensor_c=sensor_c, housing_c=housing_c)
     good = ramped.calibration.good
@@ -85,10 +102,13 @@ def test_the_command_takes_a_reading_or_a_file_of_them(ramped, cli, tmp_path):
     assert "give --housing-temperature" in cli(*apply, "--sensor-temperature", "30C").err
     write(tmp_path / "short.txt", "30\n31")
     assert "2 readings" in cli(*apply, "--sensor-temperature", "short.txt").err
-    assert cli(*apply, "--sensor-temperature", "s.txt", "--housing-temperature", "h.txt").status == 0
+    assert (
+        cli(*apply, "--sensor-temperature", "s.txt", "--housing-temperature", "h.txt").status == 0
+    )
     assert np.load("o.npy").mean(axis=(1, 2)) == pytest.approx([26, 42, 30], abs=0.3)
 
 
+@pytest.mark.long
 def test_a_ramp_that_was_interrupted_is_resumed_into_a_table(tmp_path):
     fault = "faults: [{kind: broken, on: grab, after: 16}], drift: {},"
     with pytest.raises(station.InstrumentError):
@@ -96,6 +116,7 @@ def test_a_ramp_that_was_interrupted_is_resumed_into_a_table(tmp_path):
     assert station.resume(tmp_path / "run").verdict == "pass"
 
 
+@pytest.mark.long
 def test_a_jump_of_the_offsets_across_an_interruption_is_still_refused(tmp_path):
     fault = "faults: [{kind: broken, on: grab, after: 16}], drift: {on_resume: 5 DN},"
     with pytest.raises(station.InstrumentError):
@@ -107,7 +128,13 @@ def test_a_jump_of_the_offsets_across_an_interruption_is_still_refused(tmp_path)
     ("bench", "words"),
     [
         (BENCH % ("housing_probe: lens,", ""), "housing_probe 'lens' is unknown"),
-        (BENCH.replace("model: microbolometer, ", "").replace("uncooled: {housing_lag: 60 s, sensor_lag: 30 s}", "") % ("", ""), "needs the housing's temperature"),
+        (
+            BENCH.replace("model: microbolometer, ", "").replace(
+                "uncooled: {housing_lag: 60 s, sensor_lag: 30 s}", ""
+            )
+            % ("", ""),
+            "needs the housing's temperature",
+        ),
     ],
     ids=["unknown probe", "no housing sensor"],
 )
@@ -119,12 +146,16 @@ def test_a_missing_reading_ends_the_run_before_anything_heats(tmp_path, bench, w
 
 
 def planned(tmp_path, steps, keys=""):
-    recipe = f"steps: [{steps}]\ntables: {{t: {{method: temperature_compensated, captures: a, {keys}}}}}"
+    recipe = (
+        f"steps: [{steps}]\ntables: {{t: {{method: temperature_compensated, captures: a, {keys}}}}}"
+    )
     return prepare(write(tmp_path / "r.yaml", recipe), "sim-microbolometer", ()).plan
 
 
 SOAKS = "{name: a, chamber: [0 C, 20 C, 40 C], blackbody: [20 C, 40 C], settle_camera: true}"
-RAMP = "{name: a, chamber: {from: %d C, to: %d C, step: 4 C}, pace: %s K/min, blackbody: [20 C, 40 C]}"
+RAMP = (
+    "{name: a, chamber: {from: %d C, to: %d C, step: 4 C}, pace: %s K/min, blackbody: [20 C, 40 C]}"
+)
 TRACKING = ", ".join(f"{{name: a, chamber: {c} C, blackbody: {c + 9} C}}" for c in range(0, 50, 8))
 
 
