@@ -6,7 +6,8 @@ import numpy as np
 
 from instruments.quantities import TEMPERATURE
 from procedures.arrays import Floats
-from station.text.sheet import is_number, read_sheet
+from station.text.numerals import is_number
+from station.text.sheet import read_sheet
 
 
 def read_readings(path: Path) -> Floats:

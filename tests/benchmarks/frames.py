@@ -1,11 +1,15 @@
 """Stack statistics and correction, each beside its peers in the same run."""
 
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 import station
+from procedures.correction.tables import Table, TableSet
+from procedures.methods.registry import METHODS
 from procedures.stack import stack_statistics
 from tests.benchmarks.timing import Row, best_of
 from tests.support import write
@@ -29,6 +33,51 @@ def measure(scratch) -> Iterator[Row]:
             result = calibrate(scratch, shape, bad_percent)
             own = np.stack(list(station.open_session(result.folder).frames(7)))
             yield from _correction(f"{size}, {bad_percent:g} % bad", own, result.calibration)
+            if (shape, bad_percent) == (SHAPES[0], BAD_PERCENTS[0]):
+                with warnings.catch_warnings(action="ignore"):
+                    yield from _beside_two_point(size, own, result.calibration)
+
+
+def _beside_two_point(size, frames, calibration):
+    """What costs more than a gain and an offset, as a multiple of their time."""
+    random, out = np.random.default_rng(0), np.empty(frames.shape, np.float32)
+    planes = {}
+    for part, count, level_dn in (("offset", 6, 6000), ("housing", 3, 0), ("gain", 4, 2000)):
+        planes[f"{part}_terms"] = random.normal(size=(count, *frames.shape[1:]))
+        planes[f"{part}_terms"][0] += level_dn
+    constants = {"sensor_centre_c": 20, "sensor_scale_k": 30, "centre_dn": 6000, "scale_dn": 2000}
+    method = "temperature_compensated"
+    compensated = TableSet("two_point", method, METHODS[method], (Table(planes, constants),))
+    following = replace(calibration, tables={"two_point": compensated})
+    course = np.linspace(20, 21, FRAMES)
+    plain = partial(calibration.apply, table="two_point", integration_time_s=1.5e-3)
+    ways = {
+        "counts": (plain, None),
+        "celsius": (partial(plain, unit="celsius"), 8),
+        "radiance": (partial(plain, unit="radiance"), 8),
+        f"{method}, one reading,": (partial(following.apply, sensor_c=20.0, housing_c=18.0), 1.2),
+    }
+    stacked = {name: partial(way, frames, out=out) for name, (way, _) in ways.items()}
+    singly = {
+        name: partial(_each, way, frames, [out[0]] * FRAMES) for name, (way, _) in ways.items()
+    }
+    each = f"{method}, a reading for each frame,"
+    stacked[each] = partial(following.apply, frames, out=out, sensor_c=course, housing_c=course - 2)
+    singly[each] = lambda: [
+        following.apply(frame, out=out[0], sensor_c=at_c, housing_c=at_c - 2)
+        for frame, at_c in zip(frames, course.tolist(), strict=True)
+    ]
+    for case, calls in (("a stack", stacked), ("single frames", singly)):
+        times = best_of(calls, budget_s=2)
+        for name, at_most in [*((name, own) for name, (_, own) in ways.items() if own), (each, 20)]:
+            ratio = times[name] / times["counts"]
+            measured = f"{ratio:.1f}× the time ({_per_frame(times[name])} a frame)"
+            yield Row(
+                f"{name} {size}, {case}, against counts",
+                measured,
+                f"≤ {at_most:g}×",
+                ratio <= at_most,
+            )
 
 
 def calibrate(scratch, shape, bad_percent):
@@ -40,6 +89,7 @@ def calibrate(scratch, shape, bad_percent):
     tables:
       two_point: {method: two_point, low: {id: 2}, high: {id: 6}}
       response_surface: {method: response_surface, captures: a}
+    radiometry: {captures: {step: a, integration_time: 1.5 ms}}
     """
     camera = {"height": shape[0], "width": shape[1], "defects": f"{bad_percent} %"}
     overrides = [f"camera.{key}={value}" for key, value in camera.items()]
