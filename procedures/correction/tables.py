@@ -144,19 +144,6 @@ class TableSet:
         return f"<Table {self.name!r}: {self.method}{members}>"
 
     @property
-    def formula(self) -> str:
-        """How to apply it, in the names of an export's arrays."""
-        formula, planes = self.form.formula, self.members[0].planes
-        if "drift" in planes:
-            formula = f"First take drift from raw. Then {formula}"
-        if "shutter_patterns" in planes:
-            formula += (
-                ". shutter_patterns, which it does not need, are the corrected closed shutter less "
-                "its mean, at each mean in shutter_levels"
-            )
-        return formula
-
-    @property
     def gain(self) -> Floats:
         """Of a plain table, for which corrected = gain · raw + offset."""
         return self._plain()["gain"]
@@ -171,7 +158,7 @@ class TableSet:
             kind = f"a set per {self.per}" if self.per else self.method
             raise NotPlain(
                 f"table {self.name!r} is {kind}, so one gain and offset are not its whole "
-                f"correction; its arrays are in members[n].planes, and {self.formula}"
+                f"correction; its arrays are in members[n].planes, and {self.form.formula}"
             )
         return self.members[0].planes
 

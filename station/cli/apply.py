@@ -54,7 +54,6 @@ def apply(
     """Correct frames, and replace their bad pixels."""
     from dataclasses import asdict
 
-    from procedures.errors import InputError
     from station.cli.progress import frame_progress
     from station.cli.terminal import print_json, say, warn
     from station.commands.apply import ApplyOptions, apply_to_file
