@@ -102,11 +102,13 @@ def test_a_history_compares_each_complete_run_with_the_one_before(cli, plant):
     plant("other", "A11", 2, netd_mk=99.0)
     plant("stopped", "A1", 3, status="interrupted", verdict="none", netd_mk=None)
     plant("second", "A1", 4, netd_mk=25.0, bad_pixels={"count": 14})
+    plant("third", "A1", 5, netd_mk=25.0, bad_pixels={"count": 14})
     rows = cli("list", "day", "--serial", "A1", "--json").json
     assert [row["changes"] for row in rows] == [
         None,
         None,
         {"netd_mk": {"from": 20, "to": 25}, "bad_pixels": {"from": 10, "to": 14}},
+        {},
     ]
     shown = cli("list", "day", "--serial", "A1").out
     assert "NETD: 20 mK to 25 mK (+25.0 %)" in shown and "Bad pixels: 10 to 14 (+4)" in shown
