@@ -25,9 +25,7 @@ _CHOICES = {
     "source_levels_dn interpolated over integration_times_s, or midway if it has one time",
 }
 _DRIFT = "drift"
-_SHUTTER_MEANING = (
-    "how the closed shutter looked at calibration; it is for refreshing, and not in the formula"
-)
+_SHUTTER_MEANING = "how the closed shutter looked at calibration; it is needed only for refreshing"
 
 Files = dict[str, bytes]
 
@@ -89,7 +87,7 @@ def is_plain(tables: TableSet) -> bool:
 
 
 def is_for_refreshing(plane: str) -> bool:
-    """Whether a plane describes the closed shutter, and so is no part of the table's formula."""
+    """Whether a plane describes the closed shutter, and so is needed only to refresh a table."""
     return plane.startswith("shutter_")
 
 

@@ -167,19 +167,19 @@ def by_segments(arrays, _):
     return np.where(levels[1] > RAW, *lines)
 
 
-def by_powers(arrays, layout):
-    u = (RAW - layout["constants"]["centre_dn"]) / layout["constants"]["scale_dn"]
+def by_powers(arrays, layout, raw=RAW):
+    u = (raw - layout["constants"]["centre_dn"]) / layout["constants"]["scale_dn"]
     terms = [1, u, u**2, 1.2e-3]
     return sum(plane * term for plane, term in zip(arrays["coefficients"], terms, strict=False))
 
 
-def by_shutter(arrays, _):
+def by_shutter(arrays, _, raw=RAW):
     level = OTHER[(arrays["bad_pixels"] == 0) & (arrays["region"] == 1)].mean()
-    return arrays["shutter_gain"] * (RAW - OTHER) + arrays["shutter_offset"] + level
+    return arrays["shutter_gain"] * (raw - OTHER) + arrays["shutter_offset"] + level
 
 
-def by_base(arrays, _):
-    return arrays["base_gain"] * (RAW - OTHER) + arrays["base_offset"]
+def by_base(arrays, _, raw=RAW):
+    return arrays["base_gain"] * (raw - OTHER) + arrays["base_offset"]
 
 
 def by_member(arrays, layout):
