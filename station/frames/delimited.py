@@ -42,6 +42,9 @@ def open_delimited(path: Path, layout: RawLayout | None) -> Stack:
         single=count == 1,
         read=lambda: iter([_frames(path, layout)[0]]),
         integration_time_s=time_s,
+        warning=f"is a table of {describe_shape((rows, columns))}, so `raw` does not apply to it"
+        if layout and (layout.height, layout.width) != (rows, columns)
+        else None,
     )
 
 

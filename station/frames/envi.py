@@ -1,5 +1,6 @@
 """Files of bare pixels that a header file beside them describes. Of these, ENVI is read."""
 
+import os
 import re
 from pathlib import Path
 
@@ -17,14 +18,15 @@ _KEY = re.compile(r"^\s*([a-z][a-z ]*?)\s*=\s*(\{[^}]*\}|.*)", re.MULTILINE)
 
 def header_beside(path: Path) -> Path | None:
     """The header of `a.raw`, which is named like `a.hdr` or `a.raw.hdr`."""
+    # Strings are several times quicker than paths, which thousands of files need.
     names = (
-        path.with_name(stem + spelling)
-        for stem in (path.name, path.stem)
+        stem + spelling
+        for stem in (str(path), str(path).removesuffix(path.suffix))
         for suffix in _HEADER_SUFFIXES
         for spelling in (suffix, suffix.upper())
     )
     is_header = path.suffix.lower() in _HEADER_SUFFIXES
-    return None if is_header else next((name for name in names if name.is_file()), None)
+    return None if is_header else next(map(Path, filter(os.path.isfile, names)), None)
 
 
 def open_described(path: Path, header: Path, raw: RawLayout | None) -> Stack:

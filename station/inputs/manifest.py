@@ -1,11 +1,12 @@
 """An import manifest: which files hold which captures, and under what conditions."""
 
+import unicodedata
 from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from instruments.quantities import Band, Temperature, Whole, format_duration
 from instruments.readout import Readout
@@ -43,7 +44,7 @@ class CameraFacts(Readout):
 class CaptureEntry(Settings):
     """One stack of frames. A condition that is left out is unknown."""
 
-    step: _Text
+    step: Annotated[_Text, AfterValidator(lambda step: unicodedata.normalize("NFC", step))]
     files: Annotated[
         list[_Text],
         BeforeValidator(lambda written: written if isinstance(written, list) else [written]),

@@ -46,6 +46,8 @@ _KINDS = {
 }
 _NAME_AND_UNIT = re.compile(r"(.+?)[ _]*(?:\((.+)\)|\[(.+)\]|[/ _] *([^ _]+))")
 _BAND = re.compile(r"\[? *([0-9.,]+) *([^\W\d]m)? *(?:[-–;]|to|, ) *([0-9.,]+) *([^\W\d]m)? *\]?")
+_MARKED_NUMBER = re.compile(r"[+-]?[0-9]+[.,][0-9]+")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
 _LONGEST_HEADER = 80
 _MOST_HINTS = 5
 
@@ -61,6 +63,7 @@ def read_manifest_table(path: Path) -> Document:
     table = read_sheet(path, marks_it=_names_the_files)
     header = _find_header(table)
     columns = _columns(table, header)
+    _check_points(table, header, columns)
     data: dict[str, Any] = {"captures": []}
     document = Document(str(path), data, table.text, path.absolute().parent, {(): header.line})
     for row in table.rows:
@@ -139,6 +142,26 @@ def _columns(table: Sheet, header: Row) -> dict[int, _Column]:
             raise table.error(header, f"there are two columns for {column.name!r}")
         columns[index] = column
     return columns
+
+
+def _check_points(table: Sheet, header: Row, columns: dict[int, _Column]) -> None:
+    """Refuse `1.500` in a table that seems to have decimal commas, where it would mean 1500."""
+    numbers = [
+        (row, found[0])
+        for row in table.rows
+        for index, column in columns.items()
+        if row.line > header.line and not row.comment and column.name in _KINDS
+        if (found := _MARKED_NUMBER.match(row.cell(index)))
+    ]
+    doubtful = [(row, number) for row, number in numbers if _THOUSANDS.fullmatch(number)]
+    marks = {c for _, number in numbers if not _THOUSANDS.fullmatch(number) for c in number}
+    if doubtful and ("," in marks or (table.delimiter == ";" and "." not in marks)):
+        row, number = doubtful[0]
+        raise table.error(
+            row,
+            f"the point in {number!r} may mark thousands or decimals; "
+            "leave it out, or write every decimal mark alike",
+        )
 
 
 def _values(table: Sheet, row: Row, columns: dict[int, _Column]) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import codecs
 import re
 import unicodedata
-from collections import Counter
 from pathlib import Path
 
 from procedures.errors import InputError
@@ -60,7 +59,7 @@ def as_stored(path: Path) -> Path:
 def looks_like_text(start: bytes, named_as_text: bool) -> bool:
     """Whether a file that begins so is text. The bytes of a flat frame can all be printable."""
     marked = start.startswith(tuple(mark for mark, _ in _MARKS))
-    halves = (start[::2], start[1::2])
+    halves = (start[:1024:2], start[1:1024:2])
     wide = any(half.count(0) > 0.9 * len(half) for half in halves)
     narrow = start.replace(b"\0", b"").rstrip(b"\x1a")
     # Beyond Latin-1, a character of UTF-16 has a byte that looks like a control code.
@@ -77,7 +76,7 @@ def looks_like_text(start: bytes, named_as_text: bool) -> bool:
 
 
 def _is_nearly_constant(content: bytes) -> bool:
-    return max(Counter(content).values(), default=0) > 0.9 * len(content)
+    return any(content.count(byte) > 0.9 * len(content) for byte in content[:8])
 
 
 def _decode(content: bytes) -> str:

@@ -47,10 +47,10 @@ def _rows(path: Path, sheet: Any, formulas: Any) -> list[list[str]]:
         for cell in cells:
             # A formula whose result is empty text has the type "str".
             unknown = cell.value is None and cell.data_type == "n"
-            if cell.data_type == "e" or (unknown and formulas[cell.coordinate].data_type == "f"):
+            if unknown and formulas[cell.coordinate].data_type == "f":
                 raise InputError(
                     f"{path}:{cell.row}: the formula in {cell.coordinate} has no result; "
-                    "open the workbook in a spreadsheet program, mend it if need be, and save it"
+                    "open the workbook in a spreadsheet program, and save it again"
                 )
         rows.append([_shown(cell) for cell in cells])
     # A cell that is merged downwards holds for each of its rows.
@@ -65,7 +65,7 @@ def _shown(cell: Any) -> str:
         case None:
             return ""
         case bool() | str() as value:
-            return str(value).replace("\N{NO-BREAK SPACE}", " ")
+            return str(value).replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
         case date() | time() as moment:
             return moment.isoformat()
         case timedelta() as span:

@@ -121,6 +121,11 @@ def test_text_is_read_as_text_whatever_its_name(tmp_path, text, frames):
     np.testing.assert_array_equal(read_all(tmp_path / "a.dat", raw=LAYOUT), [FRAME] * frames)
 
 
+def test_a_table_of_another_size_than_the_layout_is_pointed_out(tmp_path):
+    (tmp_path / "a.csv").write_text(table(FRAME[:, :7]))
+    assert "7 columns" in open_frames([tmp_path / "a.csv"], raw=LAYOUT).warnings[0]
+
+
 def test_hexadecimal_words_take_the_layouts_sign(tmp_path):
     (tmp_path / "a.mem").write_text("FFFE\n0010\n")
     layout = RawLayout(width=2, height=1, dtype="int16")

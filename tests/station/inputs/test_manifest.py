@@ -135,6 +135,12 @@ def test_doubtful_workbooks_are_refused(workbook, tmp_path, change, cause):
         read_manifest(tmp_path / "m.xlsx")
 
 
+def test_a_step_has_one_spelling_of_its_accents(read):
+    assert (
+        read("captures: [{step: e\u0301te\u0301, files: hot.npy}]").captures[0].step == "\xe9t\xe9"
+    )
+
+
 def test_a_list_keeps_its_order_and_brackets_may_be_a_set(read):
     manifest = read(
         "raw: {width: 8, height: 6}\ncaptures: [{step: a, files: ['*/f1[01].raw', '**/F2.raw']}]"
@@ -176,6 +182,8 @@ def test_errors_name_the_line(read, entry, cause):
     [
         ("a,hot.npy\n", ":1: no header"),
         ("step,folder,Exposure (us)\n", ":1: .*'folder'.*'files'.*\n.*'integration_time'"),
+        ("step;files;integration_time (us)\na;hot.npy;1.500\n", ":2: .*thousands or decimals"),
+        ("step\tfiles\tblackbody\ttime\na\thot.npy\t20,5 C\t1.500 s\n", ":2: .*thousands"),
         ("step,files\n", ":1: no capture"),
         ("step,files,blackbdy\n", ":1: unknown column 'blackbdy'.*did you mean 'blackbody'"),
         ("step,files,blackbody (ms)\n", ":1: unknown column"),
