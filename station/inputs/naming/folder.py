@@ -1,7 +1,7 @@
 """A folder of recordings as a list of captures, with what the user should know of the reading."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -83,18 +83,7 @@ def _saved_s(file: NamedFile) -> float:
 def _named(
     folder: Path, frames: dict[Path, Stack], template: Template | None, warnings: list[str]
 ) -> list[NamedFile]:
-    """Names that the template does not match, such as `dark`, are read as they are without one."""
-    found = {}
-    for path in frames:
-        # In `20.5C`, what follows the point is no suffix.
-        suffix = path.suffix if re.fullmatch(r"\.[A-Za-z]\w*", path.suffix) else ""
-        parts = plain(path.relative_to(folder).as_posix().removesuffix(suffix)).split("/")
-        try:
-            found[path] = (template and template.read(parts, suffix)) or [*map(read_name, parts)]
-        except Unclear as unclear:
-            raise InputError(
-                f"{path}: {unclear}; rename it, or list the files in a manifest"
-            ) from unclear
+    found = _names_along(folder, frames, template)
     everything = [name for names in found.values() for name in names]
     if template and not any(name.by_template for name in everything):
         example = next(iter(frames)).relative_to(folder).as_posix()
@@ -115,6 +104,33 @@ def _named(
     if context.assumed:
         warnings.append(f"In names like {context.assumed}, the hyphen is not read as a minus sign.")
     return files
+
+
+def _names_along(
+    folder: Path, paths: Iterable[Path], template: Template | None
+) -> dict[Path, list[Name]]:
+    """Names that the template does not match, such as `dark`, are read as they are without one."""
+    # In `20.5C`, what follows the point is no suffix.
+    suffixes = {p: p.suffix if re.fullmatch(r"\.[A-Za-z]\w*", p.suffix) else "" for p in paths}
+    parts = {
+        path: plain(path.relative_to(folder).as_posix().removesuffix(suffix)).split("/")
+        for path, suffix in suffixes.items()
+    }
+
+    def matched(path: Path, levels: Sequence[str]) -> list[Name] | None:
+        try:
+            return template.read(levels, suffixes[path]) if template else None
+        except Unclear as unclear:
+            raise unclear_name(path, str(unclear), (), (), ()) from unclear
+
+    # A template that fits the folders, such as `20`, must not be tried on `dark/001.tif`.
+    above = {path: matched(path, own[:-1]) for path, own in parts.items()}
+    if any(above.values()):
+        return {
+            path: [*(above[path] or map(read_name, own[:-1])), read_name(own[-1])]
+            for path, own in parts.items()
+        }
+    return {path: matched(path, own) or [*map(read_name, own)] for path, own in parts.items()}
 
 
 def _add_the_folders_own(folder: Path, files: Sequence[NamedFile], warnings: list[str]) -> None:

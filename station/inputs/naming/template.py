@@ -72,8 +72,9 @@ class Template:
         self._fields: list[_Field] = []
         for found in _FIELD.finditer(text):
             self._fields.append(self._field(text[end : found.start()], found))
-            end = found.end() if self._fields[-1].kind else text.find("}", found.start()) + 1
-            end = found.end() if found["key"] is None else end
+            # After a field that is no quantity, what looks like a unit is plain text.
+            has_no_unit = found["outside"] and not self._fields[-1].kind
+            end = text.index("}", found.start()) + 1 if has_no_unit else found.end()
         self._after = text[end:]
         literal = "".join(field.before for field in self._fields) + self._after
         if {"{", "}"} & set(literal) or all(f.key in ("*", *_COUNTERS) for f in self._fields):

@@ -4,8 +4,6 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import pairwise
-from statistics import median
 
 from instruments.quantities import DURATION, TEMPERATURE, Kind
 
@@ -163,6 +161,6 @@ def is_sequence(texts: set[str], from_anywhere: bool = False) -> bool:
     if not all(map(str.isdecimal, texts)):
         return False
     numbers = sorted(map(int, texts))
-    steps = [later - earlier for earlier, later in pairwise(numbers)]
+    nearly_all = len(numbers) >= 0.75 * (numbers[-1] - numbers[0] + 1)
     padded = any(text.startswith("0") for text in texts)
-    return median(steps or [1]) == 1 and (numbers[0] <= 1 or padded or from_anywhere)
+    return nearly_all and (numbers[0] <= 1 or padded or from_anywhere)

@@ -56,6 +56,13 @@ def test_a_frame_that_does_not_fit_is_never_passed_over(folder, name, write, cau
         read_frames(folder)
 
 
+def test_a_damaged_png_of_the_series_is_no_stray(tmp_path):
+    Image.fromarray(STACK[0]).save(tmp_path / "f1.png")
+    (tmp_path / "f2.png").write_bytes(b"")
+    with pytest.raises(InputError, match="is empty"):
+        read_frames(tmp_path)
+
+
 def test_a_frame_outside_the_series_is_pointed_out(folder):
     write_tiff(folder / "mean.tif", STACK[0])
     with pytest.warns(UserWarning, match="mean.tif is named unlike"):

@@ -84,6 +84,13 @@ def test_fits_headers(tmp_path, card, time_s):
     assert (opened.integration_time_s, opened.camera) == (time_s, "Owl 640")
 
 
+def test_fits_that_was_cut_short_is_refused_before_it_is_read(tmp_path):
+    write_fits(path := tmp_path / "a.fits", np.ones((9, 40, 40), "u2"))
+    path.write_bytes(path.read_bytes()[:-5000])
+    with pytest.raises(ValueError, match="cut short"):
+        open_frames([path])
+
+
 def test_fits_extensions_and_colour(tmp_path):
     from astropy.io import fits
 

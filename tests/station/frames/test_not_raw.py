@@ -142,6 +142,7 @@ def test_hexadecimal_words_take_the_layouts_sign(tmp_path):
         (table(COLUMN % 100, "1E{:02}"), "hexadecimal or a power of ten"),
         (table(FRAME / 100, "{:.2f}").replace(".", ","), "every other comma"),
         (table(FRAME + 0.5).replace(".", ","), "every other comma"),
+        ("7,049,7,051\n7,048,7,050\n", "every other comma"),
         (table(FRAME, "{:,}"), "every other comma"),
         ("Frame 0\n" + table(FRAME) + "Frame 1\n" + table(FRAME), ":8: column 1 holds 'Frame 1'"),
         ("Frame,0\n" + table(FRAME).replace("7000", "none"), ":2: column 1 holds 'none'"),
@@ -149,7 +150,7 @@ def test_hexadecimal_words_take_the_layouts_sign(tmp_path):
         ("7000,7001\n" + table(FRAME[1:]), "has 8 values, but line 1 has 2"),
         ("ImageHeight=6\n" + table(FRAME[:5]), "cut short"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_doubtful_text_is_refused(tmp_path, text, cause):
     (tmp_path / "a.txt").write_text(text)

@@ -11,6 +11,7 @@ from procedures.errors import InputError
 from station.frames.sifting import list_files
 from station.inputs.naming.folder import read_folder
 from station.inputs.naming.template import Template
+from tests.station.frames.samples import STACK, write_fits
 
 SHORT = {
     "blackbody": "bb",
@@ -100,11 +101,13 @@ def test_ways_to_name_captures(folder, listing, expected):
     ("listing", "cause", "expected"),
     [
         ("bb_20/f#|bb_m10/f#|dark/f#", "no unit", "bb=20 x3|bb=-10 x3|source=lens_cap x3"),
+        ("20/###|30/###|dark/###", "no unit", "bb=20 x3|bb=30 x3|source=lens_cap x3"),
         ("1ms/20!|1ms/30!", "no unit", "bb=20 us=1000|bb=30 us=1000"),
         ("t20i500_###|t30i800_###", "no unit", "bb=20 us=500 x3|bb=30 us=800 x3"),
         ("20/500/#|30/800/#", "no unit", "bb=20 us=500 x3|bb=30 us=800 x3"),
         ("20C/img_500!|20C/img_1000!", "no unit", "bb=20 us=500|bb=20 us=1000"),
         ("20C_tint1!|20C_tint2!", "no unit", "bb=20 us=1000|bb=20 us=2000"),
+        ("20C_1!|20C_2!|20C_3!|20C_8!", "no unit", "|".join(f"bb=20 us={n}000" for n in "1238")),
         ("BB_20C|BB_40", "no unit", "bb=20|bb=40"),
         ("cold_20|hot_40", "no unit", "bb=20|bb=40"),
         ("20deg|30deg", "no unit", "bb=20|bb=30"),
@@ -170,6 +173,13 @@ def test_what_was_not_understood_is_said(folder, listing, warning):
     make(folder, listing)
     (said,) = read(folder).warnings
     assert re.search(warning, said)
+
+
+def test_numbered_frames_whose_headers_differ_are_separate_captures(folder):
+    folder.mkdir()
+    for number, time_s in enumerate((0.1, 0.1, 0.2)):
+        write_fits(folder / f"dark_{number}.fits", STACK[0], f"EXPTIME = {time_s}")
+    assert summary(read(folder)) == captures("source=lens_cap x2|source=lens_cap")
 
 
 def test_the_folders_own_name_fills_in_but_does_not_overrule(tmp_path):
