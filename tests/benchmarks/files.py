@@ -1,15 +1,15 @@
 """`station apply` from file to file, beside a loop that only converts and writes."""
 
+import io
 import os
 from collections.abc import Iterator
+from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
 
 import numpy as np
 
 import station
-from procedures.correction.operating_point import OperatingPoint
-from station.commands.apply import ApplyOptions, apply_to_file
-from station.frames import RawLayout
+from station.cli import app
 from tests.benchmarks.frames import calibrate
 from tests.benchmarks.timing import Row, best_of
 
@@ -22,20 +22,10 @@ def measure(scratch) -> Iterator[Row]:
     kept = np.stack(list(station.open_session(result.folder).frames(7))).astype("<u2")
     source, out = scratch / "in.raw", scratch / "out.raw"
     source.write_bytes(kept.tobytes() * (FRAMES // len(kept)))
-    options = ApplyOptions(
-        table="two_point",
-        point=OperatingPoint(),
-        base=None,
-        shutter=None,
-        unit="counts",
-        dtype="float32",
-        dataset=None,
-        raw=RawLayout(width=SHAPE[1], height=SHAPE[0]),
-        swap_bytes=False,
-        force=True,
-    )
+    layout = f"{{width: {SHAPE[1]}, height: {SHAPE[0]}}}"
+    command = ["apply", result.folder, source, "--raw", layout, "--out", out, "--force"]
     calls = {
-        "apply": partial(apply_to_file, result.folder, source, out, options, lambda *_: None),
+        "apply": partial(_quietly, command),
         "synced": partial(_convert, source, out, sync=True),
         "unsynced": partial(_convert, source, out, sync=False),
     }
@@ -46,6 +36,12 @@ def measure(scratch) -> Iterator[Row]:
     yield Row(f"{name} and writes", measured, "≤ 2×", ratio <= 2)
     ratio = times["apply"] / times["unsynced"]
     yield Row("the same, if the loop does not wait for the disk", f"{ratio:.2f}× the time")
+
+
+def _quietly(command):
+    """In this process, so that Python's start is not timed."""
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        app(list(map(str, command)), standalone_mode=False)
 
 
 def _convert(source, out, sync):
