@@ -31,7 +31,7 @@ from procedures.recipe.steps import MAX_FRAMES, Settle, Step
 from station.api.runs import show_prompt
 from station.inputs.bench_file import load_bench
 from station.inputs.document import Document
-from station.inputs.kinds import Written
+from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings, only_settle, override, split_overrides
 from station.running.attendant import Attendant, Outcome
 from station.running.operator import Operator
@@ -39,7 +39,7 @@ from station.running.preflight import check_seed
 from station.system.signals import ENDINGS, never_suspended, stopping_by
 
 
-def open_bench(bench: Written, *, seed: int = 0, overrides: Overrides = ()) -> OpenBench:
+def open_bench(bench: FileOrMapping, *, seed: int = 0, overrides: Overrides = ()) -> OpenBench:
     """Lock and connect a bench, real or simulated, for a script to work.
 
         with station.open_bench("sim") as bench:
@@ -67,7 +67,7 @@ def open_bench(bench: Written, *, seed: int = 0, overrides: Overrides = ()) -> O
 class OpenBench:
     """A locked and connected bench, as `open_bench` gives it. Any thread may use it.
 
-    An InputError leaves it as it was. Any other error in a call parks and closes it.
+    Arguments that are refused leave it as it was. Any other error in a call parks and closes it.
     """
 
     simulated: bool

@@ -11,7 +11,7 @@ from procedures.acquisition.events import Event, FrameSeen, Listener, Prompted
 from station.commands.plan import Job, prepare
 from station.commands.resume import resume_run
 from station.commands.run import start
-from station.inputs.kinds import Written
+from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings
 from station.results import Result
 from station.running.conductor import Attendance
@@ -20,7 +20,7 @@ from station.running.operator import Operator
 OnEvent = Callable[[dict[str, Any]], None]
 
 
-def plan(recipe: Written, bench: Written, *, overrides: Overrides = ()) -> Job:
+def plan(recipe: FileOrMapping, bench: FileOrMapping, *, overrides: Overrides = ()) -> Job:
     """Check a recipe against a bench, as `station plan` does. No instrument is opened.
 
     The arguments are those of `run`. The result has `captures`, `duration_s`, `disk_bytes`,
@@ -30,8 +30,8 @@ def plan(recipe: Written, bench: Written, *, overrides: Overrides = ()) -> Job:
 
 
 def run(
-    recipe: Written,
-    bench: Written,
+    recipe: FileOrMapping,
+    bench: FileOrMapping,
     out: str | PathLike[str] | None = None,
     *,
     seed: int = 0,

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from procedures.correction.calibration import Calibration
+from procedures.correction.operating_point import OperatingPoint
 from procedures.errors import CalibrationWarning, InputError
 from station.commands.compare import Compared, compare_paths
 from station.commands.export import export_table
@@ -47,6 +48,8 @@ def export_tables(
     offset_bits: int | None = None,
     offset_fraction_bits: int | None = None,
     byte_order: str | None = None,
+    integration_time_s: float | None = None,
+    ambient_c: float | None = None,
     force: bool = False,
 ) -> list[Path]:
     """Write a table and its bad pixels, as `station export` does. Returns the files written.
@@ -65,13 +68,14 @@ def export_tables(
 
     gain, offset = wish(gain_bits, gain_fraction_bits), wish(offset_bits, offset_fraction_bits)
     wishes = Wishes(gain, offset, byte_order and byte_order.lower())
+    point = OperatingPoint(integration_time_s, ambient_c)
     with ExitStack() as stack:
         if isinstance(calibration, Calibration):
             path = RunFolder(Path(stack.enter_context(TemporaryDirectory()))).calibration
             save_calibration(path, calibration)
         else:
             path = Path(calibration)
-        exported = export_table(path, format, Path(out), table, wishes, force)
+        exported = export_table(path, format, Path(out), table, wishes, force, point)
     for message in exported.warnings:
         warnings.warn(message, CalibrationWarning, stacklevel=2)
     return exported.files

@@ -10,7 +10,7 @@ from procedures.analysis.evidence import Setup, spectrum_of
 from procedures.planning.expand import PlannedCapture, finders
 from procedures.planning.plan import Plan, disk_bytes, make_plan
 from station.inputs.bench_file import BenchFile, load_bench
-from station.inputs.kinds import Written
+from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings, split_overrides
 from station.inputs.recipe_file import RecipeFile, load_recipe
 from station.running.preflight import check_frame_size
@@ -71,7 +71,7 @@ class Job:
         }
 
 
-def prepare(recipe: Written, bench: Written, overrides: Overrides = ()) -> Job:
+def prepare(recipe: FileOrMapping, bench: FileOrMapping, overrides: Overrides = ()) -> Job:
     """Load, expand and check. Raises InputError with the file and the line."""
     for_recipe, for_bench = split_overrides(as_settings(overrides))
     recipe_file, bench_file = load_recipe(recipe, for_recipe), load_bench(bench, for_bench)

@@ -16,7 +16,7 @@ from procedures.errors import InputError
 from procedures.selectors import listing
 from station.commands.chosen_recipe import choose_recipe, needs_a_choice, outcome_of, save_recipe
 from station.errors import LIMIT_FAILED, exit_status
-from station.inputs.kinds import Written
+from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings
 from station.inputs.recipe_file import RecipeFile, load_recipe
 from station.inputs.shipped import shipped
@@ -64,7 +64,7 @@ class CameraRow:
 def replay(
     session: str | PathLike[str],
     out: str | PathLike[str],
-    recipe: Written | None = None,
+    recipe: FileOrMapping | None = None,
     *,
     overrides: Overrides = (),
     force: bool = False,

@@ -11,7 +11,7 @@ from procedures.errors import InputError
 from procedures.planning.bench_spec import BenchOptions, BenchSpec
 from station.inputs.document import Document
 from station.inputs.driver_files import attach_file, class_named, file_named
-from station.inputs.kinds import Written, read_document
+from station.inputs.kinds import FileOrMapping, read_document
 from station.inputs.overrides import override
 from station.inputs.shipped import locate
 
@@ -30,12 +30,12 @@ class BenchFile:
         return "" if self.spec.virtual and not own_code else str(self.document.folder)
 
 
-def load_bench(written: Written, overrides: Iterable[str] = ()) -> BenchFile:
+def load_bench(written: FileOrMapping, overrides: Iterable[str] = ()) -> BenchFile:
     """Load a bench from a path or a mapping, or by the name of a shipped one."""
     return bench_from(read_document("bench", written), overrides)
 
 
-def spec_to_park(written: Written, overrides: Iterable[str] = ()) -> BenchSpec:
+def spec_to_park(written: FileOrMapping, overrides: Iterable[str] = ()) -> BenchSpec:
     """Leave out a camera that a user's file works, so that a fault there cannot stop parking."""
     document = read_document("bench", written)
     for setting in overrides:

@@ -10,17 +10,17 @@ from procedures.errors import InputError
 from station.inputs.document import Document
 from station.inputs.shipped import locate, shipped_file
 
-Written = str | PathLike[str] | Mapping[str, Any]
+FileOrMapping = str | PathLike[str] | Mapping[str, Any]
 """A file, the name of a shipped one, or what such a file would hold."""
 Kind = Literal["recipe", "bench"]
 
 _KEYS = {"recipe": {"steps", "tables", "verify", "limits"}, "bench": set(ROLES)}
 """The keys by which each kind is recognised."""
 _OTHER: dict[Kind, Kind] = {"recipe": "bench", "bench": "recipe"}
-_ORDER = "The recipe comes first, as in: station run RECIPE --bench BENCH"
+_WHICH = "A recipe says what to capture; a bench names the instruments, and follows --bench"
 
 
-def read_document(kind: Kind, written: Written) -> Document:
+def read_document(kind: Kind, written: FileOrMapping) -> Document:
     """The document, which is not validated yet. One that is plainly of another kind is refused."""
     other = _OTHER[kind]
     if isinstance(written, Mapping):
@@ -30,7 +30,7 @@ def read_document(kind: Kind, written: Written) -> Document:
             f"a {kind} is a file, a shipped name or a mapping, not {type(written).__name__}"
         )
     elif shipped_file(other, str(written)) and not Path(written).is_file():
-        raise InputError(f"{written}: is a shipped {other}, where a {kind} is needed. {_ORDER}")
+        raise InputError(f"{written}: is a shipped {other}, where a {kind} is needed. {_WHICH}")
     elif (path := locate(kind, fspath(written))).suffix.lower() == ".h5":
         raise InputError(
             f"{written}: is an HDF5 file, such as a session, where a {kind} in YAML is needed"
@@ -45,6 +45,6 @@ def read_document(kind: Kind, written: Written) -> Document:
         )
     if keys & _KEYS[other] and not keys & _KEYS[kind]:
         raise InputError(
-            f"{document.name}: describes a {other}, where a {kind} is needed. {_ORDER}"
+            f"{document.name}: describes a {other}, where a {kind} is needed. {_WHICH}"
         )
     return document

@@ -10,7 +10,7 @@ from procedures.arrays import Array
 from procedures.errors import InputError
 from procedures.recipe.model import Recipe
 from station.inputs.document import Document
-from station.inputs.kinds import Written, read_document
+from station.inputs.kinds import FileOrMapping, read_document
 from station.inputs.overrides import override
 from station.inputs.pixel_list import read_pixel_list
 from station.inputs.spectrum import read_spectrum
@@ -25,7 +25,7 @@ class RecipeFile:
     attachments: Mapping[str, Array]
 
 
-def load_recipe(written: Written, overrides: Iterable[str] = ()) -> RecipeFile:
+def load_recipe(written: FileOrMapping, overrides: Iterable[str] = ()) -> RecipeFile:
     """Load a recipe from a path or a mapping, or by the name of a shipped one."""
     return recipe_from(read_document("recipe", written), overrides, {})
 

@@ -128,9 +128,11 @@ class Operator:
         time.sleep(_POLL_S)
         bench.clock.check_stop()
         if not bench.spec.virtual:
+            # With confirmations skipped, only a script's open bench still asks. It has no flags.
+            others = ", answer on the live page with --web, or confirm with --yes"
             raise InputError(
                 f"there is no terminal to answer this: {message}\n"
-                "Run at a terminal, answer on the live page with --web, or confirm with --yes."
+                f"Run at a terminal{'' if self.yes else others}."
             )
         bench.emit(Warned(f"The simulated run went on, with nobody to answer: {message}"))
 
