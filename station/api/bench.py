@@ -86,7 +86,7 @@ class OpenBench:
         signals = _stopping_the_script(bench.clock)
         self._attendant = Attendant(bench)
         self._leave = partial(_leave, self._attendant, signals, self._messages)
-        # This also parks a bench that is forgotten, or is still open when Python exits.
+        # This parks a bench that is forgotten, and tells how one that Python's exit ended fared.
         self._finalizer = weakref.finalize(self, self._leave)
         self._steering = self._call(partial(Steering, bench, settle, confirm))
         self.go()

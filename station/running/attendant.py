@@ -20,6 +20,7 @@ from station.system.locks import holding_the_bench
 Outcome = TypeVar("Outcome")
 _Job = tuple[Callable[[], Any], Future[Any]]
 
+_NAME = "station bench"
 _POLL_S = 0.05
 _WATCH_EVERY_S = 1.0
 
@@ -33,7 +34,7 @@ class Attendant:
         self._ended: Future[None] = Future()
         """Done once the bench is parked and unlocked, with the error that brought that about."""
         self._told = self._busy = False
-        self._thread = threading.Thread(target=self._attend, name="station bench", daemon=True)
+        self._thread = threading.Thread(target=self._attend, name=_NAME, daemon=False)
         self._thread.start()
 
     @property
@@ -110,7 +111,7 @@ class Attendant:
         """Meanwhile give signs of life, heed a request to stop, and read the sources."""
         bench, clock = self._bench, self._bench.clock
         watched_s = clock.now()
-        while True:
+        while _program_goes_on():
             clock.check_stop()
             with suppress(Empty):
                 return self._jobs.get(timeout=_POLL_S)
@@ -118,3 +119,12 @@ class Attendant:
             if clock.now() - watched_s >= _WATCH_EVERY_S:
                 bench.watch()
                 watched_s = clock.now()
+        return None
+
+
+def _program_goes_on() -> bool:
+    """Whether Python still waits for any thread but the attendants.
+
+    Parking cannot be left to `atexit`, where VISA and other libraries close their links first.
+    """
+    return any(t.is_alive() and not t.daemon and t.name != _NAME for t in threading.enumerate())

@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -152,6 +153,16 @@ def test_a_bench_that_could_not_be_parked_outranks_the_scripts_error(monkeypatch
             monkeypatch.setattr("instruments.roles.TemperatureSource.park", refuse)
             raise ZeroDivisionError
     assert "NOT SAFE" in capsys.readouterr().err
+
+
+@pytest.mark.long
+def test_a_script_that_never_closes_the_bench_parks_it_before_its_links_are_closed(rig):
+    script = (
+        f"import station; bench = station.open_bench({str(rig.path)!r}, overrides={QUICK!r}); "
+        "bench.go(blackbody='60 C')"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, timeout=90)
+    assert (done.returncode, done.stderr) == (0, b"") and is_parked(rig)
 
 
 def idle_script(path, idled, idle_s):
