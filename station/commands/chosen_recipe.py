@@ -47,7 +47,9 @@ def choose_recipe(session: Session, overrides: Sequence[str], name: str) -> Chos
     evidence = session.evidence(base.attachments)
     with base.document.blamed():
         choice = choose(base.recipe, evidence)
-    draft = Document(name, {"name": "chosen", "notes": " ".join(choice.reasons), **choice.keys})
+    draft = Document(
+        name, {"name": "chosen by the station", "notes": " ".join(choice.reasons), **choice.keys}
+    )
     for setting in overrides:
         override(draft, setting)
     recipe = recipe_from(draft, (), base.attachments).recipe

@@ -94,7 +94,7 @@ SESSIONS = {
     "a stray time": (
         [20, 40, {"celsius": 25, "ms": 1.2}],
         two_point(1, 2, [1, 2]),
-        "the table's): capture 3",
+        "chamber temperature): capture 3",
     ),
     "two levels at many times": (
         grid([20, 40], ms=[0.5, 0.8, 1.2, 1.6, 2]),
@@ -145,10 +145,10 @@ def imported(folder, takes):
 
 
 @pytest.mark.parametrize(
-    ("levels", "method", "falling"), [(6, "polynomial", False), (11, "multi_point", True)]
+    ("levels", "method", "falling"), [(4, "polynomial", False), (11, "multi_point", True)]
 )
 def test_a_detector_that_bends_gets_a_curve_that_is_truly_better(tmp_path, levels, method, falling):
-    camera = detector(bend=0.02, well=4.0, noise=1.0, falling=falling)
+    camera = detector(bend=0.05, well=4.0, noise=1.0, falling=falling)
     session = imported(tmp_path, [take(camera, c) for c in np.linspace(20, 40, levels)])
     curve = station.replay(session, tmp_path / "curve")
     ends = {"method": "two_point", "low": {"id": 1}, "high": {"id": levels}}
@@ -183,6 +183,17 @@ def test_the_saved_recipe_repeats_the_result_and_an_edit_is_never_lost(cli, tmp_
     refused = cli("replay", "s.h5", "--recipe", "two-point", "--out", "x")
     assert refused.status == 2 and not (tmp_path / "x").exists()
     assert "lacks: cold, hot, check" in refused.err and "leave out --recipe" in refused.err
+
+
+def test_captures_of_one_step_are_selected_by_their_conditions_or_else_their_ids():
+    camera = detector()
+    takes = [take(camera, c, ms) for c in (20, 30, 40) for ms in (1, 2)] + [take(camera, 40, 2)]
+    captures = captures_of(*(("all", *one) for one in takes))
+    keys = choose(Recipe(), Evidence(Setup(SHAPE, 14), captures)).keys
+    assert keys["tables"]["main"]["low"] == {"blackbody": "20 C"}
+    hot = [{"blackbody": "40 C", "integration_time": "1 ms"}, {"step": "all", "id": 6}]
+    assert keys["tables"]["main"]["high"] == hot
+    assert keys["verify"] == [{"blackbody": "30 C"}, {"step": "all", "id": 7}]
 
 
 def test_two_levels_are_unchecked_and_never_pass(tmp_path):

@@ -14,8 +14,8 @@ from procedures.robust import robust_sigma, sample
 
 Item = TypeVar("Item")
 
-LEVELS_FOR_A_CURVE = 5
-"""Three references, with a check between each two."""
+MOST_UNEVEN = 5.0
+"""The widest gap over the narrowest, beyond which a polynomial would swing between its levels."""
 _PLACINGS = [
     axis
     for axis in AXES
@@ -37,10 +37,26 @@ class Ladder:
         """The darkest rung and the brightest."""
         return [self.rungs[0], self.rungs[-1]]
 
-    @property
-    def alternate_rungs(self) -> list[Capture]:
-        """Both ends and every other rung, so that each gap keeps a rung as its check."""
-        return [*self.rungs[:-2:2], self.rungs[-1]]
+    def for_a_curve(self, survey: Survey) -> list[Capture]:
+        """The rungs to fit a curve on, with others left to check it; or none, if they are too few.
+
+        From five, they are both ends and every other rung. Of four, only one can be a check.
+        """
+        if len(self.rungs) > 4:
+            return [*self.rungs[:-2:2], self.rungs[-1]]
+        if len(self.rungs) < 4:
+            return []
+        low, second, third, high = self.rungs
+        options = [
+            (unevenness(references, survey), references)
+            for references, gap in (
+                ([low, second, high], [second, third, high]),
+                ([low, third, high], [low, second, third]),
+            )
+            if Ladder(gap, gap).can_be_checked(survey)
+        ]
+        uneven, references = min(options, key=lambda option: option[0], default=(np.inf, []))
+        return references if uneven <= MOST_UNEVEN else []
 
     def can_be_checked(self, survey: Survey) -> bool:
         """Whether a rung lies between the ends, clear of both."""
@@ -55,7 +71,7 @@ class Ladder:
         """
         low, high = (sample(end.mean, survey.region) for end in self.ends)
         worst = 0.0
-        for rung in self.alternate_rungs[1:-1]:
+        for rung in self.for_a_curve(survey)[1:-1]:
             shares = (sample(rung.mean, survey.region) - low) / (high - low)
             pattern_dn = robust_sigma(shares[np.isfinite(shares)]) * abs(np.nanmedian(high - low))
             # The three means have noise of their own, which is no bend.
@@ -63,6 +79,12 @@ class Ladder:
             in_a_frame = max(survey.captures[rung.id].frame_variance or 0.0, in_means, 1e-12)
             worst = max(worst, float(np.sqrt(max(pattern_dn**2 - in_means, 0) / in_a_frame)))
         return worst
+
+
+def unevenness(rungs: Sequence[Capture], survey: Survey) -> float:
+    """The widest gap between the rungs, over the narrowest."""
+    gaps = np.abs(np.diff([survey.level_dn(rung) for rung in rungs]))
+    return float(gaps.max() / gaps.min())
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:

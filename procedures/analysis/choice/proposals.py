@@ -3,23 +3,22 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from procedures.analysis.captures.series import own_shutter
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.choice.ladders import (
-    LEVELS_FOR_A_CURVE,
+    MOST_UNEVEN,
     Ladder,
     grouped,
     ladder_of,
     may_be_reference,
+    unevenness,
 )
 from procedures.axes import CHAMBER, INTEGRATION_TIME, Axis
 from procedures.captures import Capture
 
 _MOST_FOR_A_POLYNOMIAL = 4
-_MOST_UNEVEN = 5.0
-"""The widest gap over the narrowest, beyond which a polynomial would swing between its levels."""
+_BEND_WITH_FOUR_LEVELS = 3.0
+"""A curve then has only one check, so a line is kept unless it leaves this many times the noise."""
 
 
 @dataclass(frozen=True)
@@ -102,26 +101,26 @@ def _through_levels(family: Sequence[Ladder], survey: Survey) -> Proposal:
     levels = f"There are {fewest if fewest == most else f'{fewest} to {most}'} distinct levels"
     line = "so the darkest and the brightest give a gain and an offset."
     reason = f"{levels}, {line}" if most > 2 else f"{levels}, which give a gain and an offset."
-    if fewest >= LEVELS_FOR_A_CURVE:
-        if (bend := max(ladder.bend(survey) for ladder in family)) > 1:
+    if all(ladder.for_a_curve(survey) for ladder in family):
+        bend = max(ladder.bend(survey) for ladder in family)
+        if bend > (_BEND_WITH_FOUR_LEVELS if fewest == 4 else 1):
             return _curve(
                 family,
                 f"{levels}, and the pixels bend: two_point would leave a pattern of {bend:.1f} "
-                "times the noise. So a curve is fitted on every other level.",
+                "times the noise. So a curve is fitted, on some of the levels.",
                 survey,
             )
-        reason = f"{levels}, and the pixels are straight to within the noise, {line}"
+        reason = f"{levels}, and the pixels are nearly straight, {line}"
     lows, highs = ([ladder.ends[end] for ladder in family] for end in (0, 1))
     plain = Proposal("two_point", {"low": lows, "high": highs}, _scope(family), [reason])
     return _through_the_shutter(plain, survey) if len(family) == 1 else plain
 
 
 def _curve(family: Sequence[Ladder], reason: str, survey: Survey) -> Proposal:
-    references = [ladder.alternate_rungs for ladder in family]
-    gaps = [np.abs(np.diff([survey.level_dn(rung) for rung in own])) for own in references]
+    references = [ladder.for_a_curve(survey) for ladder in family]
     chosen = {"captures": [rung for own in references for rung in own]}
     if max(map(len, references)) > _MOST_FOR_A_POLYNOMIAL or any(
-        own.max() > _MOST_UNEVEN * own.min() for own in gaps
+        unevenness(own, survey) > MOST_UNEVEN for own in references
     ):
         return Proposal("multi_point", chosen, _scope(family), [reason])
     degree = min(map(len, references)) - 1

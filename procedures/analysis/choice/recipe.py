@@ -1,8 +1,8 @@
 """The first proposal that the captures bear out, as a recipe's keys and in words."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from procedures.analysis.captures.survey import Survey, survey_captures
@@ -10,9 +10,11 @@ from procedures.analysis.choice.ladders import grouped
 from procedures.analysis.choice.proposals import Proposal, propose
 from procedures.analysis.evidence import Evidence, Notes, numbers, region_of, spectrum_of
 from procedures.analysis.pipeline import fit, quietly
-from procedures.captures import Capture
+from procedures.axes import BLACKBODY, CHAMBER, INTEGRATION_TIME
+from procedures.captures import Capture, Labelled
 from procedures.errors import InputError
 from procedures.recipe.model import Recipe
+from procedures.selectors import Match
 
 TABLE = "main"
 
@@ -59,20 +61,40 @@ def _in_order(captures: Sequence[Capture]) -> list[Capture]:
 
 
 def _keys(proposal: Proposal, checks: Sequence[Capture], evidence: Evidence) -> dict[str, Any]:
-    sizes = Counter(label.step for label in evidence.labels)
-
-    def selector(captures: Sequence[Capture]) -> object:
-        """A step's name where all of that step is meant, and else its captures by id."""
-        parts: list[object] = []
-        for own in grouped(_in_order(captures), lambda capture: capture.step):
-            whole = len(own) == sizes[own[0].step]
-            parts += [own[0].step] if whole else [{"step": c.step, "id": c.id} for c in own]
-        return parts[0] if len(parts) == 1 else parts
-
+    selector = partial(_selector, labels=evidence.labels)
     selectors = {key: selector(captures) for key, captures in proposal.references.items()}
     table = {"method": proposal.method, **selectors, **proposal.options}
     # An empty `verify` would mean every capture, also those that the table is not meant for.
     return {"tables": {TABLE: table}, "verify": selector(checks or proposal.scope)}
+
+
+def _selector(captures: Sequence[Capture], labels: Sequence[Labelled]) -> object:
+    """Names exactly these captures, by steps and conditions where it can, and else by ids."""
+    wanted, covered = {capture.id for capture in captures}, set[int]()
+    parts: list[object] = []
+    for capture in _in_order(captures):
+        for keys in () if capture.id in covered else _descriptions(capture):
+            matched = {label.id for label in Match.model_validate(keys).among(labels)}
+            if capture.id in matched and matched <= wanted:
+                parts.append(keys["step"] if list(keys) == ["step"] else keys)
+                covered |= matched
+                break
+    return parts[0] if len(parts) == 1 else parts
+
+
+def _descriptions(capture: Capture) -> Iterator[dict[str, object]]:
+    """From the broadest to the one that fits no other capture."""
+    yield {"step": capture.step}
+    stated: dict[str, object] = {}
+    for axis in (BLACKBODY, CHAMBER):
+        if (celsius := capture.conditions.stated(axis)) is not None:
+            stated[axis.name] = f"{celsius:g} C"
+            yield dict(stated)
+    if time_s := capture.conditions.integration_time_s:
+        stated[INTEGRATION_TIME.name] = f"{time_s * 1000:.7g} ms"
+        yield dict(stated)
+    yield {"step": capture.step, **stated}
+    yield {"step": capture.step, "id": capture.id}
 
 
 def _can_be_fitted(keys: dict[str, Any], base: Recipe, evidence: Evidence) -> bool:
@@ -110,7 +132,7 @@ def _of_the_rest(
             return "the integration time is zero"
         if proposal is None:
             return "not steady, or the source was moved"
-        return "the integration time or the chamber temperature is not known to be the table's"
+        return "another or an unknown integration time or chamber temperature"
 
     for own in grouped([seen.capture for seen in survey.captures.values()], why):
         if cause := why(own[0]):
