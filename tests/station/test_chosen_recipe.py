@@ -11,6 +11,7 @@ import pytest
 import station
 from procedures.analysis.choice.recipe import choose
 from procedures.analysis.evidence import Evidence, Setup
+from procedures.captures import Measured
 from procedures.recipe.model import Recipe
 from tests.detector import Detector
 from tests.support import captures_of, said, write
@@ -213,6 +214,18 @@ def test_a_table_that_is_truly_poor_carries_a_warning(tmp_path, count, jump_dn):
     result = station.replay(session, tmp_path / "r")
     assert result.verdict == "none"
     assert said(result.calibration.doubts, "leaves a pattern") == bool(jump_dn)
+
+
+def test_many_temperatures_of_the_sensor_get_one_table_checked_at_others():
+    camera = detector()
+    visits = [(at_c, c) for at_c in (20, 0, 40, 10, 50, 30) for c in (20, 40)]
+    takes = [take(camera, c, chamber_c=at_c) for at_c, c in visits]
+    keys, _ = chosen(takes, [Measured(camera_c=at_c + 5.0) for at_c, _ in visits])
+    assert (keys["method"], keys["verify"]) == ("temperature_compensated", [1, 2])
+    # A sensor's temperature that follows the source alone cannot be told from it.
+    takes = [take(camera, c) for c in (20, 24, 28, 32, 36, 40)]
+    keys, _ = chosen(takes, [Measured(camera_c=20.0 + 2 * n) for n in range(6)])
+    assert keys["method"] == "two_point"
 
 
 def test_the_real_exposure_sweep_becomes_a_checked_table(real_data, tmp_path):

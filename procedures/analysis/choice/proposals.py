@@ -1,5 +1,6 @@
 """The tables that some captures could give, from the most useful to the least."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -19,6 +20,9 @@ from procedures.captures import Capture
 _MOST_FOR_A_POLYNOMIAL = 4
 _BEND_WITH_FOUR_LEVELS = 3.0
 """A curve then has only one check, so a line is kept unless it leaves this many times the noise."""
+
+_LEAST_SOAKS = 5
+_SOAKS_APART_K = 1.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ def propose(survey: Survey) -> Iterator[Proposal]:
         plain, lambda c: (c.conditions.chamber_c, c.conditions.integration_time_s)
     )
     ladders = [one for own in at_one_setting if (one := ladder_of(own, survey)).rungs]
+    yield from _over_the_cameras_temperature(plain, survey)
     if tall := [ladder for ladder in ladders if len(ladder.rungs) > 1]:
         family, per = _largest_family(tall, survey)
         if per is INTEGRATION_TIME and not all(one.can_be_checked(survey) for one in family):
@@ -160,6 +165,32 @@ def _surface(captures: Sequence[Capture], survey: Survey) -> Iterator[Proposal]:
         )
         references = [c for c in firsts if c.conditions.integration_time_s not in held_s]
         yield Proposal("response_surface", {"captures": references}, timed, [reason], on_trial=True)
+
+
+def _over_the_cameras_temperature(plain: Sequence[Capture], survey: Survey) -> Iterator[Proposal]:
+    """One table over the sensor's temperature, checked at some that it was not fitted at."""
+    read = [capture for capture in plain if capture.measured.camera_c is not None]
+    scope = max(grouped(read, lambda c: c.conditions.integration_time_s), key=len, default=[])
+    soaks: list[list[Capture]] = []
+    first_c = -math.inf
+    for capture in sorted(_labelled(scope, survey), key=lambda c: c.measured.camera_c or 0.0):
+        if (sensor_c := capture.measured.camera_c or 0.0) - first_c > _SOAKS_APART_K:
+            soaks.append([])
+            first_c = sensor_c
+        soaks[-1].append(capture)
+    if len(soaks) < _LEAST_SOAKS:
+        return
+    held = {capture.id for soak in soaks[2:-1:3] for capture in soak}
+    references = [capture for soak in soaks for capture in soak if capture.id not in held]
+    reason = (
+        f"The sensor's temperature runs from {soaks[0][0].measured.camera_c:.1f} to "
+        f"{soaks[-1][-1].measured.camera_c:.1f} °C, so one table follows it. Applying it needs "
+    )
+    trial = Proposal("temperature_compensated", {"captures": references}, scope, [], on_trial=True)
+    if all(capture.measured.housing_c is not None for capture in scope):
+        both = f"{reason}that temperature and the housing's."
+        yield replace(trial, options={"housing": True}, reasons=[both])
+    yield replace(trial, reasons=[f"{reason}that temperature."])
 
 
 def _over_time(plain: Sequence[Capture], survey: Survey) -> Iterator[Proposal]:
