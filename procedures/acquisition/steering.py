@@ -1,6 +1,5 @@
 """Taking steps one at a time, as a script gives them, with the runner that a recipe has."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import count
 
@@ -25,14 +24,15 @@ from procedures.recipe.steps import Settle, Step
 class Steering:
     """Knows the bench's present step. Only `plan` may be used from another thread."""
 
-    def __init__(self, bench: Bench, settle: Settle, confirm: Callable[[str], None]) -> None:
+    def __init__(self, bench: Bench, settle: Settle) -> None:
         """The bench must be connected."""
         self._bench, self._recipe = bench, Recipe(settle=settle)
         setup = Setup(bench.camera_info.shape, bench.camera_info.bits).read_as(bench.spec.camera)
-        self._runner = Runner(bench, settle, Lookout(self._recipe, setup, ()), confirm)
+        self._runner = Runner(bench, settle, Lookout(self._recipe, setup, ()), self._confirm)
         self._earlier: list[Step] = []
         """The steps from which the next one inherits something."""
         self._numbers = count(1)
+        self._has_gone = False
         self._warned: set[str] = set()
         self._present = PlannedCapture(0, "go", Conditions(), frames=1)
 
@@ -58,9 +58,10 @@ class Steering:
         # Each `fill` is searched for anew, and later steps inherit the time that it found.
         search = None if planned.search is None else next(self._numbers)
         record = self._take(replace(planned, search=search, frames=1), _InMemory())
-        found: Mapping[str, object] = {"integration_time": (record.conditions.integration_time_s,)}
+        found = {"integration_time": (record.conditions.integration_time_s,)}
         self._remember(step if search is None else step.model_copy(update=found))
         self._present = replace(planned, conditions=record.conditions, search=None)
+        self._has_gone = True
         return record
 
     def grab(self, frames: int) -> tuple[Array, Record]:
@@ -68,6 +69,11 @@ class Steering:
         draft = _InMemory()
         record = self._take(replace(self._present, frames=frames, keep_frames=True), draft)
         return np.concatenate(draft.batches), record
+
+    def _confirm(self, request: str) -> None:
+        """The bench is taken to stand as it should at first. Later moves by hand are asked for."""
+        if self._has_gone and not self._bench.spec.virtual:
+            self._bench.ask(request)
 
     def _take(self, planned: PlannedCapture, draft: "_InMemory") -> Record:
         return self._runner.take(replace(planned, id=next(self._numbers)), draft).record

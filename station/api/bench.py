@@ -61,7 +61,7 @@ def open_bench(bench: FileOrMapping, *, seed: int = 0, overrides: Overrides = ()
     spec, operator = load_bench(bench, for_bench).spec, Operator(yes=True)
     clock = VirtualClock() if spec.virtual else RealClock()
     operator.bench = Bench(spec, clock, [show_prompt], operator.ask, operator.ask_reading, seed)
-    return OpenBench(operator.bench, recipe.validate(Recipe).settle, operator.confirm)
+    return OpenBench(operator.bench, recipe.validate(Recipe).settle)
 
 
 class OpenBench:
@@ -77,7 +77,7 @@ class OpenBench:
     measured: Measured
     """What the instruments read around the last `go` or `grab`."""
 
-    def __init__(self, bench: Bench, settle: Settle, confirm: Callable[[str], None]) -> None:
+    def __init__(self, bench: Bench, settle: Settle) -> None:
         self.simulated = bench.spec.simulated
         self._messages: deque[str] = deque()
         bench.listeners.append(partial(_keep_message, self._messages))
@@ -88,7 +88,7 @@ class OpenBench:
         self._leave = partial(_leave, self._attendant, signals, self._messages)
         # This parks a bench that is forgotten, and tells how one that Python's exit ended fared.
         self._finalizer = weakref.finalize(self, self._leave)
-        self._steering = self._call(partial(Steering, bench, settle, confirm))
+        self._steering = self._call(partial(Steering, bench, settle))
         self.go()
 
     def __repr__(self) -> str:

@@ -156,6 +156,13 @@ def test_a_bench_that_could_not_be_parked_outranks_the_scripts_error(monkeypatch
 
 
 @pytest.mark.long
+def test_a_change_of_a_real_source_needs_someone_and_parks_without(rig):
+    with pytest.raises(station.InputError, match=r"Put the lens cap on\nRun at a terminal\.$"):
+        heated(rig.path).go(source="lens_cap")
+    assert is_parked(rig)
+
+
+@pytest.mark.long
 def test_a_script_that_never_closes_the_bench_parks_it_before_its_links_are_closed(rig):
     script = (
         f"import station; bench = station.open_bench({str(rig.path)!r}, overrides={QUICK!r}); "

@@ -20,7 +20,6 @@ from procedures.captures import Capture
 _MOST_FOR_A_POLYNOMIAL = 4
 _BEND_WITH_FOUR_LEVELS = 3.0
 """A curve then has only one check, so a line is kept unless it leaves this many times the noise."""
-
 _LEAST_SOAKS = 5
 _SOAKS_APART_K = 1.0
 
