@@ -197,6 +197,24 @@ def test_captures_of_one_step_are_selected_by_their_conditions_or_else_their_ids
     assert keys["verify"] == [{"blackbody": "30 C"}, {"step": "all", "id": 7}]
 
 
+def test_a_stack_whose_pattern_steps_is_no_reference():
+    camera = detector()
+    moved = 40 * camera.pattern() * (np.arange(16) > 7)[:, None, None]
+    stepping = camera.frames(40, 16, moved), {"blackbody_c": 40, "integration_time_s": 0.001}
+    keys, _ = chosen([*(take(camera, c) for c in (20, 30, 40)), stepping])
+    assert keys == two_point(1, 3, [2, 4])
+
+
+def test_clipping_outside_the_region_costs_no_level(tmp_path):
+    camera = detector()
+    takes = [take(camera, c) for c in (20, 30, 40)]
+    takes[2][0][:, :14] = 2**14 - 1
+    session = imported(tmp_path, takes)
+    for rows, references in (([0, 23], [1, 2]), ([14, 23], [1, 3])):
+        result = station.replay(session, tmp_path / str(rows[0]), overrides={"region.rows": rows})
+        assert result.typed_summary.tables["main"].references == references
+
+
 def test_two_levels_are_unchecked_and_never_pass(tmp_path):
     camera = detector()
     session = imported(tmp_path, [take(camera, c) for c in (20, 40, 20)])

@@ -72,6 +72,13 @@ def test_axes_carry_over_as_between_steps(sim):
     assert [warning.filename for warning in heard] == [__file__]
 
 
+def test_a_stack_that_lost_frames_is_taken_again_and_only_the_last_is_given():
+    fault = {"kind": "lost_frames", "on": "grab", "after": 1}
+    with station.open_bench("sim", overrides={**SMALL, "camera.faults": [fault]}) as bench:
+        assert len(bench.grab(40)) == 40
+        assert (bench.measured.retakes, bench.measured.dropped_frames) == (1, 0)
+
+
 def test_bad_input_moves_nothing_and_a_closed_bench_refuses(sim):
     sim.go(blackbody="30 C")
     for axes, words in [
