@@ -18,6 +18,7 @@ from instruments.quantities import (
     format_duration,
 )
 from instruments.settings import Settings, ShieldState, ShutterState, Source
+from procedures.poses import ANGLE, OneShift, OneTurn, Shift, Shifts, Turns, describe_shift
 from procedures.sweeps import Exposures, Temperatures, one_or_more
 
 Model = TypeVar("Model", bound=Settings)
@@ -48,6 +49,8 @@ class Axis:
     describe: Callable[[Any], str]
     """A value in words, for a capture's label."""
     help: str | None = None
+    sets_the_level: bool = True
+    """If not, captures that differ only along it are takes of one level."""
 
 
 def _temperature(role: str, label: str) -> Axis:
@@ -91,6 +94,31 @@ SOURCE = replace(
     describe=lambda source: source.replace("_", " "),
     help="What the camera faces. On a real bench, a change prompts the operator.",
 )
+TURN = Axis(
+    name="turn",
+    field="turn_deg",
+    words="turn",
+    role=None,
+    inherited=False,
+    one=OneTurn,
+    many=Turns,
+    quantity=ANGLE,
+    describe="turned {:g}°".format,
+    help="180 deg has the operator turn the camera upside down.",
+    sets_the_level=False,
+)
+SHIFT = Axis(
+    name="shift",
+    field="shift",
+    words="shift",
+    role=None,
+    inherited=False,
+    one=OneShift,
+    many=Shifts,
+    describe=describe_shift,
+    help="The pixels by which the operator moves the source's image down and right, or unknown.",
+    sets_the_level=False,
+)
 INTEGRATION_TIME = Axis(
     name="integration_time",
     field="integration_time_s",
@@ -103,8 +131,9 @@ INTEGRATION_TIME = Axis(
     describe=format_duration,
 )
 
-AXES = (CHAMBER, BLACKBODY, SOURCE, SHIELD, SHUTTER, INTEGRATION_TIME)
+AXES = (CHAMBER, BLACKBODY, SOURCE, TURN, SHIFT, SHIELD, SHUTTER, INTEGRATION_TIME)
 """Slowest first, which is the order in which a step nests them."""
+LEVEL_AXES = tuple(axis for axis in AXES if axis.sets_the_level)
 AXIS_NAMED = {axis.name: axis for axis in AXES}
 
 
@@ -120,6 +149,12 @@ class Conditions:
     integration_time_s: float | None = None
     fill_percent: float | None = None
     """The share of the range for which the station found, or will find, the integration time."""
+    shift: Shift | None = None
+    turn_deg: float | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.shift, list):  # Files give a pair as a list.
+            object.__setattr__(self, "shift", tuple(self.shift))
 
     def stated(self, axis: Axis) -> Any:
         """The value of an axis, or None if none was given."""
@@ -131,8 +166,13 @@ class Conditions:
         return axis.rest if value is None else value
 
     def apart_from(self, *ignored: Axis) -> tuple[object, ...]:
-        """A key that is equal for conditions that differ at most in the ignored axes."""
-        return tuple(self.along(axis) for axis in AXES if axis not in ignored)
+        """A key that is equal for levels that differ at most in the ignored axes."""
+        return tuple(self.along(axis) for axis in LEVEL_AXES if axis not in ignored)
+
+    @property
+    def moved(self) -> bool:
+        """Whether the source is shifted or turned, and so not at home."""
+        return self.shift is not None or self.turn_deg is not None
 
     @property
     def uniform(self) -> bool:

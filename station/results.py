@@ -99,6 +99,7 @@ def calibrate(session: Session, file: RecipeFile) -> tuple[Calibration, list[Inp
         netd_mk=made.maps.netd_mk.image,
         netd_without_drift_mk=made.maps.netd_without_drift_mk.image,
         radiometry=made.radiometry,
+        source_map=made.source_map.unevenness if made.source_map else None,
     )
     return calibration, made.fitted.refusals
 

@@ -166,6 +166,7 @@ def analysed(recipe, *takes, attachments=None, **setup):
             {},
             summary.as_json(),
             radiometry=made.radiometry,
+            source_map=made.source_map and made.source_map.unevenness,
         ),
     )
 

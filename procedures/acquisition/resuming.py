@@ -50,7 +50,7 @@ def _drift_witness(
 
     def fitness(capture: Capture) -> tuple[bool, int, bool, bool, float]:
         wanted = capture.conditions
-        controlled = wanted.blackbody_c is not None and wanted.unobstructed
+        controlled = wanted.blackbody_c is not None and wanted.unobstructed and not wanted.moved
         return wanted.uniform, capture.segment, capture.frames > 1, controlled, capture.id
 
     chosen = max(taken, key=fitness)

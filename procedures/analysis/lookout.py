@@ -85,7 +85,8 @@ class Lookout:
             return f"{latest.capture} {why_unfit(latest)}"
         if not self._references[name] <= self._seen.keys():
             return None
-        fitted = fit(self._recipe, evidence()).fitted
+        # The source's views may be yet to come, and no reference is refused for their sake.
+        fitted = fit(self._recipe.model_copy(update={"source_map": None}), evidence()).fitted
         refused = any(refusal.where == ("tables", name) for refusal in fitted.refusals)
         return fitted.problems[name] if refused else None
 
@@ -102,7 +103,7 @@ class Lookout:
         return any(seen.saturated for seen in own) or any(
             weak_step(high.mean - low.mean, (noise[low.id], noise[high.id]), self.region)
             for low, high in pairwise(s.capture for s in own if s.capture.conditions.uniform)
-            if low.conditions != high.conditions
+            if low.conditions.apart_from() != high.conditions.apart_from()
         )
 
     def _with(self, latest: Surveyed) -> list[Surveyed]:

@@ -1,8 +1,9 @@
 """The whole analysis, in order: `fit` makes a calibration's parts, and `measure` judges them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -27,12 +28,13 @@ from procedures.analysis.captures.comparable import Comparable, make_comparable
 from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return, measure_drift
 from procedures.analysis.captures.interruptions import gap_warnings, judge_gaps
 from procedures.analysis.captures.labels import find_contradictions
-from procedures.analysis.captures.survey import survey_captures
+from procedures.analysis.captures.survey import Survey, survey_captures
 from procedures.analysis.captures.warnings import warn_of_quality, within_the_region
 from procedures.analysis.evidence import (
     Evidence,
     Notes,
     Unmeasurable,
+    attempt,
     known,
     or_none,
     region_of,
@@ -41,12 +43,15 @@ from procedures.analysis.evidence import (
 )
 from procedures.analysis.limits import judge_limits, verdict_of
 from procedures.analysis.source import GreySource, radiance_for_tables
+from procedures.analysis.source_map.effect import measure_effects
+from procedures.analysis.source_map.mapping import Mapped, map_the_source
 from procedures.analysis.summary import (
     Check,
     Gap,
     Provenance,
     RadiometryFigures,
     RunDrift,
+    SourceMapFigures,
     Summary,
     TableResult,
     UniformityFigures,
@@ -59,7 +64,7 @@ from procedures.analysis.tables.cautions import (
 )
 from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.coverage import why_unchecked
-from procedures.analysis.tables.fit import Fitted, fit_tables, picked_captures
+from procedures.analysis.tables.fit import Fitted, fit_tables, picked_captures, refuse_tables
 from procedures.analysis.tables.image_metrics import Pixels
 from procedures.analysis.tables.ranking import rank_tables
 from procedures.captures import Capture, Labelled
@@ -90,6 +95,9 @@ class Fit:
     radiometry: RadiometricFit | None
     radiometry_figures: RadiometryFigures | None
     notes: Notes
+    source_map: Mapped | None = None
+    unmapped: Fitted | None = None
+    """With a source map, the tables as they would have been without it."""
 
 
 @quietly
@@ -105,23 +113,30 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
     gaps = judge_gaps(evidence.drift_checks, [*evidence.captures, *evidence.superseded], region)
     evidence = evidence.without(survey.damaged)
 
-    references = {
-        name: _taken(picked_captures(method.pick(evidence.labels, ("tables", name))))
-        for name, method in recipe.tables.items()
-    }
+    references = _references(recipe, evidence)
     radiance = radiance_for_tables(spectrum, recipe.radiometry, evidence, notes)
-    steady = make_comparable(recipe, references, evidence, survey, spectrum, radiance)
-    first = steady.own(next(iter(references.values()), []))
-    response = find_response(
-        recipe.response, first, steady.evidence, steady.survey, spectrum, notes
-    )
-    rested_on = steady.own([capture for own in references.values() for capture in own])
-    found = Findings(steady.evidence, steady.survey, rested_on, response)
+    steady, found = _respond(recipe, references, evidence, survey, spectrum, radiance, notes)
     skipped = apply_rules(found, recipe.bad_pixels, notes)
     found = found.among(evidence, survey)
     gaps_of = {name: steady.gaps.get(name, gaps) for name in recipe.tables}
-    fitted = fit_tables(recipe, found, gaps_of, radiance, notes)
     gaps = next(iter(gaps_of.values()), gaps)
+    fit_to = partial(fit_tables, recipe, gaps=gaps_of, radiance=radiance)
+    mapped, unmapped = _map_the_source(recipe, found, notes), None
+    if isinstance(mapped, Mapped):
+        unmapped = fit_to(found, notes=Notes())
+        evidence = replace(evidence, captures=[*map(mapped.unevenness.evened, evidence.captures)])
+        survey = survey.holding(evidence.captures)
+        references = _references(recipe, evidence)
+        steady, evened = _respond(recipe, references, evidence, survey, spectrum, radiance, notes)
+        evened.flags = found.flags
+        found = evened.among(evidence, survey)
+    if isinstance(mapped, Unmeasurable):
+        fitted = refuse_tables(
+            recipe, f"the source map could not be found: {mapped}", evidence, notes
+        )
+    else:
+        fitted = fit_to(found, notes=notes)
+    response = found.response
 
     warn_of_quality(survey, or_none(response.levels), found.good, notes)
     for warning in gap_warnings(gaps, evidence.captures):
@@ -171,6 +186,8 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
         radiometry,
         figures,
         notes,
+        mapped if isinstance(mapped, Mapped) else None,
+        unmapped,
     )
 
 
@@ -223,6 +240,10 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
             GreySource(fit.spectrum, recipe.radiometry, evidence, notes),
         ),
     )
+    source_map = None
+    if fit.source_map and fit.unmapped:
+        effects = measure_effects(fit.unmapped, fit.fitted, found, dn_per_k)
+        source_map = SourceMapFigures(fit.source_map.results, effects)
     ranking = notes.measured("ranking", lambda: rank_tables(checks)) if len(checks) > 1 else None
     earlier = within_the_region(provenance.warnings, survey)
     notes.warnings = list(dict.fromkeys([*earlier, *notes.warnings]))
@@ -247,6 +268,7 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
         response_curve=response_curve,
         radiometry=fit.radiometry_figures,
         stray_radiation=stray,
+        source_map=source_map,
         ranking=ranking or [],
         gaps=fit.gaps,
         captures=[seen.result() for seen in survey.captures.values()],
@@ -259,6 +281,40 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
     absent = [label.id for label in wanted if not isinstance(label, Capture)]
     summary = replace(summary, limits=judge_limits(recipe.limits, summary, absent))
     return replace(summary, verdict=verdict_of(summary))
+
+
+def _references(recipe: Recipe, evidence: Evidence) -> dict[str, list[Capture]]:
+    return {
+        name: _taken(picked_captures(method.pick(evidence.labels, ("tables", name))))
+        for name, method in recipe.tables.items()
+    }
+
+
+def _respond(
+    recipe: Recipe,
+    references: Mapping[str, Sequence[Capture]],
+    evidence: Evidence,
+    survey: Survey,
+    spectrum: Spectrum | None,
+    radiance: Callable[[Capture], float],
+    notes: Notes,
+) -> tuple[Comparable, Findings]:
+    """Find each pixel's response, on captures that can be compared."""
+    steady = make_comparable(recipe, references, evidence, survey, spectrum, radiance)
+    first = steady.own(next(iter(references.values()), []))
+    response = find_response(
+        recipe.response, first, steady.evidence, steady.survey, spectrum, notes
+    )
+    rested_on = steady.own([capture for own in references.values() for capture in own])
+    return steady, Findings(steady.evidence, steady.survey, rested_on, response)
+
+
+def _map_the_source(recipe: Recipe, found: Findings, notes: Notes) -> Mapped | Unmeasurable | None:
+    if (section := recipe.source_map) is None:
+        return None
+    stated_c = recipe.radiometry.ambient if recipe.radiometry else None
+    room_c = found.evidence.setup.room_c if stated_c is None else stated_c
+    return attempt(lambda: map_the_source(section, found, room_c, notes))
 
 
 def _taken(labels: Sequence[Labelled]) -> list[Capture]:

@@ -318,6 +318,47 @@ class StrayFigures:
 
 
 @dataclass(frozen=True)
+class Position:
+    """Where the source was found in one view."""
+
+    capture: int
+    shift: tuple[float, float]
+    turn_deg: float
+
+
+@dataclass(frozen=True)
+class SourceMapResult:
+    """The source's unevenness at one temperature, as the camera sees it at home."""
+
+    blackbody_c: float
+    rms_mk: float
+    peak_to_valley_mk: float
+    error_mk: float
+    """The rms error that is expected of the map."""
+    map_mk: list[list[float]]
+    """On a coarse grid, by rows."""
+    positions: list[Position]
+
+
+@dataclass(frozen=True)
+class MapEffect:
+    """The pattern that a table would have left on an even scene, had it been fitted with no map."""
+
+    table: str
+    capture: int
+    change_dn: Figure
+    change_mk: Figure
+
+
+@dataclass(frozen=True)
+class SourceMapFigures:
+    """A map for each temperature that has views, and what they changed in each table."""
+
+    maps: list[SourceMapResult]
+    changes: list[MapEffect]
+
+
+@dataclass(frozen=True)
 class LimitResult:
     """One limit and its outcome, in the unit that the summary gives the figure in."""
 
@@ -370,6 +411,7 @@ class Summary(Provenance):
     response_curve: ResponseCurve | None = None
     radiometry: RadiometryFigures | None = None
     stray_radiation: StrayFigures | None = None
+    source_map: SourceMapFigures | None = None
     ranking: list[Rank] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     captures: list[CaptureResult] = field(default_factory=list)

@@ -25,6 +25,7 @@ from procedures.correction.replacement import Replacement, ReplacementMethod
 from procedures.correction.tables import Companion, TableSet
 from procedures.correction.watch import warn
 from procedures.errors import InputError, MissingInput
+from procedures.unevenness import Unevenness
 
 UNITS = ("counts", "radiance", "celsius")
 _FLOAT32 = np.dtype(np.float32)
@@ -51,6 +52,8 @@ class Calibration:
     netd_mk: Array | None = None
     netd_without_drift_mk: Array | None = None
     radiometry: RadiometricFit | None = None
+    source_map: Unevenness | None = None
+    """The blackbody's unevenness, which the tables are free of."""
     _conversions: dict[tuple[object, ...], Conversion] = field(default_factory=dict, init=False)
     _refreshes: dict[tuple[object, ...], tuple[OperatingPoint, Refreshed]] = field(
         default_factory=dict, init=False

@@ -108,7 +108,9 @@ class Method(Settings, Form):
         groups = {None: selected} if self.per is None else _split(selected, self.per, where)
         for group in groups.values():
             for key in self.single:
-                if not _surrounds_another(key, group, captures):
+                if not (
+                    are_views(group[key], captures) or _surrounds_another(key, group, captures)
+                ):
                     only(group[key], (*where, key))
         return dict(groups.items())
 
@@ -122,6 +124,14 @@ class Method(Settings, Form):
             except InputError as error:
                 raise InputError(f"{self.method} {error}", (*where, *error.where)) from error
         return list(dict.fromkeys(warnings))
+
+
+def are_views(takes: Sequence[Labelled], session: Sequence[Labelled]) -> bool:
+    """Whether these are takes of one level, during which the source was moved about."""
+    first, last = min(take.id for take in takes), max(take.id for take in takes)
+    level = takes[0].conditions.apart_from()
+    among = [c for c in session if first <= c.id <= last and c.conditions.apart_from() == level]
+    return all(take in among for take in takes) and any(c.conditions.moved for c in among)
 
 
 def _surrounds_another(key: str, picked: Picked, session: Sequence[Labelled]) -> bool:

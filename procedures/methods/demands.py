@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from procedures.axes import (
-    AXES,
     BLACKBODY,
     INTEGRATION_TIME,
+    LEVEL_AXES,
     SOURCE,
     Axis,
 )
@@ -57,7 +57,7 @@ def uniform_levels(captures: Sequence[Labelled], least: int, vary_one: bool = Tr
         )
     warnings = [
         f"the {axis.words} differs between its levels, and any pattern from that enters the gain."
-        for axis in AXES
+        for axis in LEVEL_AXES
         if axis not in (BLACKBODY, SOURCE, INTEGRATION_TIME) and varies(captures, axis)
     ]
     if vary_one and varies(captures, BLACKBODY) and varies(captures, INTEGRATION_TIME):
@@ -71,4 +71,4 @@ def uniform_levels(captures: Sequence[Labelled], least: int, vary_one: bool = Tr
 def _level(capture: Labelled) -> object:
     """Equal only for captures that are known to repeat one level."""
     known = None not in (capture.setting(BLACKBODY), capture.setting(INTEGRATION_TIME))
-    return tuple(capture.setting(axis) for axis in AXES) if known else capture.id
+    return tuple(capture.setting(axis) for axis in LEVEL_AXES) if known else capture.id

@@ -60,7 +60,7 @@ def _levels(fitting: Fitting) -> list[list[Capture]]:
         weakness = weak_step(pair[1].mean - pair[0].mean, noises, fitting.good)
         if weakness is None:
             groups.append([pair[1]])
-        elif pair[0].conditions == pair[1].conditions:
+        elif pair[0].conditions.apart_from() == pair[1].conditions.apart_from():
             groups[-1].append(pair[1])
         else:
             raise Refused(

@@ -6,7 +6,7 @@ Each rule holds whatever the counts turn out to be. What depends on them is left
 from collections.abc import Hashable, Iterator, Sequence
 
 from instruments.planck import Spectrum
-from procedures.axes import AXES, BLACKBODY, INTEGRATION_TIME, Axis
+from procedures.axes import BLACKBODY, INTEGRATION_TIME, LEVEL_AXES, Axis
 from procedures.captures import NEAR_K, NEAR_SHARE, UNCHANGED
 from procedures.errors import InputError
 from procedures.planning.expand import PlannedCapture
@@ -119,7 +119,7 @@ def _settings(capture: PlannedCapture, *ignored: Axis) -> tuple[Hashable, ...]:
     """Like `apart_from`, but a time that is yet to be found equals only the same search."""
     return tuple(
         capture.setting(axis) if axis is INTEGRATION_TIME else capture.conditions.along(axis)
-        for axis in AXES
+        for axis in LEVEL_AXES
         if axis not in ignored
     )
 

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import chain, groupby, product, zip_longest
 
 from procedures.axes import (
-    AXES,
+    LEVEL_AXES,
 )
 from procedures.captures import UNCHANGED
 from procedures.planning.expand import PlannedCapture
@@ -85,7 +85,7 @@ def _kind(capture: PlannedCapture) -> tuple[object, ...]:
     return (
         capture.conditions.source,
         in_a_ramp,
-        *(capture.setting(axis) == UNCHANGED for axis in AXES),
+        *(capture.setting(axis) == UNCHANGED for axis in LEVEL_AXES),
     )
 
 

@@ -21,6 +21,7 @@ from procedures.recipe.sections import (
     Target,
     Uniformity,
 )
+from procedures.recipe.source_map import SourceMap
 from procedures.recipe.steps import Frames, Settle, Step
 from procedures.selectors import Item, Selector, only, select
 
@@ -50,6 +51,7 @@ class Recipe(Settings):
     uniformity: Uniformity | None = None
     radiometry: Radiometry | None = None
     stray_radiation: StrayRadiation | None = None
+    source_map: SourceMap | None = None
     limits: Limits = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -125,6 +127,8 @@ class Recipe(Settings):
                     f"is the same capture as {first}: {chosen[name, first]}", (name, second)
                 )
         select(self.verify, captures, ("verify",))
+        if self.source_map:
+            self.source_map.views(captures)
         for key, section in (
             ("radiometry", self.radiometry),
             ("stray_radiation", self.stray_radiation),

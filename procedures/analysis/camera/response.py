@@ -44,6 +44,17 @@ class Responsivity:
         low, high = self.spectrum.radiance([self.low_c, self.high_c])
         return self.spectrum.slope(temperature_c) * (self.high_c - self.low_c) / float(high - low)
 
+    def factor_for(self, capture: Capture) -> float:
+        """The same at a capture's temperature and integration time.
+
+        What a capture does not state is taken to be as it was for the two levels.
+        """
+        time_s, own_s = capture.integration_time_s, self.levels.high.integration_time_s
+        longer = time_s / own_s if time_s and own_s else 1.0
+        return longer * (
+            1.0 if capture.blackbody_c is None else self.factor_at(capture.blackbody_c)
+        )
+
 
 def mean_responsivity(
     responsivity: Responsivity | None, good: Mask
@@ -52,19 +63,7 @@ def mean_responsivity(
     if responsivity is None or not good.any():
         return lambda _: None
     dn_per_k = abs(float(np.mean(responsivity.dn_per_k, where=good)))
-    own_s = responsivity.levels.high.integration_time_s
-
-    def at(capture: Capture) -> float | None:
-        time_s, temperature_c = capture.integration_time_s, capture.blackbody_c
-        # What a capture does not state is taken to be as it was for the two levels.
-        longer = time_s / own_s if time_s and own_s else 1.0
-        return (
-            dn_per_k
-            * longer
-            * (1.0 if temperature_c is None else responsivity.factor_at(temperature_c))
-        )
-
-    return at
+    return lambda capture: dn_per_k * responsivity.factor_for(capture)
 
 
 def find_responsivity(levels: Levels, survey: Survey, spectrum: Spectrum | None) -> Responsivity:

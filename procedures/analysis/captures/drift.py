@@ -32,7 +32,7 @@ def longest_return(
     for index, capture in enumerate(order):
         conditions = capture.conditions
         known = conditions.blackbody_c is not None or conditions.source == "lens_cap"
-        if conditions.uniform and conditions.unobstructed:
+        if conditions.uniform and conditions.unobstructed and not conditions.moved:
             level = level_of.get(conditions.blackbody_c) if known else capture.step
             groups.setdefault((conditions.apart_from(BLACKBODY), level), []).append(index)
     returns = [[order[i] for i in own] for own in groups.values() if own[-1] - own[0] >= len(own)]

@@ -21,11 +21,11 @@ class Series:
 
     @property
     def captures(self) -> tuple[Capture, ...]:
-        """The first take at each value."""
+        """The first take at each value, with the source at home if one is."""
         first: dict[float, Capture] = {}
-        for take in self.takes:
+        for take in sorted(self.takes, key=lambda take: take.conditions.moved):
             first.setdefault(take.conditions.stated(self.along), take)
-        return tuple(first.values())
+        return tuple(first[value] for value in sorted(first))
 
     def values(self, captures: Sequence[Capture]) -> Floats:
         """As measured, in °C or seconds."""

@@ -1,7 +1,7 @@
 """One pass over every capture, and what they show when they are taken together."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import median
 
@@ -40,6 +40,12 @@ class Survey:
     """As stated, or as found where that is certain."""
     direction: int = 1
     """1 if counts rise with flux and −1 if they fall, by the best evidence that there is."""
+
+    def holding(self, captures: Iterable[Capture]) -> "Survey":
+        """The same survey of captures whose means have been corrected by a little."""
+        return replace(
+            self, captures={c.id: replace(self.captures[c.id], capture=c) for c in captures}
+        )
 
     def railed(self, capture: Capture) -> Mask:
         """The pixels at either end of the range."""

@@ -8,7 +8,7 @@ import numpy as np
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.summary import Check, Place
 from procedures.arrays import span, within
-from procedures.axes import AXES, AXIS_NAMED, BLACKBODY, INTEGRATION_TIME
+from procedures.axes import AXIS_NAMED, BLACKBODY, INTEGRATION_TIME, LEVEL_AXES
 from procedures.captures import NEAR_K, NEAR_SHARE, Capture
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.tables import Table, TableSet
@@ -84,7 +84,7 @@ def _member(capture: Capture, tables: TableSet, survey: Survey) -> Table | None:
 def _is_near(
     capture: Capture, reference: Capture, references: Sequence[Capture], survey: Survey
 ) -> bool:
-    pairs = {a: (capture.conditions.along(a), reference.conditions.along(a)) for a in AXES}
+    pairs = {a: (capture.conditions.along(a), reference.conditions.along(a)) for a in LEVEL_AXES}
     differing = {axis for axis, pair in pairs.items() if None not in pair and pair[0] != pair[1]}
     if differing not in (set(), {BLACKBODY}, {INTEGRATION_TIME}):
         return False
@@ -96,7 +96,7 @@ def _is_near(
     gaps = [
         survey.level_dn(other) - own_dn
         for other in references
-        if other.conditions != reference.conditions or not labelled
+        if other.conditions.apart_from() != reference.conditions.apart_from() or not labelled
     ]
     if not any(gaps):
         close = differing == {BLACKBODY} and abs(pairs[BLACKBODY][0] - pairs[BLACKBODY][1]) < NEAR_K

@@ -10,14 +10,14 @@ from procedures.analysis.bad_pixels.findings import Findings
 from procedures.analysis.captures.interruptions import epoch
 from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.captures.series import own_shutter
-from procedures.analysis.evidence import Notes, numbers
+from procedures.analysis.evidence import Evidence, Notes, numbers
 from procedures.analysis.summary import Gap
 from procedures.analysis.tables.steady_drift import SteadyDrift
 from procedures.captures import Capture, Labelled
 from procedures.correction.operating_point import ranges_of
 from procedures.correction.tables import Table, TableSet, source_levels
 from procedures.errors import InputError
-from procedures.methods.base import Method
+from procedures.methods.base import Method, are_views
 from procedures.methods.fitting import Fitting, Refused
 from procedures.methods.shutter_pattern import Shutter
 from procedures.reasons import Reason
@@ -71,6 +71,13 @@ def fit_tables(
     return fitted
 
 
+def refuse_tables(recipe: Recipe, why: str, evidence: Evidence, notes: Notes) -> Fitted:
+    """No table is fitted, since the recipe's source map is not there."""
+    notes.warn(f"No table was fitted, since {why}.")
+    refusals = [] if evidence.absent else [InputError(f"refused: {why}", ("source_map",))]
+    return Fitted(problems=dict.fromkeys(recipe.tables, why), refusals=refusals)
+
+
 def _fit_one(
     name: str,
     method: Method,
@@ -116,13 +123,16 @@ def _fitting(
     """What one table of a set is fitted on, with the drift that was taken out of that."""
     survey, session = found.survey, found.evidence.captures
     references = [capture for captures in picked.values() for capture in captures]
-    drift = SteadyDrift.among([] if method.follows_the_camera else references, survey, found.good)
+    of_views = [key for key, takes in picked.items() if are_views(takes, session)]
+    # Views are too close in time for their drift to be carried to the end of the run.
+    shows_drift = not (method.follows_the_camera or any(len(picked[key]) > 1 for key in of_views))
+    drift = SteadyDrift.among(references if shows_drift else [], survey, found.good)
     unfit = {number: why for number, seen in survey.captures.items() if (why := why_unfit(seen))}
     given = {key: [drift.at_the_end(capture) for capture in picked[key]] for key in method.several}
     for key in method.single:
         if spoilt := next((take for take in picked[key] if take.id in unfit), None):
             raise Refused(f"{spoilt} {unfit[spoilt.id]}")
-        if len(picked[key]) > 1 and not drift.takes:
+        if len(picked[key]) > 1 and not (drift.takes or key in of_views):
             raise Refused(f"{numbers(picked[key])} have one label, but are not at one level")
         given[key] = [drift.at_the_end(*picked[key])]
 

@@ -1,0 +1,218 @@
+"""From views to a map: finding where each view lay, and refusing what they cannot determine."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from procedures.analysis.evidence import Unmeasurable, numbers
+from procedures.analysis.source_map.solver import MOST_STEPS, Guess, Solution, solve
+from procedures.analysis.source_map.spline import flat_surface
+from procedures.analysis.source_map.views import Bins, steady_pixels
+from procedures.arrays import Floats, Mask
+from procedures.axes import Conditions
+from procedures.captures import Capture, moments
+from procedures.unevenness import Pose, Surface
+
+_COARSE, _FINE = (32, 10), (64, 20)
+"""The bins and the knots across the frame."""
+_PLAIN_KNOTS = 4
+_BLURS = (0.015, 0.04)
+"""Shifts are looked for by fine features and by coarse ones, in shares of the frame's width."""
+_HAND, _TURNING, _UNKNOWN = 0.02, 0.08, 0.3
+"""How far from its label a view may lie, as a share of the frame's width."""
+_FURTHEST = 0.3
+_MISFIT_TO_ERROR = 3.0
+"""Small shifts magnify whatever the model cannot follow by about this much."""
+_HARMLESS_K = 0.005
+"""An error of this size is no more than the noise of a reference, however even the source."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """The map at one temperature."""
+
+    surface: Surface
+    poses: dict[int, Pose]
+    rms_k: float
+    error_k: float
+    warnings: list[str]
+
+
+def stated_pose(conditions: Conditions) -> Pose:
+    """An unknown shift is given as none."""
+    rows, columns = conditions.shift if isinstance(conditions.shift, tuple) else (0.0, 0.0)
+    return Pose(rows, columns, math.radians(conditions.turn_deg or 0.0))
+
+
+def find_map(views: Sequence[Capture], response: Floats) -> Found:
+    """`response` is in counts per kelvin, and 0 at bad pixels. Raises Unmeasurable."""
+    first = views[0].mean
+    differences = np.array([view.mean - first for view in views], np.float32)
+    differences -= np.median(differences, axis=0)
+    response = np.where(steady_pixels(differences, response != 0), response, 0.0)
+    if min(response.shape) < 16 or np.count_nonzero(response) < 200:
+        raise Unmeasurable("the frame has too few good pixels")
+    coarse, fine = (Bins.of(differences, response, across) for across, _ in (_COARSE, _FINE))
+    shape, labelled = response.shape, _guess(views, max(response.shape))
+    noise_k = coarse.noise_k(coarse.kelvin)
+    shows_a_shape = coarse.differ_k() > 2 * noise_k
+    # Views of a plain bowl or slope differ only by planes.
+    has_features = coarse.differ_k(planes=True) > 2 * noise_k
+    try:
+        found = _by_the_frames(views, coarse, fine, labelled, shape) if has_features else None
+        if found is None and _are_unknown(views).any():
+            raise Unmeasurable(_FEATURELESS)
+        if found is None:
+            # On a plain source the poses would chase noise, so they get one step from the labels.
+            start = _afresh(None, labelled.poses, shape, _FINE[1] if has_features else _PLAIN_KNOTS)
+            found = replace(solve(fine, labelled, start, steps=2), converged=True)
+    except np.linalg.LinAlgError as error:
+        raise Unmeasurable("its views leave it undetermined") from error
+    return _judged(views, found, shows_a_shape, shape)
+
+
+def _by_the_frames(
+    views: Sequence[Capture], coarse: Bins, fine: Bins, labelled: Guess, shape: tuple[int, ...]
+) -> Solution | None:
+    """None if the source's features do not fix the size of the shifts."""
+    guess, rough = _rough(views, coarse, fine, labelled, shape)
+    fits_at_all = rough.misfit_k < 0.3 * coarse.differ_k()
+    if fits_at_all and not _has_a_scale(coarse, guess, rough, shape):
+        return None
+    return solve(fine, guess, _afresh(rough, rough.poses, shape, _FINE[1]))
+
+
+_FEATURELESS = (
+    "the source has too few features for its shifts to be found from the frames. "
+    "State each shift in pixels, even roughly"
+)
+
+
+def _are_unknown(views: Sequence[Capture]) -> Mask:
+    return np.array([view.conditions.shift == "unknown" for view in views])
+
+
+def _guess(views: Sequence[Capture], width: int) -> Guess:
+    poses = np.array([stated_pose(view.conditions) for view in views])
+    turned = poses[:, 2] != 0
+    doubt = width * np.select([_are_unknown(views), turned], [_UNKNOWN, _TURNING], _HAND)
+    doubts = np.column_stack([doubt, doubt, np.radians(np.where(turned, 5.0, 1.0))])
+    # The first view at home says where home is.
+    for anchor in [n for n, view in enumerate(views) if not view.conditions.moved][:1]:
+        doubts[anchor] = 1e-3, 1e-3, 1e-6
+    when = np.array(list(moments(views).values()))
+    return Guess(poses, doubts, np.interp(when, (when.min(), when.max()), (-1, 1)))
+
+
+def _afresh(like: Solution | None, poses: Floats, shape: tuple[int, ...], knots: int) -> Solution:
+    """A start from a flat surface. Poses that an earlier fit has found need less room to move."""
+    margin = max(shape) * (0.03 if like else 0.1)
+    start = Solution(flat_surface(shape, [Pose(*pose) for pose in poses], knots, margin), poses)
+    return replace(start, jitter_k=like.jitter_k) if like else start
+
+
+def _rough(
+    views: Sequence[Capture], coarse: Bins, fine: Bins, labelled: Guess, shape: tuple[int, ...]
+) -> tuple[Guess, Solution]:
+    """Fit from the labels; and where they do not serve, from what the frames themselves suggest."""
+    unknown, moved = _are_unknown(views), np.array([view.conditions.moved for view in views])
+    freed = [own for own in (unknown, moved) if own.any()]
+    starts = [] if unknown.any() else [(unknown, 0.0)]
+    starts += [(free, blur) for free in freed[: 1 + (unknown != moved).any()] for blur in _BLURS]
+    tried: list[tuple[Guess, Solution]] = []
+    for free, blur in starts:
+        poses, doubts = labelled.poses.copy(), labelled.doubts.copy()
+        if free.any():
+            poses[free, :2] = _correlated(fine, labelled, moved, blur)[free]
+            doubts[free, :2] = _UNKNOWN * max(shape)
+        guess = replace(labelled, poses=poses, doubts=doubts)
+        found = solve(coarse, guess, _afresh(None, poses, shape, _COARSE[1]), steps=10)
+        if found.misfit_k < max(0.08 * coarse.differ_k(), 1.3 * found.noise_k):
+            return guess, found
+        tried.append((guess, found))
+    # The labels are kept unless the frames clearly contradict them.
+    least_k = min(found.misfit_k for _, found in tried)
+    return next(pair for pair in tried if pair[1].misfit_k <= 1.15 * least_k)
+
+
+def _correlated(bins: Bins, guess: Guess, moved: Mask, blur: float) -> Floats:
+    """Each view's shift, from the peak of its Laplacian's correlation with that of home."""
+    from scipy import ndimage, signal
+
+    seen, width = bins.weights > 0, max(bins.weights.shape)
+    sigma, details = max(blur * width, 1.0), []
+    for image in bins.kelvin:
+        near = ndimage.gaussian_filter(image * seen, 1) / np.maximum(
+            ndimage.gaussian_filter(1.0 * seen, 1), 1e-9
+        )
+        detail = ndimage.gaussian_laplace(np.where(seen, image, near), sigma)
+        details.append(
+            detail
+            * ndimage.binary_erosion(ndimage.binary_fill_holes(seen), iterations=round(1.5 * sigma))
+        )
+    home = np.mean(np.array(details)[~moved if (~moved).any() else [0]], axis=0)
+    lags = np.array(np.indices(2 * np.array(seen.shape) - 1)).T - (np.array(seen.shape) - 1)
+    within = np.abs(lags.T).max(axis=0) <= _FURTHEST * width
+    shifts = []
+    for detail, pose in zip(details, guess.poses, strict=True):
+        peaks = signal.correlate(detail, home[::-1, ::-1] if pose[2] else home, method="fft")
+        row, column = np.unravel_index(np.where(within, peaks, -np.inf).argmax(), peaks.shape)
+        shifts.append(lags[column, row] * bins.size)
+    return np.array(shifts, float)
+
+
+def _has_a_scale(bins: Bins, guess: Guess, found: Solution, shape: tuple[int, ...]) -> bool:
+    """On a plain bowl, longer shifts and a shallower bowl explain the views just as well."""
+
+    def misfit_k(scales: tuple[float, float]) -> float:
+        poses = found.poses * (*scales, 1)
+        return solve(bins, guess, _afresh(found, poses, shape, _COARSE[1]), steps=1).misfit_k
+
+    return min(map(misfit_k, ((0.7, 1), (1, 0.7)))) > 1.1 * found.misfit_k
+
+
+def _judged(
+    views: Sequence[Capture], found: Solution, shows_a_shape: bool, shape: tuple[int, ...]
+) -> Found:
+    unexplained_k = math.sqrt(max(found.misfit_k**2 - found.noise_k**2, 0.0))
+    error_k = math.hypot(found.error_k, _MISFIT_TO_ERROR * unexplained_k)
+    # The map's own error swells its rms, so twice that is taken off before they are compared.
+    if error_k > max((found.rms_k - 2 * error_k) / 4, _HARMLESS_K):
+        cause = "Take more views, 5 to 15 % of the width apart, in all directions"
+        if found.error_k < error_k / 2:
+            cause = "The views do not fit one steady source. It must fill every view, out of focus"
+        elif not any(view.conditions.turn_deg for view in views):
+            cause += ", and one turned by 180 deg"
+        raise Unmeasurable(
+            f"its expected error is {1000 * error_k:.3g} mK, for a map of "
+            f"{1000 * found.rms_k:.3g} mK rms. {cause}"
+        )
+    if not found.converged:
+        raise Unmeasurable(f"its fit did not settle in {MOST_STEPS} steps")
+    poses = {
+        view.id: Pose(*map(float, pose)) for view, pose in zip(views, found.poses, strict=True)
+    }
+    warnings = []
+    if not shows_a_shape and found.rms_k < 3 * error_k:
+        warnings.append("its views do not differ. The source is even, or else it was not moved")
+    if found.misfit_k > 2 * found.noise_k and unexplained_k > _HARMLESS_K / 5:
+        warnings.append(
+            f"it leaves {1000 * found.misfit_k:.2g} mK of its views unexplained, which is over "
+            "twice their noise. The source may have sharp marks; take it out of focus"
+        )
+    astray = [view for view in views if _is_astray(view.conditions, poses[view.id], max(shape))]
+    if astray:
+        warnings.append(
+            f"the source was found far from its stated shift in {numbers(astray)}. A shift is how "
+            "far the source's image moved down and to the right"
+        )
+    return Found(found.surface, poses, found.rms_k, error_k, warnings)
+
+
+def _is_astray(conditions: Conditions, found: Pose, width: int) -> bool:
+    off = math.dist(found[:2], stated_pose(conditions)[:2]) / width
+    return conditions.shift != "unknown" and off > (
+        3 * _TURNING if conditions.turn_deg else 4 * _HAND
+    )
