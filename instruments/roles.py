@@ -377,3 +377,6 @@ class Camera(Instrument):
 
     def face(self, source: Source) -> None:
         """Hear that the source in view has changed. Only a simulated camera needs to know."""
+
+    def place_source(self, shift: tuple[float, float] | None, turn_deg: float) -> None:
+        """Hear that the source was moved, or by None anywhere. Only a simulated camera cares."""

@@ -10,27 +10,42 @@ from instruments.quantities import Kind
 from instruments.settings import fold_name
 from procedures.sweeps import listed, one_or_more
 
-Shift = tuple[float, float] | Literal["unknown"]
-"""The pixels by which the source's image moved down and to the right."""
+Shift = tuple[float, float] | str
+"""How far the source's image moved down and to the right: in pixels, as `unknown`, or in shares of
+the frame's height and width, as `0 %, -10 %`."""
 
 ANGLE = Kind("an angle", "180 deg", {"deg": "1"})
-_EXAMPLE = "[rows, columns] in pixels, as in [0, -60]; or unknown, or home"
+_EXAMPLE = "[rows, columns] in pixels, as in [0, -60] or [0 %, -10 %]; or unknown, or home"
 
 
 def _shift(written: Any) -> Shift | None:
     if isinstance(written, str):
         if fold_name(written) in ("unknown", "home"):
             return "unknown" if fold_name(written) == "unknown" else None
-        written = re.split(r"\s*[,;]\s*|\s+", written.strip("[]() "))
+        written = re.split(r"\s*[,;]\s*|\s+(?!%)", written.strip("[]() "))
     try:
         if not isinstance(written, list | tuple) or any(isinstance(n, bool) for n in written):
             raise TypeError
-        rows, columns = (float(str(number).replace("−", "-")) for number in written)
+        texts = [str(number).replace("−", "-").strip() for number in written]
+        rows, columns = (float(text.removesuffix("%")) + 0 for text in texts)
+        in_percent = {text.endswith("%") for text in texts if float(text.removesuffix("%"))}
     except (TypeError, ValueError):
         raise ValueError(f"{written!r} is not a shift; write {_EXAMPLE}") from None
-    if not math.isfinite(rows + columns):
-        raise ValueError(f"a shift must be two numbers: {_EXAMPLE}")
+    if not math.isfinite(rows + columns) or len(in_percent) > 1:
+        raise ValueError(f"a shift must be two numbers of one kind: {_EXAMPLE}")
+    if True in in_percent:
+        return f"{rows:g} %, {columns:g} %"
     return (rows, columns) if rows or columns else None
+
+
+def in_pixels(shift: Shift | None, shape: tuple[int, ...]) -> tuple[float, float] | None:
+    """A shift on a frame of this shape, or None if it is unknown."""
+    if not isinstance(shift, str):
+        return shift or (0.0, 0.0)
+    if shift == "unknown":
+        return None
+    rows, columns = (float(part) / 100 for part in shift.replace("%", "").split(","))
+    return rows * shape[0], columns * shape[1]
 
 
 def _each_shift(written: Any) -> Any:
@@ -49,7 +64,7 @@ def _turn(written: Any) -> float | None:
     return degrees or None
 
 
-_Written = tuple[float, float] | Literal["unknown", "home"]
+_Written = tuple[float | str, float | str] | Literal["unknown", "home"]
 OneShift = Annotated[Shift | None, PlainValidator(_shift, json_schema_input_type=_Written)]
 Shifts = Annotated[
     tuple[OneShift, ...],
@@ -61,4 +76,6 @@ Turns = Annotated[tuple[OneTurn, ...], one_or_more(str)]
 
 def describe_shift(shift: Shift) -> str:
     """For a capture's label."""
-    return "moved" if shift == "unknown" else f"moved [{shift[0] + 0:g}, {shift[1] + 0:g}]"
+    if isinstance(shift, tuple):
+        return f"moved [{shift[0]:g}, {shift[1]:g}]"
+    return "moved" if shift == "unknown" else f"moved [{shift}]"

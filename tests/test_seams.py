@@ -26,6 +26,8 @@ TWO_VALUES = {
     "chamber": ("20 C", "40 C"),
     "blackbody": ("20 C", "40 C"),
     "source": ("blackbody", "sky"),
+    "turn": ("0 deg", "180 deg"),
+    "shift": ("home", "[3, -4]"),
     "shield": ("out", "in"),
     "shutter": ("open", "closed"),
     "integration_time": ("1 ms", "2 ms"),
@@ -55,6 +57,8 @@ def test_each_field_is_declared():
 def test_an_axis_moves_the_bench_and_is_stored_as_an_import_would_state_it(axis, tmp_path):
     recipe = write(tmp_path / "recipe.yaml", sweeping(axis))
     small = ["camera.width=32", "camera.height=24", "camera.defects=0 %"]
+    if not axis.sets_the_level:
+        small += ["blackbody.plate.edges=20 %", "blackbody.plate.tilt=9 %", "chamber.park=0 C"]
     station.run(recipe, "sim", tmp_path / "run", overrides=small)
     first, second = station.open_session(tmp_path / "run").captures
     assert np.std(second.mean - first.mean) > 2 * np.sqrt(first.variance.mean() / 2)

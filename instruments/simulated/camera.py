@@ -22,6 +22,7 @@ from instruments.simulated.faults import SimulatedLink
 from instruments.simulated.models import SimulatedCameraSettings
 from instruments.simulated.movers import SimulatedShieldSettings
 from instruments.simulated.optics import SELF_HEATING_K, Optics
+from instruments.simulated.plate import Plate
 from instruments.simulated.sensor import Image, Sensor
 from instruments.simulated.sources import SimulatedBlackbody, present_temperature_c
 
@@ -58,6 +59,13 @@ class SimulatedCamera(Camera):
     def optics(self) -> Optics:
         """The lens and the sources."""
         return Optics(self.settings, self._seed)
+
+    @cached_property
+    def plate(self) -> Plate | None:
+        """The planted unevenness of the blackbody, if it has any."""
+        blackbody = self.context.peers.get("blackbody")
+        own = blackbody.settings.plate if isinstance(blackbody, SimulatedBlackbody) else None
+        return Plate(own, self.settings.expected_shape(), self._seed) if own else None
 
     def connect(self) -> dict[str, str]:
         self._link.connect()
@@ -102,6 +110,10 @@ class SimulatedCamera(Camera):
 
     def face(self, source: Source) -> None:
         self._source = source
+
+    def place_source(self, shift: tuple[float, float] | None, turn_deg: float) -> None:
+        if self.plate:
+            self.plate.place(shift, turn_deg)
 
     def grab(self, take: Callable[[Frame], bool]) -> Losses:
         fault = self._link.perform("grab")
@@ -161,7 +173,8 @@ class SimulatedCamera(Camera):
             grey = isinstance(plate, SourceSettings) and not plate.apparent
             emissivity = plate.emissivity if grey and plate else 1.0
             temperature_c = present_temperature_c(self.context, "blackbody")
-            radiance = self.optics.blackbody(temperature_c, emissivity, ambient_c)
+            uneven = self.plate.share if self.plate else 0.0
+            radiance = self.optics.blackbody(temperature_c, emissivity, ambient_c, uneven)
         else:
             radiance = self.optics.other_source(self._source, ambient_c, self._sky_looks)
         return self.optics.through_lens(radiance, housing_c, self._shield_in_beam())

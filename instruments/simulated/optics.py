@@ -33,9 +33,15 @@ class Optics:
         clear = 1 - settings.vignetting / 100 * self._radius_squared
         self.transmission = clear * (1 - _LENS_EMISSIVITY)
 
-    def blackbody(self, temperature_c: float, emissivity: float, ambient_c: float) -> Image:
-        """The radiance of the plate, what it reflects, and the room around it."""
+    def blackbody(
+        self, temperature_c: float, emissivity: float, ambient_c: float, uneven: Image | float = 0.0
+    ) -> Image:
+        """The radiance of the plate, what it reflects, and the room around it.
+
+        `uneven` is how much warmer each part of the plate is, over its excess above the room.
+        """
         plate, room = self._spectrum.radiance([temperature_c, ambient_c])
+        plate += uneven * (temperature_c - ambient_c) * self._spectrum.slope(temperature_c)
         inside = self._radius_squared <= (self._scene.coverage / 100) ** 2 + 1e-9
         radiance = np.where(inside, emissivity * plate + (1 - emissivity) * room, room)
         if self._scene.blemish:

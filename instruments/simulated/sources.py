@@ -13,6 +13,7 @@ from instruments.quantities import (
 )
 from instruments.roles import Context, SourceSettings, TemperatureSource
 from instruments.simulated.faults import FaultySettings, SimulatedLink
+from instruments.simulated.plate import PlateSettings
 from instruments.thermal import temperature_after
 
 _JITTER_PERIODS_S = (17.0, 41.0, 97.0, 233.0)
@@ -28,6 +29,8 @@ class SimulatedBlackbodySettings(SourceSettings, FaultySettings):
     """The lowest and highest setpoint that may be sent."""
     jitter: TemperatureDifference = 0.003
     """The rms wander about the setpoint."""
+    plate: PlateSettings | None = None
+    """Without it, the blackbody is perfectly even."""
 
     def can_switch_off(self) -> bool:
         return True

@@ -17,6 +17,7 @@ from procedures.acquisition.events import (
 )
 from procedures.acquisition.exposure import Exposure
 from procedures.acquisition.fill import find_integration_time
+from procedures.acquisition.placing import Placing
 from procedures.acquisition.probes import read_camera
 from procedures.acquisition.segments import Segments
 from procedures.acquisition.stacker import Draft, Stack, Stacker
@@ -50,6 +51,7 @@ class Runner:
         segment: int = 0,
         found_times_s: Mapping[int, float] | None = None,
         own_time_s: float | None = None,
+        source_at_home: bool = True,
     ) -> None:
         self._bench, self._clock, self._lookout = bench, bench.clock, lookout
         self._confirm, self._segments = confirm, Segments(bench, segment)
@@ -59,6 +61,7 @@ class Runner:
         self._camera_settled_at: Setpoints | None = None
         self._found_times_s = dict(found_times_s or {})
         self._source: Source | None = None
+        self._placing = Placing(bench, source_at_home)
         self._exposure = Exposure(bench, own_time_s)
         self._stacker = Stacker(bench, self._temperatures, self._exposure, self._segments, lookout)
         bench.watch = self._temperatures.read
@@ -148,6 +151,7 @@ class Runner:
         self._face(conditions.along(SOURCE))
         if planned.prompt is not None:
             self._confirm(planned.prompt)
+        self._placing.place(conditions)
         self._set_temperatures(planned)
         searching = planned.search is not None and planned.search not in self._found_times_s
         self._move(replace(conditions, shield=None, shutter=None) if searching else conditions)

@@ -68,6 +68,8 @@ def _cautions(a: Calibration, b: Calibration) -> list[str]:
     both_measured = None not in (before.responsivity_dn_per_k, after.responsivity_dn_per_k)
     if both_measured and _response_conditions(before) != _response_conditions(after):
         cautions.append("A and B measured NETD and responsivity under different conditions.")
+    if a.source_map and not b.source_map:
+        cautions.append("Only A has a source map, so the source's unevenness counts against A.")
     if a.radiometry:
         cautions.append("A's radiometry is not tried on B's captures; watch the responsivity.")
     return cautions

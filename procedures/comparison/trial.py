@@ -38,6 +38,8 @@ def try_tables(
     before, after = a.typed_summary, b.typed_summary
     spectrum = Spectrum.of_band(band) if (band := evidence.setup.band_um) else None
     survey = survey_captures(evidence, b.region, spectrum, Notes())
+    if b.source_map:
+        survey = survey.holding(b.source_map.evened(s.capture) for s in survey.captures.values())
     for capture in survey.damaged:
         notes.warn(f"B's {capture} is damaged, and left out.")
     sound = {number: seen.capture for number, seen in survey.captures.items()}

@@ -68,6 +68,10 @@ def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
         *check_designs(recipe, captures),
     ]
     refuse_unmeasurable(recipe, captures, has_band)
+    if recipe.source_map and len({c.conditions.blackbody_c for c in captures} - {None}) < 2:
+        raise InputError(
+            "needs two blackbody temperatures, to turn counts into kelvin", ("source_map",)
+        )
     return Plan(tuple(captures), sum(timing.durations_s(captures)), tuple(warnings))
 
 
@@ -78,6 +82,8 @@ def hands_needed(captures: Sequence[PlannedCapture], bench: BenchSpec) -> list[s
     work = [f"work the manual {role}" for role, driver in bench.drivers.items() if driver.manual]
     if any(a.conditions.source != b.conditions.source for a, b in pairwise(captures)):
         work.append("change the source")
+    if any(capture.conditions.moved for capture in captures):
+        work.append("move the source")
     return work
 
 

@@ -7,10 +7,12 @@ import numpy as np
 from instruments.settings import Settings
 from procedures.captures import Labelled
 from procedures.errors import InputError
+from procedures.poses import in_pixels
 from procedures.selectors import Item, Selector, listing, select
 
 _WHERE = ("source_map", "captures")
 _LEAST_MOVED = 3
+_USUAL_SHAPE = (512, 640)
 
 
 class SourceMap(Settings):
@@ -48,10 +50,10 @@ def shows_the_blackbody(capture: Labelled) -> bool:
 
 def why_too_few(views: Sequence[Labelled]) -> str | None:
     """Why views cannot give a map, as far as their labels tell."""
-    shifts = [view.conditions.shift for view in views]
-    stated = np.array([shift or (0, 0) for shift in shifts if shift != "unknown"]).reshape(-1, 2)
-    unknown = shifts.count("unknown")
-    places = len({shift for shift in shifts if isinstance(shift, tuple)}) + unknown
+    shifts = [in_pixels(view.conditions.shift, _USUAL_SHAPE) for view in views]
+    stated = np.array([shift for shift in shifts if shift]).reshape(-1, 2)
+    unknown = shifts.count(None)
+    places = len(set(shifts) - {None, (0.0, 0.0)}) + unknown
     if places < _LEAST_MOVED:
         return f"too few views: it needs {_LEAST_MOVED} different shifts or more, and has {places}"
     if not len(stated):

@@ -63,6 +63,9 @@ def _figures(summary: Summary) -> list[tuple[str, str]]:
         rows.append(("Drift of the pattern", f"{size}, from capture {drift.first} to {drift.last}"))
     elif summary.drift_matters:
         rows.append(("Drift of the pattern", "not checked"))
+    for one in summary.source_map.maps if summary.source_map else ():
+        size = f"{number(one.rms_mk, 'mK')} rms, taken out to within {one.error_mk:.1f} mK"
+        rows.append((f"Source's unevenness at {one.blackbody_c:g} °C", size))
     if radiometry := summary.radiometry:
         rows.append(("Held-out temperature error", number(radiometry.held_out_error_k, "K")))
     if stray := summary.stray_radiation:
@@ -91,6 +94,11 @@ def _print_tables(summary: Summary) -> None:
     for name, table in summary.tables.items():
         if check := table.worst_refreshed:
             say(f"After a refresh, the worst residual of table {name!r} is {_residual(check)}.\n")
+    for change in summary.source_map.changes if summary.source_map else ():
+        size = number(change.change_mk, "mK")
+        say(
+            f"Without the source map, table {change.table!r} would leave {size} on an even scene.\n"
+        )
     for one in summary.refreshes:
         files = ", ".join(one.recordings) or " and ".join(one.by)
         say(f"Table {one.table!r} of {one.calibration} was refreshed {one.created} from {files}.")

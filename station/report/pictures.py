@@ -19,6 +19,7 @@ from procedures.correction.tables import TableSet
 from procedures.errors import DamagedCapture
 from procedures.reasons import Reason
 from procedures.robust import sample
+from procedures.unevenness import Pose
 from station.report.maps import draw_map, draw_marks, scale_of
 from station.report.rendering import AMBER, BLUE, INK, PINK, Figure
 from station.report.subject import Subject
@@ -88,6 +89,18 @@ class Pictures:
             if image is not None:
                 caption = f"Mean {number(mean, unit)} over good pixels."
                 figures.append(self._good_map(title, caption, image, unit))
+        return figures
+
+    def source(self) -> list[Figure]:
+        """The blackbody's unevenness at the first few temperatures that have views."""
+        figures, uneven = [], self._calibration.source_map
+        for surface in uneven.surfaces[:_MOST_TABLES] if uneven else ():
+            image = 1000 * surface.image(self._region.shape, Pose())
+            reach = max(map(abs, scale_of(image, self._region)))
+            caption = "How much warmer than its mean it is, as the camera sees it at home."
+            figures.append(
+                self._map("Source", caption, image, self._region, (-reach, reach), "mK", "RdBu_r")
+            )
         return figures
 
     def bad_pixels(self) -> Figure:

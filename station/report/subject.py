@@ -1,13 +1,18 @@
 """What a report is about, indexed for the figures."""
 
+import math
 from functools import cached_property
 
 from procedures.analysis.summary import CaptureResult
 from procedures.captures import Capture
 from procedures.correction.calibration import Calibration
+from procedures.poses import in_pixels
 from station.report.charts import Chart
 from station.report.rendering import COLOURS, Figure
 from station.store.session import Session
+
+_LEAST_SHIFT = 0.03
+"""As a share of the frame's width."""
 
 
 class Subject:
@@ -20,10 +25,26 @@ class Subject:
             calibration.typed_summary,
         )
         self.described: dict[int, CaptureResult] = {c.id: c for c in self.summary.captures}
+        uneven = calibration.source_map
         self.captures: dict[int, Capture] = {
-            capture.id: capture for capture in session.captures if capture.id in self.described
+            capture.id: uneven.evened(capture) if uneven else capture
+            for capture in session.captures
+            if capture.id in self.described
         }
-        """Those that analysis could read."""
+        """Those that analysis could read, and as it saw them."""
+
+    @cached_property
+    def moved_checks(self) -> list[Capture]:
+        """The first table's checks for which the source was moved far enough to show itself."""
+        checks = [c for name in self.charted[:1] for c in self.summary.tables[name].judged]
+        shape = self.calibration.region.shape
+        return [
+            capture
+            for capture in (self.captures[c.capture] for c in checks if c.residual_dn is not None)
+            if capture.conditions.turn_deg
+            or (shift := in_pixels(capture.conditions.shift, shape)) is None
+            or math.hypot(*shift) >= _LEAST_SHIFT * max(shape)
+        ]
 
     @cached_property
     def marks(self) -> list[str]:

@@ -57,7 +57,10 @@ class Taking:
         self._lookout = Lookout(file.recipe, session.setup, self._plan)
         times_s = found_times_s(self._plan, taken), own_time_s(taken)
         settle = file.recipe.settle
-        self._runner = Runner(bench, settle, self._lookout, operator.confirm, segment, *times_s)
+        at_home = not (segment and any(planned.conditions.moved for planned in self._plan))
+        self._runner = Runner(
+            bench, settle, self._lookout, operator.confirm, segment, *times_s, at_home
+        )
         self._last: PlannedCapture | None = None
         """What the bench and the operator were last set up for."""
 

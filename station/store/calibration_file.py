@@ -20,6 +20,7 @@ from procedures.reasons import Reason
 from station.store import hdf
 from station.store.atomic import replacing
 from station.store.run_folder import RunFolder
+from station.store.source_map_group import read_source_map, write_source_map
 
 _MAPS = {
     "responsivity_dn_per_k": ("responsivity", "counts/K"),
@@ -56,6 +57,8 @@ def save_calibration(path: Path, calibration: Calibration) -> None:
             _write_set(group.create_group(_group_name(tables.name)), tables, calibration.simulated)
         if calibration.radiometry:
             _write_radiometry(root.create_group("radiometry"), calibration.radiometry)
+        if calibration.source_map:
+            write_source_map(root.create_group("source_map"), calibration.source_map)
 
 
 def load_calibration(path: str | Path) -> Calibration:
@@ -83,6 +86,7 @@ def load_calibration(path: str | Path) -> Calibration:
             camera=typed.camera,
             summary=summary,
             radiometry=_read_radiometry(root["radiometry"]) if "radiometry" in root else None,
+            source_map=read_source_map(root["source_map"]) if "source_map" in root else None,
             **maps,
         )
 

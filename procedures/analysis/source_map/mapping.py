@@ -82,7 +82,7 @@ def _place(
             lost.append(capture)
             continue
         around_c = next(c for c in (capture.chamber_c, room_c, ASSUMED_ROOM_C) if c is not None)
-        pose = poses.get(capture.id) or stated_pose(capture.conditions)
+        pose = poses.get(capture.id) or stated_pose(capture.conditions, found.flags.shape)
         weights = _weights(at_c, list(maps), around_c)
         placements[capture.id] = Placement(pose, weights, _slope(capture, responsivity))
         scaled_c |= {at_c} - maps.keys()

@@ -13,6 +13,7 @@ from procedures.analysis.source_map.views import Bins, steady_pixels
 from procedures.arrays import Floats, Mask
 from procedures.axes import Conditions
 from procedures.captures import Capture, moments
+from procedures.poses import in_pixels
 from procedures.unevenness import Pose, Surface
 
 _COARSE, _FINE = (32, 10), (64, 20)
@@ -25,6 +26,8 @@ _HAND, _TURNING, _UNKNOWN = 0.02, 0.08, 0.3
 _FURTHEST = 0.3
 _MISFIT_TO_ERROR = 3.0
 """Small shifts magnify whatever the model cannot follow by about this much."""
+_SCALE_ERROR = 0.02
+"""The share by which the responsivity, and so the size of the map, is likely to be wrong."""
 _HARMLESS_K = 0.005
 """An error of this size is no more than the noise of a reference, however even the source."""
 
@@ -40,9 +43,9 @@ class Found:
     warnings: list[str]
 
 
-def stated_pose(conditions: Conditions) -> Pose:
+def stated_pose(conditions: Conditions, shape: tuple[int, ...]) -> Pose:
     """An unknown shift is given as none."""
-    rows, columns = conditions.shift if isinstance(conditions.shift, tuple) else (0.0, 0.0)
+    rows, columns = in_pixels(conditions.shift, shape) or (0.0, 0.0)
     return Pose(rows, columns, math.radians(conditions.turn_deg or 0.0))
 
 
@@ -55,7 +58,7 @@ def find_map(views: Sequence[Capture], response: Floats) -> Found:
     if min(response.shape) < 16 or np.count_nonzero(response) < 200:
         raise Unmeasurable("the frame has too few good pixels")
     coarse, fine = (Bins.of(differences, response, across) for across, _ in (_COARSE, _FINE))
-    shape, labelled = response.shape, _guess(views, max(response.shape))
+    shape, labelled = response.shape, _guess(views, response.shape)
     noise_k = coarse.noise_k(coarse.kelvin)
     shows_a_shape = coarse.differ_k() > 2 * noise_k
     # Views of a plain bowl or slope differ only by planes.
@@ -86,7 +89,7 @@ def _by_the_frames(
 
 _FEATURELESS = (
     "the source has too few features for its shifts to be found from the frames. "
-    "State each shift in pixels, even roughly"
+    "State each shift, even roughly"
 )
 
 
@@ -94,10 +97,10 @@ def _are_unknown(views: Sequence[Capture]) -> Mask:
     return np.array([view.conditions.shift == "unknown" for view in views])
 
 
-def _guess(views: Sequence[Capture], width: int) -> Guess:
-    poses = np.array([stated_pose(view.conditions) for view in views])
+def _guess(views: Sequence[Capture], shape: tuple[int, ...]) -> Guess:
+    poses = np.array([stated_pose(view.conditions, shape) for view in views])
     turned = poses[:, 2] != 0
-    doubt = width * np.select([_are_unknown(views), turned], [_UNKNOWN, _TURNING], _HAND)
+    doubt = max(shape) * np.select([_are_unknown(views), turned], [_UNKNOWN, _TURNING], _HAND)
     doubts = np.column_stack([doubt, doubt, np.radians(np.where(turned, 5.0, 1.0))])
     # The first view at home says where home is.
     for anchor in [n for n, view in enumerate(views) if not view.conditions.moved][:1]:
@@ -177,7 +180,9 @@ def _judged(
     views: Sequence[Capture], found: Solution, shows_a_shape: bool, shape: tuple[int, ...]
 ) -> Found:
     unexplained_k = math.sqrt(max(found.misfit_k**2 - found.noise_k**2, 0.0))
-    error_k = math.hypot(found.error_k, _MISFIT_TO_ERROR * unexplained_k)
+    error_k = math.hypot(
+        found.error_k, _MISFIT_TO_ERROR * unexplained_k, _SCALE_ERROR * found.rms_k
+    )
     # The map's own error swells its rms, so twice that is taken off before they are compared.
     if error_k > max((found.rms_k - 2 * error_k) / 4, _HARMLESS_K):
         cause = "Take more views, 5 to 15 % of the width apart, in all directions"
@@ -196,13 +201,15 @@ def _judged(
     }
     warnings = []
     if not shows_a_shape and found.rms_k < 3 * error_k:
-        warnings.append("its views do not differ. The source is even, or else it was not moved")
+        warnings.append(
+            "its views hardly differ. The source is nearly even, or else it was not moved"
+        )
     if found.misfit_k > 2 * found.noise_k and unexplained_k > _HARMLESS_K / 5:
         warnings.append(
             f"it leaves {1000 * found.misfit_k:.2g} mK of its views unexplained, which is over "
             "twice their noise. The source may have sharp marks; take it out of focus"
         )
-    astray = [view for view in views if _is_astray(view.conditions, poses[view.id], max(shape))]
+    astray = [view for view in views if _is_astray(view.conditions, poses[view.id], shape)]
     if astray:
         warnings.append(
             f"the source was found far from its stated shift in {numbers(astray)}. A shift is how "
@@ -211,8 +218,8 @@ def _judged(
     return Found(found.surface, poses, found.rms_k, error_k, warnings)
 
 
-def _is_astray(conditions: Conditions, found: Pose, width: int) -> bool:
-    off = math.dist(found[:2], stated_pose(conditions)[:2]) / width
+def _is_astray(conditions: Conditions, found: Pose, shape: tuple[int, ...]) -> bool:
+    off = math.dist(found[:2], stated_pose(conditions, shape)[:2]) / max(shape)
     return conditions.shift != "unknown" and off > (
         3 * _TURNING if conditions.turn_deg else 4 * _HAND
     )
