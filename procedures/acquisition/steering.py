@@ -12,7 +12,7 @@ from procedures.acquisition.stacker import Planes
 from procedures.analysis.evidence import Setup
 from procedures.analysis.lookout import Lookout
 from procedures.arrays import Array
-from procedures.axes import AXES, Conditions
+from procedures.axes import AXES, SHIFT, Conditions
 from procedures.captures import Capture, Record
 from procedures.errors import InputError
 from procedures.planning.expand import PlannedCapture
@@ -41,6 +41,9 @@ class Steering:
         for axis in AXES:
             if len(step.values(axis)) > 1:
                 raise InputError("takes one value at a time; write a loop", (axis.name,))
+        if "unknown" in step.values(SHIFT):
+            # The runner has the source moved anew for each such stack, so for every grab.
+            raise InputError("give the pixels, as in [3, 4]; unknown is for recipes", (SHIFT.name,))
         recipe = self._recipe.model_copy(update={"steps": (*self._earlier, step)})
         try:
             plan = make_plan(recipe, self._bench.spec)

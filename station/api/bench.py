@@ -113,7 +113,7 @@ class OpenBench:
             bench.go(integration_time={"fill": "50 %"})
 
         As from step to step, temperatures, the source and the integration time stay until they
-        are named again, while the shutter opens and the shield moves out.
+        are named again, while the shutter, the shield, `shift` and `turn` go back to rest.
         """
         for name in axes:
             if name not in AXIS_NAMED:

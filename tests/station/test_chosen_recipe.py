@@ -76,6 +76,11 @@ SESSIONS = {
         two_point(1, 3, [2, 4]),
         "3 distinct",
     ),
+    "moved": (
+        [{"celsius": 20, "shift": (3, 4)}, 20, 30, 40, {"celsius": 45, "turn_deg": 180.0}],
+        two_point(2, 4, [1, 3, 5]),
+        "3 distinct",
+    ),
     "dark and two": ([None, 25, 40], two_point(1, 3, 2), "3 distinct"),
     "dark and three": ([None, 20, 30, 40], two_point(2, 4, [1, 3]), "3 distinct"),
     "zero time": ([{"celsius": None, "ms": 0}, 20, 30, 40], two_point(2, 4, 3), "time is zero"),

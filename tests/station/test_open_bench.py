@@ -72,6 +72,13 @@ def test_axes_carry_over_as_between_steps(sim):
     assert [warning.filename for warning in heard] == [__file__]
 
 
+def test_a_shift_is_one_value_and_lasts_one_step(sim):
+    sim.go(blackbody="30 C", shift=(3, 4))
+    assert sim.conditions.shift == (3, 4) and len(sim.grab(2)) == 2
+    sim.go(turn="180 deg")
+    assert (sim.conditions.shift, sim.conditions.turn_deg) == (None, 180)
+
+
 def test_a_stack_that_lost_frames_is_taken_again_and_only_the_last_is_given():
     fault = {"kind": "lost_frames", "on": "grab", "after": 1}
     with station.open_bench("sim", overrides={**SMALL, "camera.faults": [fault]}) as bench:
@@ -85,6 +92,7 @@ def test_bad_input_moves_nothing_and_a_closed_bench_refuses(sim):
         ({"blackbody": "900 C"}, "go: blackbody: 900 °C is outside"),
         ({"blackbody": 30}, "needs a unit"),
         ({"blackbody": ["20 C", "30 C"]}, "one value at a time"),
+        ({"shift": "unknown"}, "give the pixels"),
         ({"black_body": "20 C"}, "did you mean 'blackbody'"),
     ]:
         with pytest.raises(station.InputError, match=words):

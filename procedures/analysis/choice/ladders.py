@@ -7,7 +7,6 @@ from typing import TypeVar
 import numpy as np
 
 from procedures.analysis.captures.survey import Survey
-from procedures.axes import AXES, BLACKBODY, CHAMBER, INTEGRATION_TIME, SHIELD, SHUTTER, SOURCE
 from procedures.captures import NEAR_SHARE, Capture
 from procedures.methods.weak_step import weak_step
 from procedures.robust import robust_sigma, sample
@@ -16,11 +15,6 @@ Item = TypeVar("Item")
 
 MOST_UNEVEN = 5.0
 """The widest gap over the narrowest, beyond which a polynomial would swing between its levels."""
-_PLACINGS = [
-    axis
-    for axis in AXES
-    if axis not in (CHAMBER, BLACKBODY, SOURCE, SHIELD, SHUTTER, INTEGRATION_TIME)
-]
 
 
 @dataclass(frozen=True)
@@ -97,9 +91,8 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list
 
 def may_be_reference(capture: Capture, survey: Survey) -> bool:
     """Whether it is sound, steady, and of a source that was not moved."""
-    moved = any(capture.conditions.along(axis) != axis.rest for axis in _PLACINGS)
     steady = not survey.captures[capture.id].stack.step_frame
-    return steady and not moved and bool(survey.sound([capture]))
+    return steady and not capture.conditions.moved and bool(survey.sound([capture]))
 
 
 def ladder_of(captures: Sequence[Capture], survey: Survey) -> Ladder:
