@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated, Any, TypeVar
+from unicodedata import normalize
 
 from pydantic import BeforeValidator, Field, ValidationError
 
@@ -34,12 +35,16 @@ class Match(Sweep):
         seen: Counter[tuple[str, Conditions]] = Counter()
         found = []
         for capture in captures:
-            if self.step in (None, capture.step) and self.id in (None, capture.id):
+            if self.names(capture.step) and self.id in (None, capture.id):
                 seen[capture.step, capture.conditions] += 1
                 is_repeat = self.repeat in (None, seen[capture.step, capture.conditions])
                 if is_repeat and all(self._fits(axis, capture.conditions) for axis in AXES):
                     found.append(capture)
         return found
+
+    def names(self, step: str) -> bool:
+        """Whether a step is the one wanted, however its accents are composed."""
+        return self.step is None or normalize("NFC", self.step) == normalize("NFC", step)
 
     def _fits(self, axis: Axis, conditions: Conditions) -> bool:
         value, wanted = conditions.along(axis), self.values(axis)
@@ -71,11 +76,11 @@ def select(selector: Selector, captures: Sequence[Item], where: Location) -> lis
     for match in selector:
         matched = match.among(captures)
         steps = dict.fromkeys(capture.step for capture in captures)
-        if match.step is not None and match.step not in steps:
+        if match.step is not None and not any(map(match.names, steps)):
             hint = _as_a_condition(match.step, captures) or suggest(match.step, steps)
             raise InputError(f"there is no step {match.step!r}: {hint}", where)
         if not matched:
-            near = [capture for capture in captures if match.step in (None, capture.step)]
+            near = [capture for capture in captures if match.names(capture.step)]
             raise InputError(f"matches no capture. The candidates are:{listing(near)}", where)
         found.update((capture.id, capture) for capture in matched)
     return sorted(found.values(), key=lambda capture: capture.id)

@@ -1,22 +1,17 @@
 """The whole analysis, in order: `fit` makes a calibration's parts, and `measure` judges them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import chain
 
 import numpy as np
 
 from instruments.planck import Spectrum
 from procedures.analysis.bad_pixels.findings import Findings
 from procedures.analysis.bad_pixels.operability import describe_map
-from procedures.analysis.bad_pixels.rules import apply_rules
 from procedures.analysis.camera.radiometry import fit_radiometry
 from procedures.analysis.camera.response import (
-    PixelResponse,
     ResponseMaps,
-    find_response,
     map_response,
     mean_responsivity,
     response_spread_percent,
@@ -24,27 +19,26 @@ from procedures.analysis.camera.response import (
 from procedures.analysis.camera.response_curve import measure_response_curve
 from procedures.analysis.camera.stray_radiation import measure_stray
 from procedures.analysis.camera.uniformity import measure_uniformity
-from procedures.analysis.captures.comparable import Comparable, make_comparable
+from procedures.analysis.captures.comparable import Comparable
 from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return, measure_drift
 from procedures.analysis.captures.interruptions import gap_warnings, judge_gaps
-from procedures.analysis.captures.labels import find_contradictions
-from procedures.analysis.captures.survey import Survey, survey_captures
+from procedures.analysis.captures.survey import survey_captures
 from procedures.analysis.captures.warnings import warn_of_quality, within_the_region
 from procedures.analysis.evidence import (
     Evidence,
     Notes,
     Unmeasurable,
-    attempt,
     known,
     or_none,
     region_of,
     spectrum_of,
     with_uses_named,
 )
+from procedures.analysis.groundwork import Groundwork, taken
 from procedures.analysis.limits import judge_limits, verdict_of
-from procedures.analysis.source import GreySource, radiance_for_tables
+from procedures.analysis.source import GreySource
 from procedures.analysis.source_map.effect import measure_effects
-from procedures.analysis.source_map.mapping import Mapped, map_the_source
+from procedures.analysis.source_map.mapping import Mapped
 from procedures.analysis.summary import (
     Check,
     Gap,
@@ -64,7 +58,7 @@ from procedures.analysis.tables.cautions import (
 )
 from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.coverage import why_unchecked
-from procedures.analysis.tables.fit import Fitted, fit_tables, picked_captures, refuse_tables
+from procedures.analysis.tables.fit import Fitted, fit_tables, refuse_tables
 from procedures.analysis.tables.image_metrics import Pixels
 from procedures.analysis.tables.ranking import rank_tables
 from procedures.captures import Capture, Labelled
@@ -113,49 +107,25 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
     gaps = judge_gaps(evidence.drift_checks, [*evidence.captures, *evidence.superseded], region)
     evidence = evidence.without(survey.damaged)
 
-    references = _references(recipe, evidence)
-    radiance = radiance_for_tables(spectrum, recipe.radiometry, evidence, notes)
-    steady, found = _respond(recipe, references, evidence, survey, spectrum, radiance, notes)
-    skipped = apply_rules(found, recipe.bad_pixels, notes)
-    found = found.among(evidence, survey)
-    gaps_of = {name: steady.gaps.get(name, gaps) for name in recipe.tables}
+    ground = Groundwork.of(recipe, evidence, survey, spectrum, notes)
+    skipped = ground.flag_bad_pixels()
+    gaps_of = {name: ground.steady.gaps.get(name, gaps) for name in recipe.tables}
     gaps = next(iter(gaps_of.values()), gaps)
-    fit_to = partial(fit_tables, recipe, gaps=gaps_of, radiance=radiance)
-    mapped, unmapped = _map_the_source(recipe, found, notes), None
+    mapped, unmapped = ground.map_the_source(), None
     if isinstance(mapped, Mapped):
-        unmapped = fit_to(found, notes=Notes())
-        evidence = replace(evidence, captures=[*map(mapped.unevenness.evened, evidence.captures)])
-        survey = survey.holding(evidence.captures)
-        references = _references(recipe, evidence)
-        steady, evened = _respond(recipe, references, evidence, survey, spectrum, radiance, notes)
-        evened.flags = found.flags
-        found = evened.among(evidence, survey)
+        unmapped = fit_tables(recipe, ground.found, gaps_of, ground.radiance, Notes())
+        ground = ground.evened(mapped.unevenness)
+    found, response = ground.found, ground.found.response
     if isinstance(mapped, Unmeasurable):
-        fitted = refuse_tables(
-            recipe, f"the source map could not be found: {mapped}", evidence, notes
-        )
+        why = f"the source map could not be found: {mapped}"
+        fitted = refuse_tables(recipe, why, evidence, notes)
     else:
-        fitted = fit_to(found, notes=notes)
-    response = found.response
+        fitted = fit_tables(recipe, found, gaps_of, ground.radiance, notes)
 
-    warn_of_quality(survey, or_none(response.levels), found.good, notes)
+    warn_of_quality(found.survey, or_none(response.levels), found.good, notes)
     for warning in gap_warnings(gaps, evidence.captures):
         notes.warn(warning)
-    spoilt = {
-        n for n, seen in survey.captures.items() if seen.stack.step_frame or seen.stack.may_step
-    }
-    levels, for_maps = or_none(response.levels), response
-    contradictions = (
-        find_contradictions(own, found.good, spectrum, within) for own in steady.to_test
-    )
-    for captures, message, only_drift in chain.from_iterable(contradictions):
-        notes.warn(message, about=captures)
-        if not only_drift:
-            spoilt |= {capture.id for capture in captures}
-        elif levels and (levels.low in captures or levels.high in captures):
-            why = Unmeasurable("the camera's level drifted or jumped between its two levels")
-            for_maps = PixelResponse(response.levels, why, response.noise, why, why)
-    discredited = sorted(spoilt)
+    discredited, for_maps = ground.discredit()
     maps = map_response(for_maps, survey, found.good, notes)
     radiometry, figures = notes.if_asked(
         "radiometry",
@@ -177,7 +147,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
         recipe,
         spectrum,
         gaps,
-        steady,
+        ground.steady,
         found,
         skipped,
         discredited,
@@ -205,7 +175,7 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
         notes.null(["drift"], "its tables follow the camera's temperature, so only checks show it")
     else:
         drift = notes.measured("drift", lambda: measure_drift(survey, found.good, step, slope))
-    checks = _check_tables(fit, _taken(wanted), drift, dn_per_k, notes)
+    checks = _check_tables(fit, taken(wanted), drift, dn_per_k, notes)
     unchecked = {
         name: why_unchecked(tables, checks[name], survey)
         for name, tables in fit.fitted.tables.items()
@@ -281,44 +251,6 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
     absent = [label.id for label in wanted if not isinstance(label, Capture)]
     summary = replace(summary, limits=judge_limits(recipe.limits, summary, absent))
     return replace(summary, verdict=verdict_of(summary))
-
-
-def _references(recipe: Recipe, evidence: Evidence) -> dict[str, list[Capture]]:
-    return {
-        name: _taken(picked_captures(method.pick(evidence.labels, ("tables", name))))
-        for name, method in recipe.tables.items()
-    }
-
-
-def _respond(
-    recipe: Recipe,
-    references: Mapping[str, Sequence[Capture]],
-    evidence: Evidence,
-    survey: Survey,
-    spectrum: Spectrum | None,
-    radiance: Callable[[Capture], float],
-    notes: Notes,
-) -> tuple[Comparable, Findings]:
-    """Find each pixel's response, on captures that can be compared."""
-    steady = make_comparable(recipe, references, evidence, survey, spectrum, radiance)
-    first = steady.own(next(iter(references.values()), []))
-    response = find_response(
-        recipe.response, first, steady.evidence, steady.survey, spectrum, notes
-    )
-    rested_on = steady.own([capture for own in references.values() for capture in own])
-    return steady, Findings(steady.evidence, steady.survey, rested_on, response)
-
-
-def _map_the_source(recipe: Recipe, found: Findings, notes: Notes) -> Mapped | Unmeasurable | None:
-    if (section := recipe.source_map) is None:
-        return None
-    stated_c = recipe.radiometry.ambient if recipe.radiometry else None
-    room_c = found.evidence.setup.room_c if stated_c is None else stated_c
-    return attempt(lambda: map_the_source(section, found, room_c, notes))
-
-
-def _taken(labels: Sequence[Labelled]) -> list[Capture]:
-    return [label for label in labels if isinstance(label, Capture)]
 
 
 def _low_and_high(recipe: Recipe, evidence: Evidence) -> list[Labelled]:

@@ -13,7 +13,7 @@ from procedures.kernels.threads import share
 
 _SEGMENTS = 16384
 _SPANS_BEYOND = 4
-"""The look-up table reaches this many spans of the fitted levels past each end of them."""
+"""The look-up table reaches at least this many spans of the fitted levels past each end of them."""
 _WITHIN_K = 2e-4
 _FLOAT32 = np.dtype(np.float32)
 
@@ -28,16 +28,19 @@ class Conversion:
         self._standing = range_warnings("Radiometry", fit.ranges, point)
         self._watch = LevelWatch("Radiometry", fit.levels_dn)
         low, high = fit.levels_dn
-        self._first_dn = low - _SPANS_BEYOND * (high - low)
-        self._step_dn = (2 * _SPANS_BEYOND + 1) * (high - low) / _SEGMENTS
+        reach_dn = (2 * _SPANS_BEYOND + 1) * (high - low)
+        self._step_dn = 2.0 ** math.ceil(math.log2(reach_dn / _SEGMENTS))
+        self._first_dn = (round((low + high) / 2 / self._step_dn) - _SEGMENTS // 2) * self._step_dn
         halves = self._exact(self._first_dn + self._step_dn * np.arange(2 * _SEGMENTS + 1) / 2)
         ends, middles = halves[::2], halves[1::2]
         # A radiance that is right to a millionth is right to a tenth of a millikelvin.
         allowed = _WITHIN_K if unit == "celsius" else 1e-6 * np.abs(middles)
         straight = np.abs((ends[:-1] + ends[1:]) / 2 - middles) <= allowed
-        void = np.isnan(ends[:-1]) & np.isnan(middles) & np.isnan(ends[1:])
-        rises = np.where(straight | void, np.diff(ends), math.inf)
-        self._segments = np.column_stack([ends[:-1], rises]).astype(np.float32)
+        # Rounding may put a count in the next segment, so one with no value needs such neighbours.
+        void = np.convolve(~np.isnan(ends), np.ones(4))[2:-2] == 0
+        slopes = np.where(straight | void, np.diff(ends) / self._step_dn, math.inf)
+        slopes[[0, -1]] = math.inf
+        self._segments = np.column_stack([ends[:-1], slopes]).astype(np.float32)
 
     def _exact(self, counts: Array) -> Floats:
         radiance = self._fit.radiance(counts, self._point)
@@ -45,15 +48,15 @@ class Conversion:
 
     def convert(self, stack: Array, levels_dn: Floats) -> list[str]:
         """Convert C-contiguous float32 frames in place, given their levels. Returns warnings."""
-        from procedures.kernels.look_up import look_up
+        from procedures.kernels.look_up import TILE, look_up
 
         kernel, frames = look_up(_FLOAT32), stack.reshape(len(stack), -1)
 
         def convert(run: slice) -> None:
-            missed = np.empty(frames.shape[1], np.uint32)
+            missed, scratch = np.empty(frames.shape[1], np.uint32), np.empty(TILE, np.float32)
             for frame in frames[run]:
                 if count := kernel(
-                    frame, self._segments, self._first_dn, 1 / self._step_dn, missed
+                    frame, self._segments, self._first_dn, self._step_dn, missed, scratch
                 ):
                     frame[missed[:count]] = self._exact(frame[missed[:count]])
 

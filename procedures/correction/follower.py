@@ -43,7 +43,9 @@ class Follower:
         from procedures.kernels.compensation import straighten
 
         line = np.empty((2, *self._shape), np.float32)
-        straighten(_FLOAT32)(line.reshape(2, -1), *self._arguments(sensor_c, housing_c))
+        kernel, arguments = straighten(_FLOAT32), self._arguments(sensor_c, housing_c)
+        flat = line.reshape(2, -1)
+        share(lambda run: kernel(flat, *arguments, run.start, run.stop), flat.shape[1], 1)
         return PolynomialCurve(line)
 
     def follow(self, stack: Array, out: Array, course: Course, replacement: Replacement) -> None:

@@ -45,11 +45,13 @@ def follow(
                 y[i] = centre + (np.float32(x[i]) - offset[i]) / gain[i]
 
 
-@kernel(lambda t: (writes(t, 2), *_MODEL))
-def straighten(line: Array, planes: Array, weights: Array, offsets: int, centre: float) -> None:
-    """Fill `line` with the offset and the gain that give the same, for one row of weights."""
-    for left in range(0, line.shape[1], TILE):
-        width = min(TILE, line.shape[1] - left)
+@kernel(lambda t: (writes(t, 2), *_MODEL, INDEX, INDEX))
+def straighten(
+    line: Array, planes: Array, weights: Array, offsets: int, centre: float, first: int, last: int
+) -> None:
+    """Fill a run of `line` with the offset and gain that give the same, for one row of weights."""
+    for left in range(first, last, TILE):
+        width = min(TILE, last - left)
         offset, gain = line[0, left : left + width], line[1, left : left + width]
         _weighted(planes, weights[0], range(offsets), left, offset)
         _weighted(planes, weights[0], range(offsets, len(planes)), left, gain)

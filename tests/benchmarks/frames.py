@@ -41,10 +41,11 @@ def measure(scratch) -> Iterator[Row]:
 def _beside_two_point(size, frames, calibration):
     """What costs more than a gain and an offset, as a multiple of their time."""
     random, out = np.random.default_rng(0), np.empty(frames.shape, np.float32)
-    planes = {}
-    for part, count, level_dn in (("offset", 6, 6000), ("housing", 3, 0), ("gain", 4, 2000)):
-        planes[f"{part}_terms"] = random.normal(size=(count, *frames.shape[1:]))
-        planes[f"{part}_terms"][0] += level_dn
+    table, planes = calibration.table("two_point"), {}
+    middle = {"offset": (6000 - table.offset) / table.gain, "housing": 0, "gain": 2000 / table.gain}
+    for part, count in (("offset", 6), ("housing", 3), ("gain", 4)):
+        planes[f"{part}_terms"] = random.normal(0, 0.1, (count, *frames.shape[1:]))
+        planes[f"{part}_terms"][0] += middle[part]
     constants = {"sensor_centre_c": 20, "sensor_scale_k": 30, "centre_dn": 6000, "scale_dn": 2000}
     method = "temperature_compensated"
     compensated = TableSet("two_point", method, METHODS[method], (Table(planes, constants),))

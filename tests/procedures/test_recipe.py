@@ -121,3 +121,8 @@ def test_errors_name_the_file_the_line_and_the_cause(text, line, cause):
         recipe_of(text)
     assert str(raised.value).startswith(f"recipe.yaml:{line}: ")
     assert cause in str(raised.value)
+
+
+def test_a_selector_names_a_step_however_its_accents_are_composed():
+    recipe = recipe_of("steps: [{name: k\u00fchl, blackbody: 20 C}]\nverify: ku\u0308hl")
+    assert len(recipe.verifying(expand(recipe))) == 1
