@@ -25,7 +25,7 @@ NEAR_K = 1.0
 """The same for a table that has only one level."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Labelled:
     """What selectors see of a capture, whether it is only planned or already stored."""
 
@@ -56,6 +56,9 @@ class Labelled:
     def __str__(self) -> str:
         return f"capture {self.id} ({self.step}: {self.conditions})"
 
+    def __repr__(self) -> str:
+        return f"<{self}>"
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -81,7 +84,7 @@ def _between(before: float | None, after: float | None, requested: float | None)
     return requested if before is None or after is None else (before + after) / 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Record(Labelled):
     """Everything about a finished capture but its arrays."""
 
@@ -126,11 +129,11 @@ def moments(captures: Sequence[Labelled]) -> dict[int, float]:
     return timed if len(set(timed.values())) == len(in_order) else in_order
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Capture(Record):
     """A stored capture. Arrays are read on demand, so that a session need not fit in memory."""
 
-    read: Callable[[Plane], Array] = field(kw_only=True, repr=False, compare=False)
+    read: Callable[[Plane], Array] = field(kw_only=True, compare=False)
     """Reads one statistic; raises DamagedCapture. A single frame has no temporal statistics."""
 
     @property

@@ -15,7 +15,7 @@ from procedures.recipe.steps import Step
 from procedures.sweeps import MAX_CAPTURES, Exposure, Fill, SameAs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PlannedCapture(Labelled):
     """One stack to take."""
 

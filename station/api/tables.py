@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from contextlib import ExitStack
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from procedures.correction.calibration import Calibration
 from procedures.correction.operating_point import OperatingPoint
@@ -15,8 +13,6 @@ from procedures.errors import CalibrationWarning, InputError
 from station.commands.compare import Compared, compare_paths
 from station.commands.export import export_table
 from station.export.quantise import Wish, Wishes
-from station.store.calibration_file import save_calibration
-from station.store.run_folder import RunFolder
 
 
 def compare(
@@ -69,13 +65,8 @@ def export_tables(
     gain, offset = wish(gain_bits, gain_fraction_bits), wish(offset_bits, offset_fraction_bits)
     wishes = Wishes(gain, offset, byte_order and byte_order.lower())
     point = OperatingPoint(integration_time_s, ambient_c)
-    with ExitStack() as stack:
-        if isinstance(calibration, Calibration):
-            path = RunFolder(Path(stack.enter_context(TemporaryDirectory()))).calibration
-            save_calibration(path, calibration)
-        else:
-            path = Path(calibration)
-        exported = export_table(path, format, Path(out), table, wishes, force, point)
+    source = calibration if isinstance(calibration, Calibration) else Path(calibration)
+    exported = export_table(source, format, Path(out), table, wishes, force, point)
     for message in exported.warnings:
         warnings.warn(message, CalibrationWarning, stacklevel=2)
     return exported.files

@@ -56,7 +56,7 @@ class Exported:
 
 
 def export_table(
-    path: Path,
+    source: Path | Calibration,
     format_name: str,
     out: Path,
     table: str | None,
@@ -75,7 +75,7 @@ def export_table(
     if wishes.byte_order and name != "fixed":
         why = "in a header the compiler decides" if name == "c" else f"{name} holds whole words"
         raise InputError(f"--byte-order is for --format fixed; {why}")
-    calibration = load_calibration(path)
+    calibration = source if isinstance(source, Calibration) else load_calibration(source)
     tables = _chosen(calibration, table)
     if not form.holds(tables):
         raise _cannot_hold(name, tables)

@@ -226,3 +226,11 @@ def test_a_refresh_that_makes_a_table_worse_is_warned_of():
     ]
     table = f"t: {{method: polynomial, captures: {SERIES}, shutter: s}}"
     assert said(calibrate(camera, table, more=later).figures["warnings"], "makes table 't' worse")
+
+
+def test_a_flat_whose_wells_are_full_is_refused_though_no_count_is_at_a_rail():
+    camera = Detector(8, noise=6)
+    table = f"t: {{method: two_point, low: {LOW}, high: {HIGH}}}"
+    full = camera.offset + 11000 + camera.random.normal(0, 0.7, (8, *camera.shape))
+    with pytest.raises(InputError, match="far less noise"):
+        calibrate(camera, table).calibration.refreshed(np.rint(full))

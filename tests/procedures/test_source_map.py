@@ -74,6 +74,9 @@ def test_unknown_shifts_and_a_turn_are_found_on_a_falling_camera_with_a_jittery_
     lab = visit(Plate(2), {"falling": True, "jitter_k": 0.02}, label="unknown", turn=True)
     result = calibrated(lab, high="hot")
     assert map_error_mk(lab, result) < 3 and on_an_even_scene_mk(lab, result) < 12
+    views = [result.calibration.source_map.evened(view).mean for view in lab.captures[1:12]]
+    changes = [np.std(view - views[0], where=result.calibration.good) for view in views]
+    assert max(changes) < 2  # Noise alone gives 1.3 counts, and a view at its label over 5.
     turned = result.figures["source_map"]["maps"][0]["positions"][9]
     assert abs(turned["turn_deg"] - 180) == pytest.approx(abs(lab.truth[11][2] - 180), abs=0.3)
 
@@ -84,6 +87,18 @@ def test_shifts_that_are_stated_backwards_are_found_and_named():
     result = calibrated(lab)
     assert map_error_mk(lab, result) < 8
     assert said(result.figures["warnings"], "far from its stated shift")
+
+
+def test_pixels_that_blink_between_views_do_not_enter_the_map():
+    lab = visit(Plate(1, **BOWL), turn=True)
+    clean_mk, random = map_error_mk(lab, calibrated(lab)), np.random.default_rng(0)
+    blinkers = random.random((48, 64)) < 0.01
+    for index in range(2, 11):
+        view, jump = lab.captures[index], 400.0 * blinkers * random.integers(2, size=(48, 64))
+        lab.captures[index] = replace(
+            view, read=lambda p, v=view, j=jump: v.read(p) + (j if p == "mean" else 0)
+        )
+    assert map_error_mk(lab, calibrated(lab)) < clean_mk + 1
 
 
 @pytest.mark.parametrize("plate", [Plate(1, **BOWL), Plate(1, size=0)], ids=["bowl", "even"])
