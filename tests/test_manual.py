@@ -1,6 +1,7 @@
 """What can be checked of the manual without running it. tests/manual.py runs it."""
 
 import re
+import sys
 
 import pytest
 
@@ -13,12 +14,13 @@ from station.inputs.bench_file import bench_from
 from station.inputs.document import Document
 from station.inputs.manifest import ManifestFile
 from station.inputs.shipped import shipped
-from tests.manual import PAGES, ROOT, blocks, save_if_named
+from tests.manual import PAGES, ROOT, WrongExample, blocks, run_page, save_if_named, shows
+from tests.manual_commands import reference
 
 EXAMPLES = [
     pytest.param(text, id=f"{page.stem}-{number}")
     for page in PAGES
-    for number, (language, text) in enumerate(blocks(page))
+    for number, (language, _, text) in enumerate(blocks(page))
     if language == "yaml"
 ]
 
@@ -31,8 +33,8 @@ def page(name):
 def named_files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
     for path in PAGES:
-        for _, text in blocks(path):
-            save_if_named(text, folder)
+        for block in blocks(path):
+            save_if_named(block.text, folder)
     return folder
 
 
@@ -73,3 +75,57 @@ def test_everything_public_is_in_the_manual():
         (station.__all__, page("python.md")),
     ):
         assert [name for name in names if f"`{name}" not in text] == []
+
+
+def test_the_reference_of_commands_is_current():
+    assert page("commands.md") == reference(), "Run: python -m tests.manual_commands"
+
+
+@pytest.mark.parametrize("term", ["NETD", "DN", "PRNU", "DSNU", "NU", "NUC", "FPN", "PSNR", "SCR"])
+def test_the_glossary_spells_out_the_abbreviations_of_the_report(term):
+    assert f"\n| {term} | " in page("glossary.md")
+
+
+@pytest.mark.parametrize(
+    ("shown", "same"),
+    [
+        ("Run 2020-01-01 00:00\n─\nNETD 21 mK\nPASS\n", True),
+        ("...\nNETD 21 mK\n...\n", True),
+        ("...\nNETD 22 mK\n...\n", False),
+        ("...\nNETD 21\n...\n", False),
+        ("...\nPASS\nNETD 21 mK\n", False),
+        ("NETD 21 mK\nPASS\n", False),
+        ("", False),
+    ],
+)
+def test_shown_output_must_be_what_was_printed(shown, same):
+    assert shows(shown, "Run 2031-05-06 07:08\n────\n\nNETD    21 mK  \nPASS\n") is same
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="The examples run in bash.")
+class TestRunningAPage:
+    @pytest.fixture
+    def example(self, tmp_path):
+        def write(mark, status, shown):
+            path = tmp_path / "page.md"
+            path.write_text(
+                f"```sh{mark}\necho 21 mK >&2; exit {status}\n```\n\n```text output\n{shown}\n```\n"
+            )
+            return path
+
+        return write
+
+    def test_a_command_may_be_meant_to_fail(self, example, tmp_path):
+        assert run_page(example(" exit=1", 1, "21 mK"), tmp_path) == 1
+
+    @pytest.mark.parametrize(("mark", "status"), [("", 1), (" exit=1", 0), (" exit=1", 2)])
+    def test_any_other_exit_status_is_wrong(self, example, tmp_path, mark, status):
+        with pytest.raises(WrongExample, match=f"exit status {status}"):
+            run_page(example(mark, status, "21 mK"), tmp_path)
+
+    def test_stale_output_is_wrong_until_it_is_renewed(self, example, tmp_path):
+        path = example("", 0, "30 mK")
+        with pytest.raises(WrongExample, match="but this was printed\n21 mK"):
+            run_page(path, tmp_path)
+        run_page(path, tmp_path, renew=True)
+        assert path.read_text().endswith("```text output\n21 mK\n```\n")

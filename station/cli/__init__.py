@@ -30,7 +30,8 @@ from station.cli import (
 )
 
 app = typer.Typer(
-    help="Calibrate infrared cameras: from a recipe to NUC tables, bad-pixel maps and a report."
+    help="Calibrate infrared cameras: from a recipe to non-uniformity correction (NUC) tables, "
+    "a bad-pixel map and a report."
     "\n\nTry it with no hardware: station run two-point --bench sim",
     no_args_is_help=True,
     add_completion=False,
@@ -77,7 +78,9 @@ def _options(
             "--version", callback=_print_version, is_eager=True, help="Print the version."
         ),
     ] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Show an error's traceback.")] = False,
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Show the Python traceback of an error.")
+    ] = False,
 ) -> None:
     """`main` acts on --debug, so that it may stand anywhere on the line."""
 

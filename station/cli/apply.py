@@ -23,12 +23,17 @@ from station.cli.table_inputs import (
 def apply(
     calibration: CalibrationPath,
     frames: Annotated[
-        Path, typer.Argument(metavar="FRAMES", help="A file, a folder, or a pattern in quotes.")
+        Path,
+        typer.Argument(
+            metavar="FRAMES", help="The raw frames: a file, a folder, or a pattern in quotes."
+        ),
     ],
     out: Annotated[
         Path,
         typer.Option(
-            metavar="FILE", help="Ends in .npy, .tif, .h5 or .raw; or in .png, for a picture."
+            metavar="FILE",
+            help="The file to write: .npy, .tif, .h5 or .raw for data, or .png for a picture "
+            "of the first frame.",
         ),
     ],
     table: TableName = None,
@@ -40,10 +45,14 @@ def apply(
     shutter: Shutter = None,
     flat: Flat = None,
     unit: Annotated[
-        str, typer.Option(metavar="counts|radiance|celsius", help="Of the output.")
+        str,
+        typer.Option(
+            metavar="counts|radiance|celsius",
+            help="The unit of the output. Radiance and celsius need a calibration with radiometry.",
+        ),
     ] = "counts",
     dtype: Annotated[
-        str, typer.Option(metavar="float32|uint16|int16", help="Of the output.")
+        str, typer.Option(metavar="float32|uint16|int16", help="The number type of the output.")
     ] = "float32",
     dataset: Dataset = None,
     raw: Raw = None,
@@ -51,7 +60,7 @@ def apply(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Correct frames, and replace their bad pixels."""
+    """Correct frames with a table, and replace their bad pixels."""
     from dataclasses import asdict
 
     from station.cli.progress import frame_progress

@@ -4,7 +4,10 @@ from station.cli.options import Bench, Json, Overrides
 
 
 def check(bench: Bench, overrides: Overrides = None, as_json: Json = False) -> None:
-    """Connect and identify every instrument, and take a few frames. Moves nothing."""
+    """Check that every instrument answers.
+
+    It connects to each one, identifies it, and takes a few frames. Nothing is moved or heated.
+    """
     from dataclasses import asdict
 
     from rich.text import Text

@@ -24,15 +24,23 @@ _ANSWERS = {
 def compare(
     a: Annotated[
         Path,
-        typer.Argument(metavar="A", help="The earlier: a calibration, session or run's folder."),
+        typer.Argument(
+            metavar="A", help="The earlier one: a calibration, a session or a run's folder."
+        ),
     ],
     b: Annotated[
-        Path, typer.Argument(metavar="B", help="The later. The answer needs its session.")
+        Path,
+        typer.Argument(
+            metavar="B", help="The later one. Its session is needed to tell whether to recalibrate."
+        ),
     ],
     table: TableName = None,
     as_json: Json = False,
 ) -> None:
-    """Show what drifted from A to B, and whether it is time to recalibrate."""
+    """Compare two calibrations of one camera.
+
+    It shows what drifted from A to B, and says whether it is time to recalibrate.
+    """
     from station.cli.terminal import print_json
     from station.commands.compare import compare_paths
 

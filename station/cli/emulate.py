@@ -14,18 +14,25 @@ def emulate(
         "emulated-bench.yaml"
     ),
     blackbody: Annotated[
-        str, typer.Option(metavar="DRIVER", help="Which blackbody to emulate.")
+        str, typer.Option(metavar="DRIVER", help="The blackbody to emulate.")
     ] = "fluke_418x",
     shutter: Annotated[
-        str, typer.Option(metavar="DRIVER", help="Which shutter.")
+        str, typer.Option(metavar="DRIVER", help="The shutter to emulate.")
     ] = "thorlabs_sc10",
-    shield: Annotated[str, typer.Option(metavar="DRIVER", help="Which actuator.")] = "zaber",
+    shield: Annotated[
+        str, typer.Option(metavar="DRIVER", help="The warm shield's actuator to emulate.")
+    ] = "zaber",
     speed: Annotated[
-        float, typer.Option(help="How many times faster than life things move.")
+        float,
+        typer.Option(metavar="FACTOR", help="How many times faster than real ones they move."),
     ] = 60.0,
     force: Force = False,
 ) -> None:
-    """Serve emulated instruments on loopback, to try the real drivers with no hardware."""
+    """Emulate instruments, to try the real drivers.
+
+    It serves them on this computer's loopback address until you stop it, and writes a bench file
+    that connects to them. No hardware is needed.
+    """
     from instruments.clock import RealClock
     from instruments.errors import Interrupted
     from station.cli.terminal import say

@@ -28,34 +28,57 @@ def export(
         typer.Option(
             "--format",
             metavar="FORMAT",
-            help="npy, mat, tiff or csv; or in fixed point: fixed (binary planes), "
+            help="In floating point: npy, mat, tiff or csv. In fixed point: fixed (binary files), "
             "hex, coe or mif (memory files for an FPGA), or c (a header).",
         ),
     ],
     out: Annotated[
-        Path, typer.Option(metavar="PATH", help="A folder; for mat and c, a file or a folder.")
+        Path,
+        typer.Option(
+            metavar="PATH", help="The folder to write. For mat and c, it may be a file instead."
+        ),
     ],
     table: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Needed if there are several.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The table to export. It is needed if there are several."
+        ),
     ] = None,
     word_bits: Annotated[
-        int | None, _word_option("In fixed point. By default enough to stay within 1 count.")
+        int | None,
+        _word_option("The bits in a fixed-point word. By default, enough to stay within 1 count."),
     ] = None,
     fraction_bits: Annotated[
-        int | None, _fraction_option("Of each word. By default as many as fit.")
+        int | None, _fraction_option("The bits after the binary point. By default, as many as fit.")
     ] = None,
-    gain_bits: Annotated[int | None, _word_option("--word-bits for the gain alone.")] = None,
-    gain_fraction_bits: Annotated[int | None, _fraction_option("For the gain alone.")] = None,
-    offset_bits: Annotated[int | None, _word_option("--word-bits for the offset alone.")] = None,
-    offset_fraction_bits: Annotated[int | None, _fraction_option("For the offset alone.")] = None,
+    gain_bits: Annotated[int | None, _word_option("Like --word-bits, for the gain alone.")] = None,
+    gain_fraction_bits: Annotated[
+        int | None, _fraction_option("Like --fraction-bits, for the gain alone.")
+    ] = None,
+    offset_bits: Annotated[
+        int | None, _word_option("Like --word-bits, for the offset alone.")
+    ] = None,
+    offset_fraction_bits: Annotated[
+        int | None, _fraction_option("Like --fraction-bits, for the offset alone.")
+    ] = None,
     byte_order: Annotated[
-        str | None, typer.Option(metavar="little|big", help="For fixed. By default little.")
+        str | None,
+        typer.Option(
+            metavar="little|big", help="The byte order of the format fixed. By default, little."
+        ),
     ] = None,
     integration_time: Annotated[
-        str | None, typer.Option(metavar="Q", help="For the table of temperatures, as in 1.5ms.")
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="The integration time for the look-up table of temperatures, as in 1.5ms.",
+        ),
     ] = None,
     ambient: Annotated[
-        str | None, typer.Option(metavar="Q", help="For the table of temperatures, as in 25C.")
+        str | None,
+        typer.Option(
+            metavar="TEMP", help="The ambient for the look-up table of temperatures, as in 25C."
+        ),
     ] = None,
     force: Force = False,
     as_json: Json = False,

@@ -8,17 +8,18 @@ if TYPE_CHECKING:
     from station.frames import RawLayout
 
 Dataset = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The array, in files that hold several.")
+    str | None, typer.Option(metavar="NAME", help="The array to read, in files that hold several.")
 ]
 Raw = Annotated[
     str | None,
     typer.Option(
         metavar="LAYOUT",
-        help="For headerless files, as in '{width: 640, height: 512, dtype: uint16}'.",
+        help="The layout of headerless files, as in '{width: 640, height: 512, dtype: uint16}'.",
     ),
 ]
 SwapBytes = Annotated[
-    bool, typer.Option("--swap-bytes", help="The counts were saved in the wrong byte order.")
+    bool,
+    typer.Option("--swap-bytes", help="Put right counts that were saved in the wrong byte order."),
 ]
 
 

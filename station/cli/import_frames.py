@@ -28,7 +28,7 @@ def import_frames(
         str | None,
         typer.Option(
             metavar="TEMPLATE",
-            help='What the names mean, as in "bb{blackbody:C}_{integration_time:us}".',
+            help='A template for the names, as in "bb{blackbody:C}_{integration_time:us}".',
         ),
     ] = None,
     dataset: Dataset = None,
@@ -37,7 +37,10 @@ def import_frames(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Make a session from frames that were recorded elsewhere."""
+    """Make a session from frames that were recorded elsewhere.
+
+    Give that session to station replay to get a table and a report.
+    """
     from dataclasses import asdict
 
     from station.cli.progress import frame_progress

@@ -10,15 +10,19 @@ from station.cli.options import Force, Json
 
 def init(
     folder: Annotated[
-        Path, typer.Argument(metavar="[DIR]", help="By default the current folder.")
+        Path, typer.Argument(metavar="[DIR]", help="The folder to write them in.")
     ] = Path(),
     recipe: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Start from this shipped recipe instead.")
+        str | None,
+        typer.Option(metavar="NAME", help="Copy this shipped recipe instead of the starter."),
     ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Copy commented starter files and their JSON Schemas."""
+    """Write a recipe and a bench file to start from.
+
+    Both have comments, and come with JSON Schemas that let an editor check them.
+    """
     from station.cli.terminal import print_json, say
     from station.commands.init import write_starter
 

@@ -10,10 +10,13 @@ from station.cli.options import Json
 
 def list_runs(
     folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="It is searched for runs at any depth.")
+        Path, typer.Argument(metavar="FOLDER", help="The folder to search for runs, at any depth.")
     ],
     serial: Annotated[
-        str | None, typer.Option(metavar="S", help="Show one camera's runs, and what changed.")
+        str | None,
+        typer.Option(
+            metavar="SERIAL", help="List only this camera's runs, and what changed between them."
+        ),
     ] = None,
     as_json: Json = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the rows as CSV.")] = False,

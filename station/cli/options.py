@@ -10,11 +10,15 @@ if TYPE_CHECKING:
 
 Recipe = Annotated[
     str,
-    typer.Argument(metavar="RECIPE", help="A recipe file, or a shipped name such as two-point."),
+    typer.Argument(
+        metavar="RECIPE", help="A recipe file, or the name of a shipped one, such as two-point."
+    ),
 ]
 Bench = Annotated[
     str,
-    typer.Option("--bench", metavar="BENCH", help="A bench file, or a shipped name such as sim."),
+    typer.Option(
+        "--bench", metavar="BENCH", help="A bench file, or the name of a shipped one, such as sim."
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite existing results.")]
@@ -23,15 +27,21 @@ Overrides = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Change a key of the recipe or bench, as in frames=16 or camera.width=64.",
+        help="Change a key of the recipe or bench for this command, as in frames=16 or "
+        "camera.width=64. It may be given several times.",
     ),
 ]
 TableName = Annotated[
-    str | None, typer.Option("--table", metavar="NAME", help="By default the recipe's first.")
+    str | None,
+    typer.Option(
+        "--table", metavar="NAME", help="The table to use. By default, the recipe's first."
+    ),
 ]
 Port = Annotated[
     int | None,
-    typer.Option(metavar="N", min=0, max=65535, help="For the live page. By default a free one."),
+    typer.Option(
+        metavar="N", min=0, max=65535, help="The live page's port. By default, a free one."
+    ),
 ]
 CalibrationPath = Annotated[
     Path,
@@ -39,12 +49,22 @@ CalibrationPath = Annotated[
 ]
 Yes = Annotated[
     bool,
-    typer.Option("--yes", "-y", help="Skip confirmations. Refused if the run needs an operator."),
+    typer.Option(
+        "--yes",
+        "-y",
+        help="Do not ask for confirmation. This is refused if the run needs an operator.",
+    ),
 ]
 KeepGoing = Annotated[
-    bool, typer.Option("--keep-going", help="Take every capture, even once a table is lost.")
+    bool,
+    typer.Option(
+        "--keep-going",
+        help="Take every capture, even after it is clear that a table cannot be fitted.",
+    ),
 ]
-Events = Annotated[bool, typer.Option("--events", help="Print events as JSON Lines on stdout.")]
+Events = Annotated[
+    bool, typer.Option("--events", help="Print each event on stdout, as a line of JSON.")
+]
 Web = Annotated[bool, typer.Option("--web", help="Follow, answer and stop the run on a live page.")]
 
 

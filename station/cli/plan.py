@@ -12,7 +12,10 @@ if TYPE_CHECKING:
 
 
 def plan(recipe: Recipe, bench: Bench, overrides: Overrides = None, as_json: Json = False) -> None:
-    """Check a recipe against a bench, and list its captures. Opens no instrument."""
+    """Check a recipe against a bench, and list its captures.
+
+    It also estimates the time and the disk space. No instrument is opened.
+    """
     job = prepare_quickly(recipe, bench, overrides)
 
     from instruments.quantities import format_duration

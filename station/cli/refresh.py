@@ -40,7 +40,11 @@ def refresh(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Renew a calibration's offsets from frames of a lens cap or the shutter."""
+    """Renew a calibration's offsets from fresh frames.
+
+    Give it frames of a lens cap (--flat) or of the camera's shutter (--shutter). It writes a new
+    calibration, and leaves the old one as it is.
+    """
     from dataclasses import asdict
 
     from station.cli.terminal import number, print_json, say, warn

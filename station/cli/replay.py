@@ -14,27 +14,36 @@ if TYPE_CHECKING:
 
 def replay(
     sessions: Annotated[
-        list[Path], typer.Argument(metavar="SESSION...", help="Session files or runs' folders.")
+        list[Path],
+        typer.Argument(metavar="SESSION...", help="One or more session files or runs' folders."),
     ],
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="For several sessions, each gets a folder in it.")
+        Path,
+        typer.Option(
+            metavar="DIR",
+            help="The folder for the results. Several sessions get a folder each inside it.",
+        ),
     ],
     recipe: Annotated[
         str | None,
         typer.Option(
             "--recipe",
             metavar="RECIPE",
-            help="By default the session's own; for an import, one is chosen.",
+            help="The recipe to analyse with. By default it is the session's own, and for an "
+            "import the station chooses one.",
         ),
     ] = None,
     overrides: Overrides = None,
     jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="How many sessions at once.")
+        int | None, typer.Option(metavar="N", min=1, help="How many sessions to analyse at once.")
     ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Analyse sessions into tables and a report. Never changes them."""
+    """Analyse stored sessions into tables and a report.
+
+    No instrument is needed, and the sessions are never changed.
+    """
     from station.cli.terminal import console, print_json, printable, say
     from station.commands.replay import TABLE_NAME, replay_many
     from station.commands.replay import replay as replay_one

@@ -15,21 +15,28 @@ def resume(
     keep_going: KeepGoing = False,
     events: Events = False,
     retake: Annotated[
-        bool, typer.Option("--retake", help="Take again the references that lie across a drift.")
+        bool,
+        typer.Option(
+            "--retake",
+            help="If the camera drifted during the gap, take the earlier references again.",
+        ),
     ] = False,
     overrides: Annotated[
         list[str] | None,
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Change settle or the bench, as in blackbody.address=COM7.",
+            help="Change a key of the bench or of settle, as in blackbody.address=COM7.",
         ),
     ] = None,
     web: Web = False,
     port: Port = None,
     as_json: Json = False,
 ) -> None:
-    """Finish an interrupted run."""
+    """Finish an interrupted run.
+
+    The captures that were already stored are kept.
+    """
     from station.commands.resume import resume_run
 
     attend(

@@ -25,22 +25,31 @@ def run(
     recipe: Recipe,
     bench: Bench,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default a new folder under runs/.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The folder for the run. By default, a new one under runs/."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="For simulated instruments.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="The random seed of simulated instruments.")
+    ] = 0,
     yes: Yes = False,
     keep_going: KeepGoing = False,
     events: Events = False,
     overrides: Overrides = None,
     operator: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Who runs it, for the report.")
+        str | None, typer.Option(metavar="NAME", help="The operator's name, for the report.")
     ] = None,
     web: Web = False,
     port: Port = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Acquire, analyse and report."""
+    """Calibrate a camera: take the captures, fit and check tables.
+
+    It writes the session, the calibration and a report into one folder, and parks the bench however
+    the run ends.
+    """
     job = prepare_quickly(recipe, bench, overrides)
 
     from station.commands.run import start

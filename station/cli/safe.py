@@ -19,7 +19,10 @@ def safe(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Park every instrument."""
+    """Park every instrument in its safe state.
+
+    Use it after a power cut, or whenever you doubt that the bench was parked.
+    """
     from station.cli.terminal import print_json, say, warn
     from station.commands.safe import make_safe
     from station.inputs.bench_file import spec_to_park

@@ -10,23 +10,38 @@ from station.cli.options import Force, Json, quantity
 
 def shield(
     detector_diagonal: Annotated[
-        str, typer.Option(metavar="Q", help="Of the active area, as in 12.3mm.")
+        str,
+        typer.Option(
+            metavar="LENGTH", help="The diagonal of the detector's active area, as in 12.3mm."
+        ),
     ],
     cold_shield_diameter: Annotated[
-        str, typer.Option(metavar="Q", help="Of the cold shield's opening.")
+        str, typer.Option(metavar="LENGTH", help="The diameter of the cold shield's opening.")
     ],
     cold_shield_distance: Annotated[
-        str, typer.Option(metavar="Q", help="From the detector to that opening.")
+        str,
+        typer.Option(
+            metavar="LENGTH", help="The distance from the detector to the cold shield's opening."
+        ),
     ],
     aperture: Annotated[
-        str, typer.Option(metavar="Q", help="The diameter of the warm shield's hole.")
+        str, typer.Option(metavar="LENGTH", help="The diameter of the warm shield's hole.")
     ],
-    distance: Annotated[str, typer.Option(metavar="Q", help="From the detector to that hole.")],
+    distance: Annotated[
+        str,
+        typer.Option(
+            metavar="LENGTH", help="The distance from the detector to the warm shield's hole."
+        ),
+    ],
     radius: Annotated[
-        str | None, typer.Option(metavar="Q", help="By default the middle of its range.")
+        str | None,
+        typer.Option(
+            metavar="LENGTH",
+            help="The sphere's radius. By default, the middle of the range that works.",
+        ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DRAWING", help="Ends in .svg, .png or .pdf.")
+        Path | None, typer.Option(metavar="DRAWING", help="A drawing to write: .svg, .png or .pdf.")
     ] = None,
     force: Force = False,
     as_json: Json = False,

@@ -15,7 +15,10 @@ def show(
     ],
     as_json: Json = False,
 ) -> None:
-    """Give a run's verdict, describe its session or calibration, and verify the checksums."""
+    """Show a run's verdict, captures and figures.
+
+    It also verifies every checksum of the session and the calibration.
+    """
     from dataclasses import asdict
 
     from station.cli.session_view import print_run

@@ -58,7 +58,9 @@ def _figures(summary: Summary) -> list[tuple[str, str]]:
         )
     if drift := summary.drift:
         size = (
-            number(drift.pattern_mk, "mK") if drift.pattern_mk else number(drift.pattern_dn, "DN")
+            number(drift.pattern_dn, "DN")
+            if drift.pattern_mk is None
+            else number(drift.pattern_mk, "mK")
         )
         rows.append(("Drift of the pattern", f"{size}, from capture {drift.first} to {drift.last}"))
     elif summary.drift_matters:

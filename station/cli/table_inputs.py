@@ -35,15 +35,22 @@ SensorTemperature = Annotated[
     str | None,
     typer.Option(
         metavar="TEMP|FILE",
-        help="The camera's own reading, as in 31.5C, or a text file with one for each frame.",
+        help="The sensor's temperature as the camera reads it, as in 31.5C, or a text file "
+        "with one reading for each frame.",
     ),
 ]
 HousingTemperature = Annotated[
-    str | None, typer.Option(metavar="TEMP|FILE", help="The same for the camera's housing.")
+    str | None,
+    typer.Option(
+        metavar="TEMP|FILE", help="The housing's temperature, in the same forms as the sensor's."
+    ),
 ]
 Base = Annotated[
     Path | None,
-    typer.Option(metavar="FRAMES", help="The same scene at the short integration time."),
+    typer.Option(
+        metavar="FRAMES",
+        help="Frames of the same scene at the short integration time, for a two_dimensional table.",
+    ),
 ]
 Shutter = Annotated[
     Path | None, typer.Option(metavar="FRAMES", help="Fresh frames of the closed shutter.")

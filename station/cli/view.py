@@ -12,12 +12,18 @@ from station.cli.safe import tell
 def view(
     bench: Bench,
     integration_time: Annotated[
-        str | None, typer.Option(metavar="Q", help="By default the camera's own.")
+        str | None,
+        typer.Option(
+            metavar="TIME", help="The integration time, as in 1.5ms. By default, the camera's own."
+        ),
     ] = None,
     port: Port = None,
     overrides: Overrides = None,
 ) -> None:
-    """Aim and focus the camera on a live page. Parks the bench afterwards."""
+    """Aim and focus the camera on a live page.
+
+    The bench is parked when you stop it.
+    """
     from station.commands.view import Viewer
     from station.inputs.bench_file import load_bench
     from station.live.server import serving

@@ -38,7 +38,7 @@ def make(tmp_path):
 
 @pytest.fixture
 def documented(tmp_path):
-    for _, text in blocks(ROOT / "docs" / "cameras.md"):
+    for *_, text in blocks(ROOT / "docs" / "cameras.md"):
         save_if_named(text, tmp_path)
     return tmp_path
 

@@ -165,7 +165,7 @@ def test_one_file_that_serves_two_roles_is_run_once(lab, room):
 
 
 def test_the_driver_of_the_docs_needs_no_packaging(tmp_path):
-    [code] = [t for _, t in blocks(ROOT / "docs" / "instruments.md") if "class Acme(" in t]
+    [code] = [t for *_, t in blocks(ROOT / "docs" / "instruments.md") if "class Acme(" in t]
     write(tmp_path / "acme_blackbody.py", code)
     keys = "driver: acme_blackbody.py:Acme, address: COM3, channel: 2"
     bench = write(tmp_path / "b.yaml", f"camera: {{driver: simulated}}\nblackbody: {{{keys}}}")

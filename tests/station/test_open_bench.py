@@ -107,7 +107,7 @@ def test_bad_input_moves_nothing_and_a_closed_bench_refuses(sim):
 
 
 def test_the_manuals_example_of_a_test_passes_and_can_fail(sim):
-    (text,) = (text for language, text in blocks(ROOT / "docs/python.md") if language == "py")
+    (text,) = (text for language, _, text in blocks(ROOT / "docs/python.md") if language == "py")
     example = {}
     exec(text, example)
     example["test_my_nuc_removes_the_pattern"](sim)
