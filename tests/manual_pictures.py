@@ -43,7 +43,7 @@ def draw_scene(folder, path):
     ):
         frame = np.load(folder / name)[0]
         # Stretched to the background, since the hot square would leave all else black.
-        black, white = np.percentile(frame, [0.5, 92])
+        black, white = np.percentile(frame, [0.5, 90])
         axes.imshow(frame, cmap="gray", vmin=black, vmax=white, interpolation="nearest")
         axes.set_title(f"{title} (simulated)")
         axes.set_axis_off()
