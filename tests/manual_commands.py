@@ -15,7 +15,7 @@ OPENING = """\
 <!-- Written by `python -m tests.manual_commands`. To change it, edit the help in station/cli/. -->
 
 This page has the same text as `station COMMAND --help`. If `station` is not on your PATH, write
-`python -m station` instead. [Running](running.md) explains the exit statuses.
+`python -m station` instead. [Running](running.md#exit-status) explains the exit statuses.
 """
 GUIDES = {
     "init": "recipes.md",
@@ -27,7 +27,7 @@ GUIDES = {
     "view": "live-page.md",
     "emulate": "bench.md",
     "import": "importing.md",
-    "replay": "running.md",
+    "replay": "replaying.md",
     "show": "many-cameras.md",
     "list": "many-cameras.md",
     "apply": "applying.md",
