@@ -158,7 +158,7 @@ class Controller(WiredSource):
         """Read a register that holds a number of decimal places."""
         decimals = int(self.registers.read(address))
         if decimals > MOST_DECIMALS:
-            raise self.link.error(f"{decimals} is no number of decimals. Check the driver")
+            raise self.link.error(f"{decimals} is not a valid number of decimals. Check the driver")
         return decimals
 
     def scale_of(self, code: float, scales: dict[int, Scale]) -> Scale:

@@ -122,8 +122,8 @@ class Eurotherm(Controller):
             comes_true(self.clock, follows, _RAMP_SHOWS_S, POLL_S) or _steps_toward(seen, target)
         ):
             raise self.link.error(
-                f"it works to {seen[-1]:g} {layout.scale}, not to its setpoint of {target:g} "
-                f"{layout.scale}. End any program or timer at its panel"
+                f"it is working towards {seen[-1]:g} {layout.scale}, not to its setpoint of "
+                f"{target:g} {layout.scale}. End any program or timer at its panel"
             )
 
 

@@ -23,7 +23,7 @@ def parse_identity(reply: bytes) -> dict[str, str]:
     """The answer to *IDN?."""
     identity = scpi_identity(reply)
     if not identity["model"].startswith(tuple(RANGES_C)):
-        raise Refusal("this is no Fluke 4180 or 4181. Check the address")
+        raise Refusal("this is not a Fluke 4180 or 4181. Check the address")
     return identity
 
 

@@ -36,7 +36,7 @@ def parse_identity(reply: bytes) -> dict[str, str]:
     identity = scpi_identity(reply)
     model = identity["model"].removeprefix("MODEL")
     if identity["maker"] != "LSCI" or model[:3] not in _INPUTS:
-        raise Refusal("this is no Lake Shore 335, 336 or 218. Check the address")
+        raise Refusal("this is not a Lake Shore 335, 336 or 218. Check the address")
     return identity | {"maker": "Lake Shore", "model": model}
 
 

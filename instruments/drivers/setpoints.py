@@ -75,7 +75,7 @@ class WiredSource(Wired, TemperatureSource):
             try:
                 instead = self._do_next_best(park)
             except InstrumentError as error:
-                instead = f"The next best thing failed too: {error}"
+                instead = f"The fallback failed too: {error}"
             if instead is None:
                 raise
             raise InstrumentError(f"{refusal}. {instead}") from refusal

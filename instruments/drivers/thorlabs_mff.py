@@ -89,7 +89,7 @@ class ThorlabsMff(Actuator):
         identity = self.link.query(pack(ASK_IDENTITY), parse_identity, first=pack(INITIALISE))
         # Other Thorlabs controllers speak APT too, and take the same command as a jog.
         if not identity["model"].upper().startswith("MFF"):
-            raise self.link.error(f"a {identity['model']} is no flip mount. Check the address")
+            raise self.link.error(f"a {identity['model']} is not a flip mount. Check the address")
         return identity
 
     def drive(self, state: ShieldState) -> None:

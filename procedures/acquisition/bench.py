@@ -155,7 +155,9 @@ class Bench:
             self.reconnections[role] += 1
         self.identities[role] = dict(instrument.connect() or {})
         if isinstance(instrument, Camera) and instrument.describe() != self.camera_info:
-            raise InstrumentError(f"{instrument.label}: came back with other settings")
+            raise InstrumentError(
+                f"{instrument.label}: its settings were different after reconnecting"
+            )
         if role in self._standing:
             self._standing[role]()
 

@@ -47,7 +47,7 @@ def find_integration_time(
         misses.append(f"the nearest was {tried[time_s]:.1f} % at {format_duration(time_s)}")
     raise NoSuchFill(
         f"{bench.camera.label}: no integration time fills {fill_percent:g} % of the range; "
-        + (misses[0] if misses else "its counts do not follow the time as its polarity says")
+        + (misses[0] if misses else "its counts do not change with it as its polarity says")
     )
 
 

@@ -47,7 +47,7 @@ def _judge(limit: LimitResult, summary: Summary, absent_checks: Sequence[int]) -
     judged = judge_checks(limit, table.judged, summary.missing)
     telling = [c for c in table.judged if c.place != "repeat" and figure.read(c) is not None]
     if judged.passed and not telling:
-        why = f"no check is held out from table {limit.table!r}, clear of its references"
+        why = f"no check is held out from table {limit.table!r}, far enough from its references"
         return _unmeasured(limit, why)
     saturated = {capture.id for capture in summary.captures if capture.saturated}
     lost = [c.capture for c in table.judged if c.capture in saturated and c.place == "between"]

@@ -136,7 +136,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
         ),
     ) or (None, None)
     if figures and figures.held_out_error_k is None:
-        reason = "no temperature is held out, or one did not come back"
+        reason = "no temperature is held out, or the fit gives no temperature for one that is"
         notes.null(["radiometry.held_out_error_k"], reason, "The radiometric error")
     if radiometry and survey.direction < 0 and not survey.polarity:
         notes.warn(
@@ -172,7 +172,10 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
     step, slope = (levels.step, dn_per_k(levels.low)) if levels else (None, None)
     drift = None
     if recipe.tables and all(method.follows_the_camera for method in recipe.tables.values()):
-        notes.null(["drift"], "its tables follow the camera's temperature, so only checks show it")
+        notes.null(
+            ["drift"],
+            "its tables follow the camera's temperature, so drift shows only in their checks",
+        )
     else:
         drift = notes.measured("drift", lambda: measure_drift(survey, found.good, step, slope))
     checks = _check_tables(fit, taken(wanted), drift, dn_per_k, notes)

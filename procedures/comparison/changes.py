@@ -31,7 +31,10 @@ def compare(
     old = a.table(name) if name or a.tables else None
     new = b.tables.get(old.name if old else "") or next(iter(b.tables.values()), None)
     if old and new and old.method != new.method:
-        notes.warn(f"A's table is {old.method} and B's is {new.method}: not all change is drift.")
+        notes.warn(
+            f"A's table is {old.method} and B's is {new.method}, so some of the change comes from "
+            "the method rather than from drift."
+        )
     drift = notes.measured(
         "drift", lambda: measure_drift(old, new, a.good & b.good), "Gain and offset drift"
     )
@@ -69,9 +72,15 @@ def _cautions(a: Calibration, b: Calibration) -> list[str]:
     if both_measured and _response_conditions(before) != _response_conditions(after):
         cautions.append("A and B measured NETD and responsivity under different conditions.")
     if a.source_map and not b.source_map:
-        cautions.append("Only A has a source map, so the source's unevenness counts against A.")
+        cautions.append(
+            "Only A has a source map, so the source's unevenness in B's captures makes A's table "
+            "look worse than it is."
+        )
     if a.radiometry:
-        cautions.append("A's radiometry is not tried on B's captures; watch the responsivity.")
+        cautions.append(
+            "A's radiometry is not tried on B's captures. If the responsivity has changed, its "
+            "temperatures will be off."
+        )
     return cautions
 
 

@@ -91,7 +91,7 @@ def _new_pattern(tried: Tried) -> tuple[bool | None, str]:
         if (share := ratio(new_dn, check.temporal_noise_dn)) is not None:
             found.append((share, new_dn, check.temporal_noise_dn, trial.capture))
     if not found:
-        return None, "B's captures show no temporal noise to hold its fixed pattern against"
+        return None, "B's captures show no temporal noise to compare its fixed pattern with"
     share, new_dn, temporal_dn, capture = max(found)
     return share > 1, (
         f"leaves up to {new_dn:.3g} DN of new fixed pattern (capture {capture}), "

@@ -252,7 +252,8 @@ class Calibration:
             return made
         stale = (
             f"The same {' and '.join(fresh)} frames came earlier with other readings, and are now "
-            "taken to be fresh. To keep using them, call `refreshed` once, with their readings."
+            "treated as if they had just been taken. To keep using them, call `refreshed` once, "
+            "with their readings."
         )
         made = make()[1]
         return made._replace(warnings=[*made.warnings, stale])

@@ -73,7 +73,10 @@ class KnownCamera:
             drift = measure_drift(tables, member, kind, mean, point, companions, readable)
             warnings += member_warnings(tables, member, point)
             if base_is_a_scene:
-                warnings.append(f"The {kind} was not checked for a scene, since the base has one.")
+                warnings.append(
+                    f"The {kind} was not checked for a scene, because the base frames given with "
+                    "it show one."
+                )
             else:
                 warnings += self._refuse_a_scene(drift, readable, kind)
             if kind == "shutter":

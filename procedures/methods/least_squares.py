@@ -77,7 +77,10 @@ def _require_spread(fitting: Fitting, scaled: Floats, degree: int, extra: Floats
             f"them the fit would multiply their noise by {gain:.0f}"
         )
     if gain > DOUBTFUL_NOISE_GAIN:
-        fitting.warn(f"its uneven levels multiply their noise by {gain:.0f} between them.")
+        fitting.warn(
+            "its levels are unevenly spaced, so between them the fit multiplies their noise by "
+            f"{gain:.0f}."
+        )
 
 
 def _parts(size: int) -> list[slice]:

@@ -90,7 +90,10 @@ class Staircase(GainAndOffset):
         else:
             planes = self.through(clear, low, high)
         if cover >= _COVER_WORTH_A_WARNING:
-            fitting.warn(f"{cover:.1%} of {scene} is not clear sky, and keeps {self.fallback!r}.")
+            fitting.warn(
+                f"{cover:.1%} of {scene} is not clear sky, so those pixels keep the coefficients "
+                f"of table {self.fallback!r}."
+            )
         if fallback:
             planes = {name: np.where(clouds, fallback[name], planes[name]) for name in planes}
         return Table(planes, references=(uniform.id, scene.id))

@@ -80,7 +80,8 @@ class TemperatureCompensated(Method, ThermalForm):
         fitting.require_step(2 * model.gain(model.basis.centre_c), ends)
         if (gain := design.noise_gain(model.basis)) > DOUBTFUL_NOISE_GAIN:
             fitting.warn(
-                f"its uneven captures multiply their noise by {gain:.0f} within its range."
+                "its captures are unevenly spread, so the fit multiplies their noise by "
+                f"{gain:.0f} within its range."
             )
         for sensor_c in (design.sensor_c.min(), design.sensor_c.max()):
             fitting.flag(fitting.good & ~(model.gain(sensor_c) * model.scale_dn > 0), Reason.DEAD)
@@ -141,7 +142,7 @@ class TemperatureCompensated(Method, ThermalForm):
             if chosen.scale_k < 0.9 * own.scale_k:
                 raise Refused("they do not reach both ends of its range of temperatures")
         except Refused as refusal:
-            raise Refused(f"its shutter captures will not do: {refusal}") from refusal
+            raise Refused(f"its shutter captures cannot be used: {refusal}") from refusal
         planes = _solve(captures, design, basis, "shutter_")
         kept = {name: np.where(fitting.good, plane, 0.0) for name, plane in planes.items()}
         return replace(table, planes={**table.planes, **kept})

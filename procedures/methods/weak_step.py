@@ -45,8 +45,8 @@ def weak_step(
             else ""
         )
         return (
-            f"they differ by {size:.3g} counts, where over {_LEAST_SIGNAL_TO_NOISE:g} times "
-            f"their noise of {noise:.2g} is needed{guessed}"
+            f"they differ by {size:.3g} counts, but must differ by over "
+            f"{_LEAST_SIGNAL_TO_NOISE:g} times their noise of {noise:.2g}{guessed}"
         )
     if even and (spread := robust_sigma(values)) > _MOST_SPREAD * size:
         return f"they differ by {size:.3g} counts, give or take {spread:.3g} between pixels"

@@ -56,7 +56,7 @@ class BenchSpec:
         """A sentence that says where a role's limits come from."""
         if "limits" in self.written[role]:
             return f"They are set by {role}.limits"
-        return f"Those are the default; to change them, give {role}.limits in the bench file"
+        return f"Those are the default limits; to change them, give {role}.limits in the bench file"
 
     @property
     def camera(self) -> CameraSettings:

@@ -96,7 +96,7 @@ def _of_a_table(
         and (recipe.tables[table].donors() or not _is_surely_near(check, references))
     ]
     if not checks:
-        yield f"a verifying capture clear of the references of table {table!r}"
+        yield f"a verifying capture that is far enough from the references of table {table!r}"
     elif name in _OF_A_CHECKS_NOISE and all(check.frames < 2 for check in checks):
         yield "a verifying capture of two frames or more"
     elif name == "refreshed_residual_temperature" and not _can_refresh(recipe, table, captures):

@@ -62,7 +62,7 @@ def check_designs(recipe: Recipe, captures: Sequence[PlannedCapture]) -> Iterato
             )
         if not any(c.pace_k_per_s or c.settle_camera or c.wait_s for c in own):
             yield (
-                f"The camera may still be moving in the soaks of table {name!r}. "
+                f"The camera's temperature may still be changing in the soaks of table {name!r}. "
                 "Give their step `settle_camera: true`."
             )
 
@@ -84,7 +84,7 @@ def _require(
     except Refused as refusal:
         if has_levels:
             raise
-        raise Refused(f"its shutter captures will not do: {refusal}") from refusal
+        raise Refused(f"its shutter captures cannot be used: {refusal}") from refusal
 
 
 def _direction(capture: PlannedCapture) -> int:

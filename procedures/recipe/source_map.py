@@ -61,5 +61,8 @@ def why_too_few(views: Sequence[Labelled]) -> str | None:
     if not unknown:
         widths = np.linalg.svd(stated - stated.mean(axis=0), compute_uv=False)
         if widths[1] < 0.1 * widths[0]:
-            return "its shifts are too alike, as they lie along one line. Move the source both ways"
+            return (
+                "its shifts are too alike, as they lie along one line. Move the source both "
+                "sideways and up or down"
+            )
     return None

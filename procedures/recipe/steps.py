@@ -103,5 +103,5 @@ class Step(Sweep):
         if self.pace and not self.values(CHAMBER):
             raise InputError("needs the chamber temperatures that the step passes", ("pace",))
         if self.pace and self.settle_camera:
-            raise InputError("a step either keeps a pace or lets the camera settle", ("pace",))
+            raise InputError("a step may have `pace` or `settle_camera`, but not both", ("pace",))
         return self

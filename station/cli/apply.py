@@ -78,7 +78,10 @@ def apply(
     if as_json:
         print_json(asdict(applied))
     elif is_picture(out):
-        say(f"Wrote the first corrected frame to {out}, stretched to look at. It is not data.")
+        say(
+            f"Wrote the first corrected frame to {out}, with its contrast stretched. It is not "
+            "data, only a picture."
+        )
     else:
         noun = "frame" if applied.frames == 1 else "frames"
         say(f"Wrote {applied.frames} corrected {noun} to {out}")

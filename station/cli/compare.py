@@ -64,7 +64,7 @@ def _print_comparison(compared: "Compared") -> None:
     say(f"Newly bad pixels: {_count_and_name(pixels.new)}")
     say(f"Healed pixels: {_count_and_name(pixels.healed)}")
     if untested := pixels.not_tested_again:
-        say(f"Bad in A by rules that B did not apply: {untested}")
+        say(f"Pixels that were bad in A, by rules that B did not apply: {untested}")
     say()
     if result.checks:
         _print_checks(result.checks)

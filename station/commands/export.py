@@ -71,7 +71,10 @@ def export_table(
     form = FORMATS[name]
     if wishes != Wishes() and not form.fixed_point:
         able = ", ".join(name for name, form in FORMATS.items() if form.fixed_point)
-        raise InputError(f"{name} holds floating point; words are for the formats {able}")
+        raise InputError(
+            f"{name} holds floating point; the options for bits and byte order are for the "
+            f"formats {able}"
+        )
     if wishes.byte_order and name != "fixed":
         why = "in a header the compiler decides" if name == "c" else f"{name} holds whole words"
         raise InputError(f"--byte-order is for --format fixed; {why}")

@@ -48,7 +48,7 @@ def write_folder(folder: Path, files: Files, force: bool) -> list[str]:
             sync_folder(staging.parent)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
-    return [f"{path} is no part of this export. It was edited, so it stays." for path in changed]
+    return [f"{path} is not part of this export. It was edited, so it stays." for path in changed]
 
 
 def _refuse_precious(path: Path) -> None:

@@ -87,7 +87,7 @@ def quantise(contents: Contents, wishes: Wishes) -> Contents:
     warnings = list(contents.layout["warnings"])
     if error_dn > 1:
         warnings.append(
-            f"These words cost up to {error_dn:.3g} counts, which is more than 1. "
+            f"These word sizes give an error of up to {error_dn:.3g} counts, which is more than 1. "
             "Give more fraction bits, or leave the choice to the station."
         )
     gain_bits, offset_bits = (contents.word(name)["fraction_bits"] for name in errors)

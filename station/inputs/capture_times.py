@@ -24,7 +24,7 @@ def _moment(written: Any) -> Moment:
         return time.fromisoformat(text if text.index(":") > 1 else f"0{text}")
     except ValueError:
         raise ValueError(
-            f"{text!r} is no time; write it like 14:05:30, 2026-03-01 14:05:30, or 90 s"
+            f"{text!r} is not a time; write it like 14:05:30, 2026-03-01 14:05:30, or 90 s"
         ) from None
 
 

@@ -216,7 +216,9 @@ class _Builder:
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._refuse(
-                    event, f"*{event.anchor} is an alias of nothing; put a file pattern in quotes"
+                    event,
+                    f"*{event.anchor} is read as a YAML alias, but none has that name; put a file "
+                    "pattern in quotes",
                 )
             return self._copy(self._anchors[event.anchor], event, len(where))
         self._count(event, len(where))
@@ -225,7 +227,7 @@ class _Builder:
         value: Any
         if isinstance(event, events.ScalarEvent):
             if re.search(r"[\x00\ud800-\udfff]", event.value):
-                raise self._refuse(event, "holds an escape that is no character of text")
+                raise self._refuse(event, "holds a backslash escape that is not a valid character")
             value = event.value if event.style or event.tag else _plain_scalar(event.value)
         elif isinstance(event, events.SequenceStartEvent):
             value = []

@@ -40,7 +40,9 @@ def only_settle(for_recipe: Iterable[str], when: str) -> None:
     """Refuse any override of a recipe's keys other than `settle`."""
     for setting in for_recipe:
         if not setting.startswith(("settle.", "settle=")):
-            raise InputError(f"--set {setting}: of the recipe, only settle can change {when}")
+            raise InputError(
+                f"--set {setting}: settle is the only key of the recipe that can change {when}"
+            )
 
 
 def override(document: Document, setting: str) -> None:
@@ -75,5 +77,5 @@ def _index(items: list[Any], written: str, place: str) -> int:
     if written.isdecimal() and int(written) < len(items):
         return int(written)
     raise InputError(
-        f"{place}: {written!r} is no name in that list, nor an index below {len(items)}"
+        f"{place}: {written!r} is neither a name in that list nor an index below {len(items)}"
     )

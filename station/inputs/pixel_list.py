@@ -26,7 +26,9 @@ def read_pixel_list(path: Path) -> NDArray[np.int64]:
     if not good.all():
         row = rows[int(good.argmin())]
         written = ", ".join(row.cell(column)[:20] for column in columns)
-        raise table.error(row, f"{written} is no pixel: rows and columns are whole numbers from 0")
+        raise table.error(
+            row, f"{written} is not a pixel: rows and columns are whole numbers from 0"
+        )
     return values.astype(np.int64)
 
 

@@ -133,7 +133,10 @@ def stray_chart(subject: Subject) -> Iterator[Figure]:
         x, y = np.array(own, float).T
         label = format_duration(time_s) if time_s else ""
         series += [Trace(x, y, colour), Trace(x, y, colour, label, "o")]
-    caption = "The counts that the shield adds: the fit's intercept with it, less that without."
+    caption = (
+        "The counts that the shield adds: the fit's intercept with the shield in, less that with "
+        "it out."
+    )
     chart = Chart("Chamber (°C)", "Stray radiation (DN)", series)
     yield subject.figure("Stray radiation against ambient", caption, chart)
 

@@ -62,7 +62,7 @@ def uniformity_charts(subject: Subject) -> Iterator[Figure]:
             series, floored = _floored(series)
             caption = _key_words(checks, x)
             if floored:
-                caption += " Points on the floor are zero, or nearly."
+                caption += " Points at the bottom of the chart are zero, or nearly."
             chart = Chart(label, f"{title} ({unit})", series, _spans_decades(first, x), log_y=True)
             yield subject.figure(f"{title} against {name}", caption, chart)
 
@@ -114,7 +114,7 @@ def shutter_charts(subject: Subject) -> Iterator[Figure]:
             "Shutter frames averaged",
             freshest,
             lambda c: c.shutter_frames,
-            "For each number, the check that followed its shutter soonest.",
+            "For each number of shutter frames, the check that was taken soonest after them.",
         ),
         (
             "shutter age",
@@ -245,7 +245,9 @@ def _key_words(checks: Checks, x: Reader) -> str:
     words = {
         frozenset({True}): "The table was fitted on none of these captures.",
         frozenset({False}): "The table was fitted on all of these captures.",
-    }.get(frozenset(kinds), "The table was fitted on the hollow points, and not on the filled.")
+    }.get(
+        frozenset(kinds), "The table was fitted on the hollow points, and not on the filled ones."
+    )
     if any(len(set(map(x, own))) < len(own) for own in checks.values()):
-        words += " Where checks differ in another way too, the line follows the worst."
+        words += " Where several checks share a position on this axis, the line follows the worst."
     return words

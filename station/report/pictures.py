@@ -97,7 +97,10 @@ class Pictures:
         for surface in uneven.surfaces[:_MOST_TABLES] if uneven else ():
             image = 1000 * surface.image(self._region.shape, Pose())
             reach = max(map(abs, scale_of(image, self._region)))
-            caption = "How much warmer than its mean it is, as the camera sees it at home."
+            caption = (
+                "How much warmer each part of the source is than its mean, as the camera sees it "
+                "in the home position."
+            )
             figures.append(
                 self._map("Source", caption, image, self._region, (-reach, reach), "mK", "RdBu_r")
             )
@@ -114,8 +117,8 @@ class Pictures:
         return Figure(
             "Bad-pixel map",
             f"Map of the array with its {count} bad pixels marked by kind.",
-            "Every bad pixel is marked; on a large array, larger than life. One with several "
-            "reasons has the colour of the first in the key.",
+            "Every bad pixel is marked, and on a large array the marks are enlarged. A pixel "
+            "with several reasons has the colour of the first in the key.",
             draw_marks(kinds, self._region, self._subject.stamp),
         )
 
@@ -165,7 +168,10 @@ class Pictures:
         residual = corrected - mean_dn
         reach = max(map(abs, scale_of(residual, self._good)))
         finer = number((scale[1] - scale[0]) / (2 * reach), digits=2)
-        own = f"Less the mean, on its own scale of ±{number(reach, 'DN')}: {finer}× the contrast."
+        own = (
+            f"With the mean subtracted, on its own scale of ±{number(reach, 'DN')}: {finer}× the "
+            "contrast."
+        )
         before = _stated("NU", check.raw_nu_percent, "%") if check else ""
         after = _stated("NU", check.nu_percent, "%") if check else ""
         left = _stated("Spatial σ", check.residual_dn, "DN") if check else ""

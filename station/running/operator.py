@@ -75,7 +75,7 @@ class Operator:
                 reading_c = TEMPERATURE.parse(f"{typed} C" if typed[-1].isdigit() else typed)
             except ValueError:
                 words = (
-                    f"{message} {typed[:40]!r} is no temperature. Type one like {setpoint_c:.2f}"
+                    f"{message} {typed[:40]!r} is not a temperature. Type one like {setpoint_c:.2f}"
                 )
                 continue
             if abs(reading_c - setpoint_c) <= _PLAUSIBLE_K or reading_c == doubted_c:

@@ -85,7 +85,7 @@ def circular():
         ),
         ({"steps": [{"name": {"a"}}]}, (), "steps[0].name: expected text, a number"),
         (circular(), (), "nested deeper"),
-        ({**TINY, "name": "a\0b"}, (), "no character of text"),
+        ({**TINY, "name": "a\0b"}, (), "not a valid character"),
         (None, (), "a file, a shipped name or a mapping, not NoneType"),
         (TINY, {"frames": object()}, "the overrides: frames: expected text"),
         (TINY, {"camera": {"width": 64}}, "keep the rest, set camera.width"),

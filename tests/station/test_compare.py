@@ -119,7 +119,7 @@ def test_nonlinearity_is_not_drift(compare, simulated, tmp_path):
     station.replay(simulated / "a", "free", "free.yaml")
     result = compare("free", simulated / "again")
     assert result["checks"][-1]["a"]["correctability"] > 10 and result["recalibrate"] is False
-    assert any("not all change is drift" in warning for warning in result["warnings"])
+    assert any("comes from the method" in warning for warning in result["warnings"])
 
 
 @pytest.mark.parametrize(("drift_dn", "answer"), [(1.0, False), (3.0, True)])

@@ -383,7 +383,7 @@ def test_force_replaces_an_earlier_export_and_nothing_else(export):
     ours = {"coefficients.npy", "bad_pixels.npy", "region.npy", "layout.json"}
     kept = {name: content for name, content in contents("out").items() if name not in ours}
     assert kept == {"notes.txt": b"mine", "offset.csv": b"edited"}
-    assert "offset.csv is no part of this export" in done.err
+    assert "offset.csv is not part of this export" in done.err
 
 
 @pytest.mark.parametrize("form", ["npy", "mat", "c"])

@@ -73,7 +73,7 @@ def test_a_value_in_place_of_a_section_gets_its_keys():
     ],
 )
 def test_a_default_limit_is_called_a_default(role, beyond, limits):
-    assert f"the default; to change them, give {role}.limits" in refusal(
+    assert f"the default limits; to change them, give {role}.limits" in refusal(
         "two-point", "sim", overrides=[beyond]
     )
     stated = refusal("two-point", "sim", overrides=[beyond, f"{role}.limits={limits}"])

@@ -142,7 +142,7 @@ def test_manual_instruments_are_asked_for_and_left_to_the_operator(tmp_path):
     _, err = process.communicate("\nwarm\n203\n20,3\n\n46\n46 C\n", timeout=120)
     assert process.returncode == 0, err
     assert "set the blackbody to 25 °C by hand" in err
-    assert "'warm' is no temperature" in err and "203 °C is far" in err
+    assert "'warm' is not a temperature" in err and "203 °C is far" in err
     cold, hot, short = station.open_session(tmp_path / "run").captures
     assert (cold.blackbody_c, cold.conditions.blackbody_c, short.blackbody_c) == (20.3, 20, 46)
     assert (hot.blackbody_c, hot.measured.blackbody_before_c) == (40, None)

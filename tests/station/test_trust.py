@@ -131,7 +131,7 @@ def test_an_import_is_timed_by_its_times(times, tmp_path):
     ("times", "words"),
     [
         (["1 s", "'10:00'"], "m.yaml:4.*written in one way"),
-        (["'25:00'", "1 s"], "is no time"),
+        (["'25:00'", "1 s"], "is not a time"),
         (["1", "2"], "needs a unit"),
     ],
 )

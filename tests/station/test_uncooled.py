@@ -170,7 +170,7 @@ TRACKING = ", ".join(f"{{name: a, chamber: {c} C, blackbody: {c + 9} C}}" for c 
         (SOAKS, "housing_degree: 1", "needs `housing: true`"),
         (SOAKS, "per: chamber", "takes no `per`"),
         (SOAKS, "shutter: a", "no capture with the shutter closed"),
-        (SOAKS + ", {name: s, shutter: closed}", "shutter: s", "shutter captures will not do"),
+        (SOAKS + ", {name: s, shutter: closed}", "shutter: s", "shutter captures cannot be used"),
         (TRACKING, "", "cannot determine its terms"),
         ("{name: a, blackbody: [20 C, 40 C]}", "", "needs a chamber temperature"),
         ("{name: a, blackbody: [20 C, 40 C], pace: 1 K/min}", "", "needs the chamber temperatures"),

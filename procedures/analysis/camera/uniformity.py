@@ -32,11 +32,15 @@ def measure_uniformity(
     if dark_variance >= 0:
         dsnu = math.sqrt(dark_variance)
     else:
-        notes.null(["uniformity.dsnu_dn"], "it is under the noise left in the average", "DSNU")
+        notes.null(
+            ["uniformity.dsnu_dn"],
+            "it is smaller than the noise that is left in the averaged frames",
+            "DSNU",
+        )
     if bright_variance >= dark_variance and bright_dn != dark_dn:
         prnu = 100 * math.sqrt(bright_variance - dark_variance) / abs(bright_dn - dark_dn)
     else:
-        reason = "the bright stack has no more pattern, or no other level, than the dark one"
+        reason = "the bright stack has less pattern than the dark one, or the same level"
         notes.null(["uniformity.prnu_percent"], reason, "PRNU")
     return UniformityFigures(prnu, dsnu)
 

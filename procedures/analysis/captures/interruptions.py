@@ -72,9 +72,12 @@ def gap_warnings(gaps: Sequence[Gap], captures: Iterable[Capture]) -> list[str]:
 
 def _gap_warning(gap: Gap) -> str:
     if gap.moved is None:
-        return f"Drift across interruption {gap.segment} could not be checked, for want of frames."
+        return (
+            f"Drift across interruption {gap.segment} could not be checked, because there are too "
+            "few frames."
+        )
     return (
         f"The offset pattern drifted across interruption {gap.segment}: by {gap.pattern_dn:.2f} "
-        f"counts, where noise allows {gap.allowed_dn:.2f}. A check on the other side of it from "
-        "its table shows that drift too."
+        f"counts, where noise allows {gap.allowed_dn:.2f}. If the interruption lies between a "
+        "table's references and a check, that check shows the drift too."
     )

@@ -73,7 +73,7 @@ def _backwards(
     if survey.polarity and sign != survey.direction:
         against = f"this camera's polarity is {survey.polarity}"
     elif sign < 0 < noise_direction(series, survey.captures) and not survey.polarity:
-        against = "so does their noise, which more flux would raise"
+        against = "their noise falls too, although more flux would raise it"
     elif sign < 0 and not survey.polarity and fits.ends_may_be_swapped(trends[0]):
         against = "they follow it better with the first and last levels exchanged"
     else:
@@ -109,7 +109,7 @@ def _off_the_curve(
             f"{takes[i]} reads {fits.levels_dn[i]:.0f} counts, not about {trend.expected_dn[i]:.0f}"
             for i in off
         )
-        named, finding = [takes[index] for index in off], f"by the others, {lying}"
+        named, finding = [takes[index] for index in off], f"judging by the others, {lying}"
     else:
         doubted = [i for i in everything if not trends or any(i not in t.kept for t in trends)]
         named = [takes[index] for index in doubted]

@@ -66,9 +66,9 @@ def warn_of_stacks(survey: Survey, notes: Notes) -> None:
             )
     if unsteady := [one.capture for one in seen if one.stack.may_step]:
         notes.warn(
-            f"The pixels moved together during {numbers(unsteady)}, by a step or slowly. Pixels "
-            "outside the region hide which: name them in the camera's exclude_rows and "
-            "exclude_columns.",
+            f"The pixels moved together during {numbers(unsteady)}, either in a step or by slow "
+            "drift. Pixels outside the region make it impossible to tell which. Name them in the "
+            "camera's exclude_rows and exclude_columns.",
             about=unsteady,
         )
     drifting = [

@@ -44,7 +44,7 @@ def map_the_source(
         views = [view for view in views if not survey.captures[view.id].stack.step_frame]
         try:
             if why := why_too_few(views):
-                raise Unmeasurable(f"without views that are missing or spoilt, {why}")
+                raise Unmeasurable(f"once the missing or spoilt views are left out, {why}")
             railed = np.any([survey.railed(view) for view in views], axis=0)
             slope = _slope(views[0], responsivity)
             maps[at_c] = find_map(views, np.where(railed, 0.0, slope * response))
@@ -92,14 +92,14 @@ def _place(
         )
     if lost:
         notes.warn(
-            f"The source's place or temperature in {numbers(lost)} is not known, so its unevenness "
-            "stays in them, and counts against the tables.",
+            f"The source's place or temperature in {numbers(lost)} is not known, so its "
+            "unevenness could not be taken out there, and adds to the tables' residuals.",
             about=lost,
         )
     if scaled_c:
         notes.warn(
-            f"The source has no views at {', '.join(f'{c:g}' for c in sorted(scaled_c))} °C. There "
-            "its unevenness is taken to grow with its excess over the room"
+            f"The source has no views at {', '.join(f'{c:g}' for c in sorted(scaled_c))} °C. "
+            "There, its unevenness is taken to be proportional to its excess over the room"
             + (f", which is taken as {ASSUMED_ROOM_C:g} °C." if room_c is None else "."),
             about=[c for c in found.survey.usable if c.conditions.blackbody_c in scaled_c],
         )

@@ -62,7 +62,7 @@ def warn_of_drift(
         )
         notes.warn(
             f"The offset pattern moved by {size} between {numbers([first.capture, last.capture])}, "
-            "which are of one level. That is more than the noise. The camera may have been "
+            "which have the same conditions. That is more than the noise. The camera may have been "
             "warming, or its offsets may have jumped.",
             about=fixed,
         )
@@ -81,7 +81,7 @@ def warn_of_operating_points(
             if checked and own.issuperset(map(coordinate.of_capture, checked)):
                 notes.warn(
                     f"Table {name!r} was checked only at an {coordinate.heading.lower()} that it "
-                    "was fitted at, so its error between those is not known.",
+                    "was fitted at, so its error at other values is not known.",
                     about=[name],
                 )
 

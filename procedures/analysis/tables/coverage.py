@@ -112,11 +112,14 @@ def why_unchecked(tables: TableSet, checks: Sequence[Check], survey: Survey) -> 
     lacking = [member for member in tables.members if member not in covered]
     if not lacking:
         return _wide_segment(tables, [check.level_dn or 0.0 for check in between])
-    why = "no check lies between its references, clear of each"
+    why = "no check lies between its references, and far enough from each"
     if tables.form.follows_the_camera:
-        why = "no check lies between the camera temperatures of its references, clear of each"
+        why = (
+            "no check lies between the camera temperatures of its references, and far enough "
+            "from each"
+        )
     if len(tables.members[0].references) == 1:
-        why = "no check lies clear of its reference"
+        why = "no check lies far enough from its reference"
     if tables.per is None or not covered:
         return why
     values = ", ".join(AXIS_NAMED[tables.per].describe(member.value) for member in lacking)

@@ -133,7 +133,9 @@ def _fitting(
         if spoilt := next((take for take in picked[key] if take.id in unfit), None):
             raise Refused(f"{spoilt} {unfit[spoilt.id]}")
         if len(picked[key]) > 1 and not (drift.takes or key in of_views):
-            raise Refused(f"{numbers(picked[key])} have one label, but are not at one level")
+            raise Refused(
+                f"{numbers(picked[key])} have the same stated conditions, but different levels"
+            )
         given[key] = [drift.at_the_end(*picked[key])]
 
     def shutter_of(capture: Capture) -> Capture | None:
@@ -212,7 +214,7 @@ def _unavailable(
     if lost := [donor for donor in method.donors().values() if donor not in fitted.tables]:
         return f"it draws on table {lost[0]!r}, which was not fitted"
     if absent := [c for c in (*picked_captures(picks), *shutters) if not isinstance(c, Capture)]:
-        return f"it needs what is missing or damaged: {numbers(absent)}"
+        return f"it needs captures that are missing or damaged: {numbers(absent)}"
     for picked in picks.values():
         captures = cast(list[Capture], picked_captures({None: picked}))
         if len({epoch(capture.segment, gaps) for capture in captures}) > 1:

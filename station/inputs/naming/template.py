@@ -94,7 +94,7 @@ class Template:
         written = found["inside"] or found["outside"]
         kind, unit = unit_of(written) if written else (_KINDS[key], None)
         if kind is not _KINDS[key]:
-            raise self._error(f"{written} is no unit of {key}")
+            raise self._error(f"{written} is not a unit of {key}")
         return _Field(before, key, kind, unit)
 
     @property

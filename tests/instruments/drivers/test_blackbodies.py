@@ -58,7 +58,7 @@ def test_fluke_refuses_another_unit():
     table = [(b"*IDN?\r", b"LSCI,MODEL218E,21EA4F,042109\r\n")]
     with (
         scripted("blackbody", "fluke_418x", table) as fluke,
-        pytest.raises(InstrumentError, match="no Fluke 4180"),
+        pytest.raises(InstrumentError, match="not a Fluke 4180"),
     ):
         fluke.connect()
 

@@ -99,7 +99,7 @@ def test_a_eurotherm_program_shows_in_the_working_setpoint_and_a_ramp_is_none():
     with emulated("blackbody", "eurotherm") as (source, unit):
         unit.override("profile", 95)
         assert "End any program" in refusal_of(source)
-        with pytest.raises(InstrumentError, match="works to 95 C"):
+        with pytest.raises(InstrumentError, match="working towards 95 C"):
             source.park()
         answer, began_s = unit.answer, source.clock.now()
 
@@ -108,7 +108,7 @@ def test_a_eurotherm_program_shows_in_the_working_setpoint_and_a_ramp_is_none():
             return answer(command)
 
         unit.answer = jitter
-        with pytest.raises(InstrumentError, match="works to 9"):
+        with pytest.raises(InstrumentError, match="working towards 9"):
             source.park()
 
         def ramp_down(command):

@@ -77,7 +77,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(
         ("a: [1, 2\nb: 3", "began on line 1"),
         ("a: !!python/object:os.system x", "tag .* is not supported"),
         ("a: 1\n---\nb: 2", ":2: a second document"),
-        ("a: &a [*a]", "alias of nothing"),
+        ("a: &a [*a]", "none has that name"),
         ("# nothing", "is empty"),
         ("[" * 5000, "limit of 20 levels"),
         (BOMB, "limit of 100000 values"),

@@ -147,7 +147,7 @@ def test_ways_to_write_a_template(folder, template):
     ("template", "cause"),
     [
         ("{blackbdy:C}", "did you mean 'blackbody'"),
-        ("{blackbody:us}", "no unit of blackbody"),
+        ("{blackbody:us}", "not a unit of blackbody"),
         ("bb_*", "in braces"),
         ("{blackbody}_*", "matches none .*20_1_5.npy.*give it one"),
         ("{blackbody:C}_{integration_time:ms}", "which of its underscores"),

@@ -168,9 +168,9 @@ def test_a_pixel_list_may_be_empty(saved, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("1,2\n-1,2\n", ":2: -1, 2 is no pixel"),
-        ("1.5,2\n", "no pixel"),
-        ("1e30,2\n", "no pixel"),
+        ("1,2\n-1,2\n", ":2: -1, 2 is not a pixel"),
+        ("1.5,2\n", "not a pixel"),
+        ("1e30,2\n", "not a pixel"),
         ("1,2\n3\n", ":2: column 2 is empty"),
         ("0,5,1\n1,4,2\n", ":1: .*ambiguous"),
         ("row,column\n0,5,1\n", ":2: .*ambiguous"),
