@@ -265,3 +265,18 @@ def test_the_real_exposure_sweep_becomes_a_checked_table(real_data, tmp_path):
     # The recording's notes give the raw pattern at 4.096 s, which is capture 4, as 14.45 counts.
     assert {check.capture: check.residual_dn for check in between}[4] < 14.45 / 2
     assert not result.typed_summary.unchecked
+
+
+@pytest.mark.parametrize("count", [1, 8])
+@pytest.mark.parametrize("stray", ["gain", "noise"])
+def test_a_map_among_the_frames_is_left_out_and_named(stray, count):
+    camera = detector()
+    takes = [take(camera, celsius, labelled=False, count=count) for celsius in (20, 30, 40)]
+    step = takes[2][0].mean(axis=0) - takes[0][0].mean(axis=0)
+    maps = {
+        "gain": step / step.mean(),
+        "noise": take(camera, 20)[0].std(axis=0),
+    }
+    keys, reasons = chosen([*takes, (maps[stray][np.newaxis], takes[0][1])])
+    assert keys == two_point(1, 3, 2)
+    assert re.search("not frames of this sensor.*capture 4", reasons[-1])

@@ -108,7 +108,7 @@ def ladder_of(captures: Sequence[Capture], survey: Survey) -> Ladder:
             or (len(temperatures) == 2 and capture.conditions.source == "lens_cap")
         ]
     # Of the takes of one label, the longest is the reference, and the others show drift.
-    takes = grouped(fit, lambda c: c.conditions if _has_a_known_level(c) else c.id)
+    takes = grouped(fit, lambda c: c.conditions if has_a_known_level(c) else c.id)
     levels: list[list[Capture]] = []
     for capture in sorted(map(_longest, takes), key=survey.brightness):
         if levels and not _are_apart(_longest(levels[-1]), capture, survey):
@@ -118,7 +118,8 @@ def ladder_of(captures: Sequence[Capture], survey: Survey) -> Ladder:
     return Ladder([_longest(level) for level in levels], list(captures))
 
 
-def _has_a_known_level(capture: Capture) -> bool:
+def has_a_known_level(capture: Capture) -> bool:
+    """Whether its conditions say what the camera faced."""
     return capture.conditions.blackbody_c is not None or capture.conditions.source == "lens_cap"
 
 

@@ -1,13 +1,14 @@
 """The first proposal that the captures bear out, as a recipe's keys and in words."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from procedures.analysis.captures.survey import Survey, survey_captures
 from procedures.analysis.choice.ladders import grouped
 from procedures.analysis.choice.proposals import Proposal, propose
+from procedures.analysis.choice.strangers import find_strangers
 from procedures.analysis.evidence import Evidence, Notes, numbers, region_of, spectrum_of
 from procedures.analysis.pipeline import fit, quietly
 from procedures.axes import BLACKBODY, CHAMBER, INTEGRATION_TIME
@@ -39,6 +40,14 @@ def choose(base: Recipe, evidence: Evidence) -> Choice:
         base.bad_pixels.thresholds.saturated,
         base.response.smooth_within / 100,
     )
+    strangers = find_strangers(survey)
+    left_out = [
+        f"Not used (probably not frames of this sensor: {why}): "
+        f"{numbers([survey.captures[number].capture])}."
+        for number, why in sorted(strangers.items())
+    ]
+    own_captures = {n: seen for n, seen in survey.captures.items() if n not in strangers}
+    survey = replace(survey, captures=own_captures)
     for proposal in propose(survey):
         references = {c.id: c for own in proposal.references.values() for c in own}
         checks = [capture for capture in proposal.scope if capture.id not in references]
@@ -50,10 +59,11 @@ def choose(base: Recipe, evidence: Evidence) -> Choice:
                 *proposal.reasons,
                 _of_the_checks(_in_order(survey.unsaturated(checks))),
                 *_of_the_rest([*fitted_on, *survey.unsaturated(checks)], proposal, survey),
+                *left_out,
             ]
             return Choice(keys, reasons)
     reason = "There is no table, because no capture is a sound, open view of a uniform source."
-    return Choice({}, [reason, *_of_the_rest([], None, survey)])
+    return Choice({}, [reason, *_of_the_rest([], None, survey), *left_out])
 
 
 def _in_order(captures: Sequence[Capture]) -> list[Capture]:
