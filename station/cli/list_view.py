@@ -12,6 +12,7 @@ from rich.style import Style
 
 from station.cli.terminal import console, number, printable, say
 from station.commands.list_runs import RunRow
+from station.store.endings import NOT_PARKED
 
 _HEADINGS = ("Date (UTC)", "Serial", "Operator", "Recipe", "Verdict")
 _FIGURE_HEADINGS = ("NETD", "Residual", "NU", "Bad pixels")
@@ -28,7 +29,7 @@ def print_runs(rows: Sequence[RunRow]) -> None:
     """A line for each run, what changed from one to the next, and a count of the verdicts."""
     header = [*_HEADINGS, *_FIGURE_HEADINGS, "Folder", "Failed limits and notes"]
     lines = _aligned([header, *map(_cells, rows)])
-    styles = ["bold", *(_STYLES.get(_outcome(row), "none") for row in rows)]
+    styles = ["bold", *map(_style, rows)]
     styled = zip(lines, map(Style.parse, styles), strict=True)
     console().print(Segments(Segment(f"{line}\n", style) for line, style in styled))
     for row in rows:
@@ -39,6 +40,16 @@ def print_runs(rows: Sequence[RunRow]) -> None:
                 say(f"  {change}")
     counts = ", ".join(f"{n} {outcome}" for outcome, n in Counter(map(_outcome, rows)).items())
     say(f"\n{len(rows)} run{'' if len(rows) == 1 else 's'}: {counts}", "bold")
+    for row in filter(_is_unparked, rows):
+        say(f"{NOT_PARKED}the run in {row.folder} could not make its bench safe.", "bold red")
+
+
+def _is_unparked(row: RunRow) -> bool:
+    return (row.note or "").startswith(NOT_PARKED)
+
+
+def _style(row: RunRow) -> str:
+    return "bold red" if _is_unparked(row) else _STYLES.get(_outcome(row), "none")
 
 
 def print_csv(text: str) -> None:

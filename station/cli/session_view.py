@@ -1,11 +1,13 @@
 """A session, for the terminal."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from procedures.analysis.limits import failed_limits
 from station.cli.summary_view import print_summary, print_verdict
 from station.cli.terminal import print_table, say, warn
 from station.commands.show import RunFacts, SessionFacts
+from station.store.endings import alarms
 
 
 def print_run(run: RunFacts) -> None:
@@ -16,14 +18,22 @@ def print_run(run: RunFacts) -> None:
     if summary is None:
         why = "this is a session without its results"
         say(f"NO VERDICT: {why if about.status == 'complete' else 'the run is unfinished'}", "bold")
+        print_alarms(about.warnings)
         print_session(about)
         return
     print_verdict(summary)
+    print_alarms([*about.warnings, *summary.warnings])
     if failed := failed_limits(summary):
         say(f"Failed limits: {', '.join(failed)}", "red")
     say()
     print_session(replace(about, warnings=[w for w in about.warnings if w not in summary.warnings]))
     print_summary(summary)
+
+
+def print_alarms(warnings: Iterable[str]) -> None:
+    """The warnings that belong beside the verdict."""
+    for alarm in alarms(warnings):
+        say(alarm, "bold red")
 
 
 def print_session(about: SessionFacts) -> None:

@@ -21,7 +21,7 @@ def show(
     """
     from dataclasses import asdict
 
-    from station.cli.session_view import print_run
+    from station.cli.session_view import print_alarms, print_run
     from station.cli.summary_view import print_summary, print_verdict
     from station.cli.terminal import print_json
     from station.commands.show import RunFacts
@@ -41,4 +41,5 @@ def show(
         print_json({"kind": "calibration", "width": columns, "height": rows, **found.summary})
     else:
         print_verdict(found.typed_summary)
+        print_alarms(found.typed_summary.warnings)
         print_summary(found.typed_summary)

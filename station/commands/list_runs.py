@@ -1,6 +1,7 @@
 """`station list`: a row for each run under a folder, from its summary and with no analysis."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -11,12 +12,15 @@ from procedures.analysis.summary import Status, Summary, Verdict
 from procedures.errors import InputError
 from station.errors import StorageError
 from station.store.atomic import PARTIAL_PREFIX
+from station.store.endings import ENDED_EARLY, alarms, lost_files
 from station.store.run_folder import RunFolder
 from station.store.summary_json import parse_summary
 from station.text.spreadsheet import csv_text
 
 _NAMES = RunFolder(Path())
 _MARKS_OF_A_RUN = {path.name for path in (_NAMES.summary, _NAMES.session, _NAMES.calibration)}
+_REMAINS_OF_A_RUN = {_NAMES.report.name, _NAMES.log.name}
+"""Other programs use these names too, so it takes both to mark a run."""
 _PARTS_OF_A_RUN = {_NAMES.unfinished.name, _NAMES.damaged.name}
 _COMPARED = (
     "verdict",
@@ -103,7 +107,7 @@ def _rows(top: Path) -> Iterator[RunRow]:
         seen.add(real)
         run, skipped = RunFolder(Path(path)), set()
         unfinished = _NAMES.unfinished.name in folders and run.is_unfinished
-        if unfinished or not _MARKS_OF_A_RUN.isdisjoint(files):
+        if unfinished or _MARKS_OF_A_RUN & set(files) or set(files) >= _REMAINS_OF_A_RUN:
             yield _row(run, unfinished)
             skipped = _PARTS_OF_A_RUN
         folders[:] = sorted(
@@ -126,9 +130,23 @@ def _row(run: RunFolder, unfinished: bool) -> RunRow:
     else:
         # A complete summary beside an unfinished run is that of the run which it will replace.
         if not (unfinished and summary.status == "complete"):
-            return _from_summary(run, summary)
+            return _with_its_losses(_from_summary(run, summary), run, summary)
         problem = None
     return _from_session(run, problem and f"{run.summary.name} {problem}")
+
+
+def _with_its_losses(row: RunRow, run: RunFolder, summary: Summary) -> RunRow:
+    """A summary that was copied by itself keeps its verdict. A run that lost a file does not."""
+    if summary.status != "complete" or not (lost := list(lost_files(run, summary))):
+        return row
+    if not any(path.exists() for path in (*run.results_but_the_summary, run.session, run.log)):
+        return replace(row, note=_note(row.note, f"only {run.summary.name} is here"))
+    was = None if row.verdict == "none" else f"the verdict was {row.verdict}"
+    return replace(row, status="damaged", verdict=None, note=_note(row.note, *lost, was))
+
+
+def _note(*parts: str | None) -> str | None:
+    return "; ".join(filter(None, parts)) or None
 
 
 def _from_summary(run: RunFolder, summary: Summary) -> RunRow:
@@ -151,13 +169,15 @@ def _from_summary(run: RunFolder, summary: Summary) -> RunRow:
         bad_pixels=summary.bad_pixels.count,
         operability_percent=summary.bad_pixels.operability_percent,
         warnings=len(summary.warnings),
-        note="; ".join(_faults(summary)) or None,
+        note=_note(*_faults(summary)),
         folder=str(run.path),
     )
 
 
 def _faults(summary: Summary) -> Iterator[str]:
-    if summary.status != "complete":
+    said = alarms(summary.warnings)
+    yield from map(_in_brief, said)
+    if summary.status != "complete" and not any(one.startswith(ENDED_EARLY) for one in said):
         yield "the run did not finish"
     for name, table in summary.tables.items():
         if table.problem or table.unchecked:
@@ -166,15 +186,27 @@ def _faults(summary: Summary) -> Iterator[str]:
         yield f"capture {number} cannot be trusted"
 
 
+def _in_brief(alarm: str) -> str:
+    """Its first sentence, without the place in the recipe. `station show` gives all of it."""
+    if alarm.startswith(ENDED_EARLY):
+        cause = re.sub(r"^.*?\.ya?ml:\d+: ", "", alarm.removeprefix(ENDED_EARLY))
+        alarm = f"the run ended early: {cause}"
+    return re.split(r"\.(?: [A-Z]|$)|\n", alarm)[0].strip()
+
+
 def _from_session(run: RunFolder, problem: str | None) -> RunRow:
     """With no summary to go by, the session can still say whose run it is."""
     # HDF5 takes a while to load, and most folders never need it.
     from station.store.session import open_session
+    from station.store.summary_file import unparked
 
     try:
         session = open_session(run.path)
     except (InputError, StorageError, OSError) as error:
-        return RunRow(status="damaged", note=problem or str(error), folder=str(run.path))
+        gone = problem and not run.session.exists() and run.log.exists()
+        note = _note(problem or str(error), f"{run.session.name} is missing" if gone else None)
+        return RunRow(status="damaged", note=note, folder=str(run.path))
+    unsafe = list(map(_in_brief, unparked(session)))
     header = session.header
     camera = header.instruments.get("camera", {})
     row = RunRow(
@@ -185,12 +217,13 @@ def _from_session(run: RunFolder, problem: str | None) -> RunRow:
         recipe=header.recipe_data and header.recipe_data.get("name", "unnamed"),
         simulated=header.simulated,
         status="damaged",
-        note=problem,
+        note=_note(*unsafe, problem),
         folder=str(run.path),
     )
     if not session.complete:
         note = f"in progress or interrupted: {len(session.captures)} of {len(header.plan)} captures"
-        return replace(row, status="interrupted", verdict="none", note=note)
+        return replace(row, status="interrupted", verdict="none", note=_note(*unsafe, note))
     if problem is None:
-        return replace(row, status="unanalysed", verdict="none", note="the session has no results")
+        note = _note(*unsafe, "the session has no results")
+        return replace(row, status="unanalysed", verdict="none", note=note)
     return row

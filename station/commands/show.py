@@ -9,10 +9,11 @@ from procedures.captures import Record
 from procedures.correction.calibration import Calibration
 from station.store.calibration_file import load_calibration
 from station.store.earlier import holds_other_results
+from station.store.endings import ENDED_EARLY
 from station.store.hdf import kind_of
 from station.store.run_folder import RunFolder
 from station.store.session import Session, open_session
-from station.store.summary_file import finished_summary, unparked
+from station.store.summary_file import finished_summary, stored_summary, unparked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +59,7 @@ def show(path: Path) -> Calibration | RunFacts:
     facts = describe_session(open_session(path).verified())
     if not path.is_dir():
         return RunFacts(facts)
+    facts = replace(facts, warnings=[*facts.warnings, *_why_it_stopped(folder, facts.session_id)])
     if holds_other_results(folder, facts.session_id):
         advice = "The results in this folder are another session's; station resume replaces them."
     elif facts.status != "complete" or not folder.summary.exists():
@@ -67,6 +69,15 @@ def show(path: Path) -> Calibration | RunFacts:
     else:
         advice = "The results are missing or damaged; station resume makes them again."
     return RunFacts(replace(facts, status="interrupted", warnings=[*facts.warnings, advice]))
+
+
+def _why_it_stopped(folder: RunFolder, session_id: str) -> list[str]:
+    """Only the summary of an unfinished run has the cause."""
+    if (written := stored_summary(folder)) is None:
+        return []
+    summary = Summary.from_json(written)
+    own = summary.warnings if summary.session_id == session_id else []
+    return [warning for warning in own if warning.startswith(ENDED_EARLY)]
 
 
 def describe_session(session: Session) -> SessionFacts:

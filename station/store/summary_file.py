@@ -10,6 +10,7 @@ from procedures.errors import InputError
 from station.errors import StorageError
 from station.store.atomic import write_text
 from station.store.calibration_file import load_calibration
+from station.store.endings import NOT_PARKED
 from station.store.hdf import session_id_of
 from station.store.run_folder import RunFolder
 from station.store.session import Session
@@ -81,7 +82,7 @@ def _has_its_calibration(folder: RunFolder, summary: Summary) -> bool:
 def unparked(session: Session) -> list[str]:
     """What the run's last parking could not do."""
     last = session.journal.last_parking()
-    return [f"NOT PARKED: {e['message']}" for e in last if not (e["safe"] or e["by_hand"])]
+    return [f"{NOT_PARKED}{e['message']}" for e in last if not (e["safe"] or e["by_hand"])]
 
 
 def _session_warnings(session: Session) -> list[str]:

@@ -139,3 +139,49 @@ def test_show_leads_with_the_verdict(cli, failed):
     assert cli("show", failed, "--json").json["verdict"] == "fail"
     assert cli("show", failed / "calibration.h5").out.startswith("FAIL")
     assert cli("show", ROOT / "data/format-1/interrupted").out.startswith("NO VERDICT")
+
+
+@pytest.mark.parametrize(("after", "status"), [(9, "complete"), (2, "failed")])
+def test_a_source_that_was_not_parked_is_said_first(cli, tmp_path, after, status):
+    fault = f"blackbody.faults=[{{kind: broken, on: set, after: {after}, times: 99}}]"
+    settings = [fault, "park_timeout=1 s", "camera.width=32", "camera.height=24"]
+    with pytest.raises(station.InstrumentError):
+        station.run("two-point", "sim", tmp_path / "run", overrides=settings)
+    (row,) = cli("list", "run", "--json").json
+    assert row["status"] == status and row["note"].startswith("NOT PARKED")
+    assert cli("list", "run").out.splitlines()[-1].startswith("NOT PARKED")
+    assert cli("show", "run").out.splitlines()[1].startswith("NOT PARKED")
+    (tmp_path / "run" / "summary.json").unlink()
+    assert cli("list", "run", "--json").json[0]["note"].startswith("NOT PARKED")
+
+
+def test_a_run_that_stopped_says_why(cli, tmp_path):
+    settings = ["steps.hot.blackbody=99 C", "camera.width=32", "camera.height=24"]
+    with pytest.raises(station.InputError):
+        station.run("two-point", "sim", tmp_path / "run", overrides=settings)
+    (row,) = cli("list", "run", "--json").json
+    assert "is saturated" in row["note"] and ".yaml" not in row["note"]
+    assert "is saturated" in " ".join(cli("show", "run").out.splitlines()[1:4])
+
+
+@pytest.mark.parametrize(
+    ("kept_bytes", "note"),
+    [
+        ({"calibration.h5": None}, "calibration.h5 is missing"),
+        ({"calibration.h5": 0}, "calibration.h5 is empty"),
+        ({"session.h5": None}, "session.h5 is missing"),
+        ({"session.h5": 5000}, "session.h5 was cut short"),
+        (dict.fromkeys(("summary.json", "session.h5", "calibration.h5")), "session.h5 is missing"),
+        ({"session.h5": None, "run.log": None}, None),  # This is what a replay leaves.
+    ],
+)
+def test_a_run_that_lost_a_file_is_damaged(cli, failed, tmp_path, kept_bytes, note):
+    run = shutil.copytree(failed, tmp_path / "run")
+    for name, size in kept_bytes.items():
+        content = (run / name).read_bytes()
+        (run / name).unlink()
+        if size is not None:
+            (run / name).write_bytes(content[:size])
+    (row,) = cli("list", "run", "--json").json
+    assert (row["status"], row["verdict"]) == (("damaged", None) if note else ("complete", "fail"))
+    assert note in row["note"] if note else row["note"] is None

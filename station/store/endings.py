@@ -1,0 +1,55 @@
+"""What a run's warnings say of how it ended, and which of its files are no longer whole."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from procedures.analysis.summary import Summary
+from station.store.run_folder import RunFolder
+
+NOT_PARKED = "NOT PARKED: "
+ENDED_EARLY = "The run ended early: "
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_LENGTH_AT = {0: 40, 1: 44, 2: 28, 3: 28}
+"""Where an HDF5 file states its own length, by the version of its superblock."""
+
+
+def alarms(warnings: Iterable[str]) -> list[str]:
+    """What was left unparked, and then why the run stopped."""
+    said = list(dict.fromkeys(warnings))
+    return [one for start in (NOT_PARKED, ENDED_EARLY) for one in said if one.startswith(start)]
+
+
+def lost_files(folder: RunFolder, summary: Summary) -> Iterator[str]:
+    """What is missing or cut short beside a complete summary. No checksum is verified.
+
+    Only a run on a bench has a log. A replay has no session, and a refresh has no report either.
+    """
+    has_a_table = not summary.tables or not all(table.problem for table in summary.tables.values())
+    was_run = folder.log.exists()
+    for path, needed in (
+        (folder.calibration, has_a_table),
+        (folder.session, was_run),
+        (folder.report, was_run),
+    ):
+        try:
+            if flaw := _flaw(path):
+                yield f"{path.name} {flaw}"
+        except FileNotFoundError:
+            if needed:
+                yield f"{path.name} is missing"
+        except OSError as error:
+            yield f"{path.name} cannot be read: {error.strerror}"
+
+
+def _flaw(path: Path) -> str | None:
+    if not (size := path.stat().st_size):
+        return "is empty"
+    if path.suffix != ".h5":
+        return None
+    with path.open("rb") as file:
+        start = file.read(64)
+    if len(start) < 64 or not start.startswith(_HDF5_SIGNATURE):
+        return "is damaged"
+    at = _LENGTH_AT.get(start[8])
+    return "was cut short" if at and size < int.from_bytes(start[at : at + 8], "little") else None
