@@ -2,6 +2,7 @@
 # Bench: sim-microbolometer. Run the chamber with dry air.
 name: uncooled-ramps
 frames: 64
+source_in_chamber: true    # Or false, if the camera sees the blackbody through a port.
 steps:
   - name: ramps
     chamber: -10 C

@@ -2,6 +2,7 @@
 # Bench: sim-microbolometer. Run the chamber with dry air.
 name: uncooled-soaks
 frames: 64
+source_in_chamber: true    # Or false, if the camera sees the blackbody through a port.
 steps:
   - name: soaks
     chamber: {from: -10 C, to: 50 C, step: 10 C}

@@ -13,7 +13,7 @@ from procedures.analysis.captures.comparable import Comparable, make_comparable
 from procedures.analysis.captures.labels import find_contradictions
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, attempt, or_none
-from procedures.analysis.source import radiance_for_tables
+from procedures.analysis.source import Surroundings, radiance_for_tables
 from procedures.analysis.source_map.mapping import Mapped, map_the_source
 from procedures.analysis.tables.fit import picked_captures
 from procedures.captures import Capture, Labelled
@@ -53,7 +53,7 @@ class Groundwork:
             name: taken(picked_captures(method.pick(evidence.labels, ("tables", name))))
             for name, method in recipe.tables.items()
         }
-        radiance = radiance_for_tables(spectrum, recipe.radiometry, evidence, notes)
+        radiance = radiance_for_tables(spectrum, recipe, evidence, notes)
         steady = make_comparable(recipe, references, evidence, survey, spectrum, radiance)
         first = steady.own(next(iter(references.values()), []))
         response = find_response(
@@ -71,9 +71,9 @@ class Groundwork:
         """The source's map, or why there is none; None if the recipe asks for none."""
         if (section := self.recipe.source_map) is None:
             return None
-        stated_c = self.recipe.radiometry.ambient if self.recipe.radiometry else None
-        room_c = self.found.evidence.setup.room_c if stated_c is None else stated_c
-        return attempt(lambda: map_the_source(section, self.found, room_c, self.notes))
+        around = Surroundings(self.recipe, self.found.evidence, self.notes)
+        gain = self.steady.relative_gain
+        return attempt(lambda: map_the_source(section, self.found, around, gain, self.notes))
 
     def evened(self, unevenness: Unevenness) -> "Groundwork":
         """The same with an even source. It keeps the bad pixels."""
@@ -88,14 +88,14 @@ class Groundwork:
 
     def discredit(self) -> tuple[list[int], PixelResponse]:
         """The captures that are not what their labels say, and what still holds of the response."""
-        found, within = self.found, self.recipe.response.smooth_within / 100
+        found = self.found
         response, levels = found.response, or_none(found.response.levels)
         spoilt = {
             n
             for n, seen in found.survey.captures.items()
             if seen.stack.step_frame or seen.stack.may_step
         }
-        for survey in self.steady.to_test:
+        for survey, within in self.steady.to_test:
             for captures, message, only_drift in find_contradictions(
                 survey, found.good, self.spectrum, within
             ):

@@ -132,7 +132,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
         "Radiometry",
         recipe.radiometry,
         lambda section: fit_radiometry(
-            recipe, section, found, fitted, GreySource(spectrum, section, evidence, notes)
+            recipe, section, found, fitted, GreySource(spectrum, recipe, evidence, notes)
         ),
     ) or (None, None)
     if figures and figures.held_out_error_k is None:
@@ -210,7 +210,7 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
         lambda section: measure_stray(
             survey.sound(evidence.select(section.captures, ("stray_radiation", "captures"))),
             found.mean_dn,
-            GreySource(fit.spectrum, recipe.radiometry, evidence, notes),
+            GreySource(fit.spectrum, recipe, evidence, notes),
         ),
     )
     source_map = None

@@ -1,45 +1,65 @@
-"""The radiance that leaves the blackbody."""
+"""What is around the blackbody, and the radiance that leaves it."""
 
 from collections.abc import Callable
 
 from instruments.planck import Spectrum
 from instruments.quantities import ASSUMED_ROOM_C
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
+from procedures.arrays import span
 from procedures.captures import Capture
-from procedures.recipe.sections import Radiometry
+from procedures.recipe.model import Recipe
 
 _LONG_WAVE_UM = (8.0, 14.0)
+_WIDE_SWEEP_K = 5.0
+
+
+class Surroundings:
+    """The air that the blackbody reflects, and loses heat to."""
+
+    def __init__(self, recipe: Recipe, evidence: Evidence, notes: Notes) -> None:
+        stated_c = recipe.radiometry.ambient if recipe.radiometry else None
+        self._room_c = evidence.setup.room_c if stated_c is None else stated_c
+        self._in_chamber, self._notes = recipe.source_in_chamber, notes
+        coldest_c, warmest_c = span(c.chamber_c for c in evidence.captures) or (0.0, 0.0)
+        is_stated = "source_in_chamber" in recipe.model_fields_set
+        self._is_in_doubt = warmest_c - coldest_c > _WIDE_SWEEP_K and not is_stated
+
+    def during(self, capture: Capture) -> float:
+        """In °C. It warns of whatever it has to assume."""
+        if self._in_chamber and capture.chamber_c is not None:
+            if self._is_in_doubt:
+                self._notes.warn(
+                    "The blackbody is taken to stand in the chamber. If it stands outside, its "
+                    "radiance is misjudged by an amount that no check shows. Say which, with "
+                    "source_in_chamber in the recipe."
+                )
+            return capture.chamber_c
+        if self._room_c is None:
+            self._notes.warn(
+                f"The room around the blackbody is taken as {ASSUMED_ROOM_C:g} °C. "
+                "State it as the manifest's ambient, or as radiometry.ambient.",
+                about=(),
+            )
+        return ASSUMED_ROOM_C if self._room_c is None else self._room_c
 
 
 class GreySource:
     """A source gives ε·L(T) + (1 − ε)·L(T_ambient)."""
 
     def __init__(
-        self,
-        spectrum: Spectrum | None,
-        section: Radiometry | None,
-        evidence: Evidence,
-        notes: Notes,
+        self, spectrum: Spectrum | None, recipe: Recipe, evidence: Evidence, notes: Notes
     ) -> None:
         if spectrum is None:
             raise Unmeasurable("the camera's band is not known")
-        self.spectrum, self._notes = spectrum, notes
-        self.emissivity = (section.emissivity if section else None) or evidence.setup.emissivity
-        stated = section.ambient if section else None
-        self._room_c = evidence.setup.room_c if stated is None else stated
+        self.spectrum, self._around = spectrum, Surroundings(recipe, evidence, notes)
+        stated = recipe.radiometry.emissivity if recipe.radiometry else None
+        self.emissivity = stated or evidence.setup.emissivity
 
     def reflected(self, capture: Capture) -> float:
         """(1 − ε)·L(T_ambient)."""
-        ambient_c = self._room_c if capture.chamber_c is None else capture.chamber_c
-        if ambient_c is None:
-            ambient_c = ASSUMED_ROOM_C
-            if self.emissivity < 1:
-                self._notes.warn(
-                    f"The room that the blackbody reflects is taken as {ambient_c:g} °C. "
-                    "State it as radiometry.ambient.",
-                    about=(),
-                )
-        return (1 - self.emissivity) * float(self.spectrum.radiance(ambient_c))
+        if self.emissivity == 1:
+            return 0.0
+        return (1 - self.emissivity) * float(self.spectrum.radiance(self._around.during(capture)))
 
     def radiance(self, capture: Capture) -> float:
         """What left the source during a capture."""
@@ -50,10 +70,10 @@ class GreySource:
 
 
 def radiance_for_tables(
-    spectrum: Spectrum | None, section: Radiometry | None, evidence: Evidence, notes: Notes
+    spectrum: Spectrum | None, recipe: Recipe, evidence: Evidence, notes: Notes
 ) -> Callable[[Capture], float]:
     """A table's evenness hardly depends on the band, so a microbolometer's may stand in."""
-    source = GreySource(spectrum or Spectrum.of_band(_LONG_WAVE_UM), section, evidence, notes)
+    source = GreySource(spectrum or Spectrum.of_band(_LONG_WAVE_UM), recipe, evidence, notes)
 
     def radiance(capture: Capture) -> float:
         if spectrum is None:

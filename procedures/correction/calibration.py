@@ -153,29 +153,39 @@ class Calibration:
         ambient_c: float | None = None,
         sensor_c: float | None = None,
         housing_c: float | None = None,
+        allow_structure: bool = False,
     ) -> "Calibration":
-        """A new calibration, in which one table's offsets are renewed from a flat or a shutter.
+        """A new calibration, whose tables' offsets are renewed from a flat or a shutter.
 
-        The keywords are those of `apply`, and describe the moment of these frames. Raises
-        InputError if they are saturated or have a scene in them.
+        Every table that the frames suit is refreshed, unless `table` names one. The keywords are
+        those of `apply`, and describe the moment of these frames. Raises InputError if they are
+        saturated, or seem to hold a scene; `allow_structure` makes the latter a warning.
         """
-        tables = self.table(table)
         point, _ = read_point(integration_time_s, ambient_c, sensor_c, housing_c, 1)
-        companions, fresh = self._other_frames(tables, base, shutter, flat)
-        if not fresh:
-            raise MissingInput("refreshing needs frames of an even source", "flat")
-        made = self._known_camera.refresh(tables, fresh, point, companions)
-        warn(made.warnings)
+        first, summary, renewed = self.table(table), self.typed_summary, dict(self.tables)
         now = datetime.now(UTC).isoformat(timespec="seconds")
-        refresh = Refresh(tables.name, now, list(fresh), made.drift_dn)
-        note = f"Table {tables.name!r} has been refreshed. Its checks are from before that."
-        if (time_s := point.integration_time_s) and (
-            TIME in tables.form.needs or tables.per == "integration_time"
-        ):
-            note += f" Away from {TIME.describe(time_s)}, any drift of the dark current is left in."
-        summary = self.typed_summary.with_warnings(tables.name, [note, *made.warnings])
-        summary = replace(summary, refreshes=[*summary.refreshes, refresh])
-        renewed = {**self.tables, tables.name: made.tables}
+        for name, tables in {first.name: first, **self.tables}.items():
+            try:
+                if table not in (None, name):
+                    raise InputError("another table was named")
+                companions, fresh = self._other_frames(tables, base, shutter, flat)
+                if not fresh:
+                    raise MissingInput("refreshing needs frames of an even source", "flat")
+                made = self._known_camera.refresh(tables, fresh, point, companions, allow_structure)
+            except InputError as error:
+                if tables is first:
+                    raise
+                stale = f"Table {name!r} was not refreshed: {getattr(error, 'cause', error)}."
+                warn([stale] if table is None else [])
+                summary = summary.with_warnings(name, [stale])
+                continue
+            warn(made.warnings)
+            summary = summary.with_warnings(name, [_note(tables, point), *made.warnings])
+            refresh = Refresh(name, now, list(fresh), made.drift_dn)
+            summary, renewed[name] = (
+                replace(summary, refreshes=[*summary.refreshes, refresh]),
+                made.tables,
+            )
         return replace(self, tables=renewed, summary=summary.as_json())
 
     @cached_property
@@ -220,6 +230,8 @@ class Calibration:
         fresh: dict[Fresh, ArrayLike | None] = {"shutter": shutter, "flat": flat}
         if tables.form.companion == "shutter":
             companions["shutter"] = fresh.pop("shutter")
+            if shutter is not None:
+                self._known_camera.refuse_saturated(self._frames(shutter, "the shutter frames"))
         averages = {
             name: as_stack(self._frames(frames, f"the {name} frames")).mean(0, dtype=np.float64)
             for name, frames in companions.items()
@@ -244,6 +256,7 @@ class Calibration:
         key = (tables.name, point.integration_time_s, point.ambient_c, *sums)
 
         def make() -> tuple[OperatingPoint, Refreshed]:
+            # A base holds the scene, which then shows in the drift whatever the flat is like.
             refresh = self._known_camera.refresh
             return point, refresh(tables, fresh, point, companions, "base" in companions)
 
@@ -285,6 +298,14 @@ class Calibration:
     @cached_property
     def _outside(self) -> Array:
         return np.flatnonzero(~self.region)
+
+
+def _note(tables: TableSet, point: OperatingPoint) -> str:
+    note = f"Table {tables.name!r} has been refreshed. Its checks are from before that."
+    time_s = point.integration_time_s
+    if time_s and (TIME in tables.form.needs or tables.per == "integration_time"):
+        note += f" Away from {TIME.describe(time_s)}, any drift of the dark current is left in."
+    return note
 
 
 def _output(out: NDArray[np.float32] | None, frames: Array) -> NDArray[np.float32]:

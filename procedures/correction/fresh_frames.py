@@ -21,11 +21,15 @@ from procedures.robust import sample
 
 _MOST_RAILED = 0.002
 """The share of good pixels that may sit at an end of the range, having gone bad since."""
-_DOUBTFUL_K, _SLOPING_K = 0.25, 0.5
+_DOUBTFUL_K, _SLOPING_K, _FAR_K = 0.25, 0.5, 3.0
 _ADVICE: dict[Fresh, str] = {
     "flat": "Cover the lens with a cap, or face an even source out of focus",
     "shutter": "Check that the shutter closes fully",
 }
+
+
+class HasAScene(InputError):
+    """A flat or a shutter looks as if it shows a scene."""
 
 
 class Refreshed(NamedTuple):
@@ -54,7 +58,7 @@ class KnownCamera:
         fresh: Mapping[Fresh, Array],
         point: OperatingPoint,
         companions: Mapping[Companion, Array],
-        base_is_a_scene: bool = False,
+        allow_structure: bool = False,
     ) -> Refreshed:
         """Refresh from each frame or stack in turn. Raises InputError if one is unfit.
 
@@ -72,19 +76,18 @@ class KnownCamera:
             member = tables.pick(level_dn, point)
             drift = measure_drift(tables, member, kind, mean, point, companions, readable)
             warnings += member_warnings(tables, member, point)
-            if base_is_a_scene:
-                warnings.append(
-                    f"The {kind} was not checked for a scene, because the base frames given with "
-                    "it show one."
-                )
-            else:
-                warnings += self._refuse_a_scene(drift, readable, kind)
+            warnings += self._look_for_a_scene(drift, readable, kind, allow_structure)
             if kind == "shutter":
                 corrected = tables.curve(member, point, companions, readable).evaluate(mean)
                 if shutter_is_unfamiliar(member, float(corrected.mean(where=readable))):
                     warnings.append(
-                        f"The shutter is warmer or colder than table {tables.name!r} has seen "
-                        "it, and its pattern changes with its temperature."
+                        f"The shutter's level is not one that table {tables.name!r} has seen. Its "
+                        "pattern changes with its temperature and with the integration time."
+                    )
+                if abs(drift.mean(where=readable)) > _FAR_K * self.dn_per_k:
+                    warnings.append(
+                        f"The shutter's level is over {_FAR_K:g} K from the one predicted. "
+                        "Check that it closed, and that the readings are its own."
                     )
             elif np.ptp(member.levels_dn) and LevelWatch("", member.levels_dn).see(*[level_dn] * 2):
                 warnings.append(
@@ -93,6 +96,12 @@ class KnownCamera:
                 )
             tables, total = tables.drifted(drift), total + drift
         return Refreshed(tables, float(total.std(where=self.good)), warnings)
+
+    def refuse_saturated(self, shutter: Array) -> None:
+        """A quick look at the shutter of a table that needs one with every call."""
+        values = (shutter if shutter.ndim == 2 else shutter[0])[::7, ::7][self.good[::7, ::7]]
+        if values.size > 20 and np.mean(values == np.median(values)) > 0.5 and self.noise_dn:
+            raise InputError("the shutter is saturated or blank: most of its pixels have one value")
 
     def _average(self, frames: Array, kind: Fresh) -> tuple[Floats, Mask]:
         """The mean frame, and the good pixels that can be read in it. Refuses a saturated one."""
@@ -115,23 +124,41 @@ class KnownCamera:
             raise InputError(
                 f"the {kind} is saturated or blank: {problem}. Take it again within the range"
             )
+        if (odd := self._odd_frame(stack)) is not None:
+            raise InputError(
+                f"frame {odd} of the {kind} is unlike the others: saturated, blank, torn or of "
+                "another scene. Leave it out, or take them again"
+            )
         return mean, self.good & ~railed
+
+    def _odd_frame(self, stack: Array) -> int | None:
+        """The frame whose pattern is furthest from the rest, if noise cannot explain that."""
+        index = np.flatnonzero(self.good)
+        index = index[:: len(index) // 5000 | 1]
+        values = np.array([frame.take(index) for frame in stack], np.float64)
+        apart = np.std(values - np.median(values, axis=0), axis=1)
+        usual_dn = max(float(np.median(apart)) if len(stack) > 2 else 0.0, self.noise_dn)
+        return int(apart.argmax()) if 0 < 4 * usual_dn < apart.max() else None
 
     def _has_lost_its_noise(self, variance: Array | None, frames: int) -> bool:
         if variance is None or frames < 4 or self.noise_dn < 2:
             return False
         return 0 < float(np.median(sample(variance, self.good))) < (self.noise_dn / 4) ** 2
 
-    def _refuse_a_scene(self, drift: Floats, readable: Mask, kind: Fresh) -> list[str]:
-        """Raises InputError if the drift that a frame implies looks like a scene. Else may warn."""
+    def _look_for_a_scene(
+        self, drift: Floats, readable: Mask, kind: Fresh, allowed: bool
+    ) -> list[str]:
+        """Refuse drift that looks like a scene, unless that is `allowed`. Returns warnings."""
         parts = dissect(drift, readable, self.noise_dn or 0.02 * self.dn_per_k)
         seen = None
         if parts.patches_dn:
             seen = f"patches or edges of {parts.patches_dn:.3g} counts"
         elif parts.lopsided_dn > max(3 * parts.grain_dn, _SLOPING_K * self.dn_per_k):
             seen = f"a slope of {parts.lopsided_dn:.3g} counts rms"
+        if seen and allowed:
+            return [f"The {kind} may have a scene in it, which is now in the table as a ghost."]
         if seen:
-            raise InputError(
+            raise HasAScene(
                 f"the {kind} seems to have a scene in it: {seen}, which would be burnt into the "
                 f"table as a ghost. {_ADVICE[kind]}"
             )

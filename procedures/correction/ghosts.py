@@ -12,6 +12,7 @@ from procedures.arrays import Array, Floats, Mask
 from procedures.robust import masked_median, robust_sigma, sample, smooth_surface
 
 _BLOCK = 4
+_LEAST_MARK = 10
 _SIGMAS = 6.5
 """A patch must stand this far out of the others. Chance gives that once in 10¹⁰ patches."""
 _LEAST_OF_THE_GRAIN = 0.3
@@ -33,6 +34,7 @@ class Anatomy(NamedTuple):
 
 def dissect(pattern: Floats, good: Mask, noise_dn: float) -> Anatomy:
     """`noise_dn` is the camera's temporal noise, under which nothing counts as a patch."""
+    pattern = pattern - _channels(pattern, good)
     smooth = smooth_surface(pattern, good)
     detail = np.where(good, pattern - smooth, 0.0)
     columns = masked_median(detail, good, axis=0)
@@ -40,10 +42,36 @@ def dissect(pattern: Floats, good: Mask, noise_dn: float) -> Anatomy:
     bare = np.where(good, detail - columns - rows, 0.0)
     pairs = good[:, 1:] & good[:, :-1]
     grain_dn = robust_sigma(sample(np.diff(bare), pairs)) / np.sqrt(2) if pairs.any() else 0.0
-    found = [_patches_dn(bare, good, grain_dn, noise_dn)]
+    found = [_patches_dn(bare, good, grain_dn, noise_dn), _marks_dn(bare, grain_dn, noise_dn)]
     for profile, seen in ((columns.ravel(), good.any(axis=0)), (rows.ravel(), good.any(axis=1))):
         found.append(_bands_dn(profile[seen], grain_dn, noise_dn))
     return Anatomy(grain_dn, float(smooth[good].std()), _lopsided_dn(smooth, good), max(found))
+
+
+def _channels(pattern: Floats, good: Mask) -> Floats | float:
+    """The offsets of readout channels that each take an equal block of columns, if it has them.
+
+    Blocks at only two levels are left, since bars or an edge in the scene give the same.
+    """
+    profile = masked_median(pattern, good, axis=0).ravel()
+    for count in (n for n in (32, 16, 8, 4) if len(profile) % n == 0 and len(profile) >= 4 * n):
+        blocks = profile.reshape(count, -1)
+        levels = np.median(blocks, axis=1)
+        at_seams = np.median(np.abs(blocks[1:, 0] - blocks[:-1, -1]))
+        is_sharp = at_seams > 3 * np.mean(np.abs(np.diff(blocks)))
+        if is_sharp and np.count_nonzero(np.diff(np.sort(levels)) > np.ptp(levels) / 30) > 1:
+            return np.repeat(levels, blocks.shape[1])
+    return 0.0
+
+
+def _marks_dn(bare: Floats, grain_dn: float, noise_dn: float) -> float:
+    """Small spots and thin lines: more pixels that stand out and touch than bad ones would give."""
+    from scipy import ndimage
+
+    far = np.abs(bare) > max(4 * grain_dn, 10 * noise_dn)
+    labels = ndimage.label(far, np.ones((3, 3)))[0]
+    marked = far & (np.bincount(labels.ravel()) >= _LEAST_MARK)[labels]
+    return float(np.abs(bare[marked]).max(initial=0.0))
 
 
 def _patches_dn(bare: Floats, good: Mask, grain_dn: float, noise_dn: float) -> float:

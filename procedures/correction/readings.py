@@ -58,13 +58,15 @@ def _readings(given: ArrayLike | None, what: Coordinate, frames: int) -> Floats 
     if given is None or (isinstance(given, float) and math.isfinite(given)):
         return given
     try:
+        if isinstance(given, bool):
+            raise TypeError
         values = np.asarray(given, np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{what.words} must be in °C, as a number or one for each frame") from None
     if values.ndim > 1 or (values.ndim == 1 and len(values) != frames):
         raise InputError(
             f"{what.words} must be one reading, or one for each of the {frames} frames, "
-            f"but {values.size} were given"
+            f"not an array of shape {values.shape}"
         )
     if (lacking := np.flatnonzero(~np.isfinite(values))).size:
         which = f" for frame {lacking[0]}" if values.ndim else ""

@@ -23,11 +23,19 @@ from procedures.methods import demands
 from procedures.methods.base import Method, Picked
 from procedures.methods.fitting import DOUBTFUL_NOISE_GAIN, Fitting, Refused
 from procedures.methods.shutter_pattern import Shutter
-from procedures.methods.thermal_design import Degrees, Design, ramp_direction, refuse_one_way
+from procedures.methods.thermal_design import (
+    Degrees,
+    Design,
+    ramp_direction,
+    refuse_one_way,
+    soaks,
+    stands_still,
+)
 from procedures.reasons import Reason
 from procedures.selectors import Selector
 
 _AT_ONCE = 8
+_ENOUGH_SOAKS = 4
 _SAMPLED_PIXELS = 3000
 _MANIFEST_KEYS = {SENSOR: "sensor_temperature", HOUSING: "housing_temperature"}
 
@@ -83,6 +91,16 @@ class TemperatureCompensated(Method, ThermalForm):
                 "its captures are unevenly spread, so the fit multiplies their noise by "
                 f"{gain:.0f} within its range."
             )
+        if not (self.housing or stands_still(design.sensor_c)):
+            order = "" if _are_timed(captures) else ", and have no times to show a ramp both ways"
+            fitting.warn(
+                f"its captures form no soaks{order}. If the camera was warming or cooling, its "
+                "lag is in the table; `housing: true` takes that out."
+            )
+        if (count := len(soaks(design.sensor_c))) < _ENOUGH_SOAKS:
+            fitting.warn(
+                f"it has only {count} soaks, and so cannot follow every bend between them."
+            )
         for sensor_c in (design.sensor_c.min(), design.sensor_c.max()):
             fitting.flag(fitting.good & ~(model.gain(sensor_c) * model.scale_dn > 0), Reason.DEAD)
         # Pixels that are bad, or outside the region, pass through unchanged.
@@ -103,10 +121,11 @@ class TemperatureCompensated(Method, ThermalForm):
         radiances = np.array([radiance(capture) for capture in captures])
         middle, half = (radiances.max() + radiances.min()) / 2, np.ptp(radiances) / 2
         design = self._design(captures, (radiances - middle) / half)
-        is_timed = any(when[capture.id] != capture.id for capture in captures)
+        is_timed = _are_timed(captures)
         times_s = np.array([when[capture.id] for capture in captures]) if is_timed else None
-        if np.ptp(design.sensor_c) > 1:
-            refuse_one_way(ramp_direction(design.sensor_c, times_s))
+        # Without times, the housing's lag shows better than the order which way the camera went.
+        if np.ptp(design.sensor_c) > 1 and (is_timed or not self.housing):
+            refuse_one_way(ramp_direction(design.sensor_c, times_s), is_timed)
         basis = design.choose(self.degrees, _sampled(captures, mask))
         planes = _solve(captures, design, basis, "")
         constants = {
@@ -160,6 +179,10 @@ class TemperatureCompensated(Method, ThermalForm):
             np.array([r.of_capture(c) for c in captures]) for r in _MANIFEST_KEYS
         )
         return Design(sensor_c, housing_c if self.housing else None, levels)
+
+
+def _are_timed(captures: Sequence[Capture]) -> bool:
+    return any(moment != number for number, moment in moments(captures).items())
 
 
 def _sampled(captures: Sequence[Capture], mask: Mask) -> Floats:

@@ -19,6 +19,7 @@ _HIGHEST_UNTRIED = 4
 _BANDS = 9
 _LEAST_LAG_K = 0.1
 """The rms by which the housing must stray from the sensor, for its term to be seen."""
+_NOISY_PROBES_K = 0.5
 _LAG_IN_USE_K = 1.0
 _STEADY_K_PER_S = 0.02 / 60
 _LEVEL_WEIGHT = 0.1
@@ -35,28 +36,38 @@ def soaks(sensor_c: Floats) -> list[Mask]:
     return [numbers == number for number in sorted(set(numbers))]
 
 
+def stands_still(sensor_c: Floats) -> bool:
+    """Whether the captures lie in soaks: several to each, and far closer than the soaks are."""
+    groups = [sensor_c[own] for own in soaks(sensor_c)]
+    narrow = np.median([np.ptp(own) for own in groups]) < np.ptp(sensor_c) / len(groups) / 5
+    return bool(narrow and np.median([len(own) for own in groups]) > 1)
+
+
 def ramp_direction(sensor_c: Floats, times_s: Floats | None) -> int:
     """1 if the camera warmed throughout its captures, −1 if it cooled, and else 0.
 
-    The captures are in the order of their taking. Soaks may rise too, but stand still between.
+    The captures are in the order of their taking; or without times, as they were listed, which may
+    be one source level after another. Soaks may rise too, but stand still between.
     """
     steps_k = np.diff(sensor_c)
+    if times_s is None:
+        way = float(np.mean(np.sign(steps_k)))
+        return int(np.sign(way)) if abs(way) > 0.6 and not stands_still(sensor_c) else 0
     sign = 1 if steps_k.sum() > 0 else -1
     if -sign * steps_k[sign * steps_k < 0].sum() > np.ptp(sensor_c) / 2:
         return 0
-    spent = np.ones_like(steps_k) if times_s is None else np.diff(times_s)
-    usual = np.percentile(sign * steps_k / spent, 50, method="lower")
-    least = max(0.4 * np.ptp(sensor_c) / spent.sum(), 0.0 if times_s is None else _STEADY_K_PER_S)
-    return sign if usual > least else 0
+    usual = np.percentile(sign * steps_k / np.diff(times_s), 50, method="lower")
+    return sign if usual > max(0.4 * np.ptp(sensor_c) / np.ptp(times_s), _STEADY_K_PER_S) else 0
 
 
-def refuse_one_way(direction: int) -> None:
+def refuse_one_way(direction: int, is_timed: bool = True) -> None:
     """Such a fit looks sound by every figure of its own, and is kelvins wrong when steady."""
     if direction:
         raise Refused(
             f"the camera only {'warms' if direction > 0 else 'cools'} during its captures, so its "
             "lag would be taken for its temperature. Ramp both up and down, or let the camera "
             "settle at each temperature"
+            + ("" if is_timed else ". If it did, give each capture its `time` in the manifest")
         )
 
 
@@ -108,14 +119,11 @@ class Design:
             for degree, own in zip(wanted, _CHOICES, strict=True)
         )
         basis, count = self.basis(offset, housing, gain), len(soaks(self.sensor_c))
-        if self.housing_c is not None:
-            steady = self.matrix(replace(basis, offsets=min(count, 4), housings=0, gains=0))
-            lags_k = self.housing_c - self.sensor_c
-            if np.std(lags_k - steady @ np.linalg.lstsq(steady, lags_k)[0]) < _LEAST_LAG_K:
-                raise Refused(
-                    "its housing keeps in step with its sensor, so the housing's term cannot be "
-                    "found. That needs ramps both up and down; for soaks, leave `housing` out"
-                )
+        if self.housing_c is not None and not _is_a_lag(self.sensor_c, self.housing_c):
+            raise Refused(
+                "its housing keeps in step with its sensor, so the housing's term cannot be "
+                "found. That needs ramps both up and down; for soaks, leave `housing` out"
+            )
         if (gain_found := self.noise_gain(basis)) > REFUSED_NOISE_GAIN:
             cause = "Give it two source levels or more at each camera temperature"
             if max(basis.offsets, basis.gains) > count:
@@ -157,6 +165,19 @@ class Design:
             untried = errors.get(replace(fewest, **higher)) == np.inf and candidate in errors
             best = candidate if untried and candidate.offsets <= _HIGHEST_UNTRIED + 1 else best
         return best
+
+
+def _is_a_lag(sensor_c: Floats, housing_c: Floats) -> bool:
+    """Whether the housing takes clearly different places at most temperatures of the sensor.
+
+    A ramp's lag lasts from one capture to the next, as the noise of two probes does not.
+    """
+    bands = np.minimum((sensor_c - sensor_c.min()) * 5 // np.ptp(sensor_c), 4)
+    lags_k = housing_c - sensor_c
+    usual_k = np.median([np.std(lags_k[bands == band]) for band in set(bands)])
+    lags_k = lags_k - np.polyval(np.polyfit(sensor_c, lags_k, 1), sensor_c)
+    lasts = np.var(np.diff(lags_k)) < np.var(lags_k)
+    return bool(usual_k > (_LEAST_LAG_K if lasts else _NOISY_PROBES_K))
 
 
 def _left_out(matrix: Floats, groups: Sequence[Mask], products: Floats) -> float:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from instruments.quantities import format_duration
 from instruments.roles import SourceSettings
 from procedures.axes import (
@@ -16,7 +18,9 @@ from procedures.planning.measurable import refuse_unmeasurable
 from procedures.planning.order import fastest
 from procedures.planning.thermal import check_designs, check_ramps
 from procedures.planning.timing import Setpoints, Timing
+from procedures.poses import in_pixels
 from procedures.recipe.model import Recipe
+from procedures.recipe.source_map import SourceMap
 
 ASSUMED_SHAPE = (512, 640)
 _BYTES_PER_PIXEL = 24  # The mean in float64, three float32 planes, min and max.
@@ -68,10 +72,8 @@ def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
         *check_designs(recipe, captures),
     ]
     refuse_unmeasurable(recipe, captures, has_band)
-    if recipe.source_map and len({c.conditions.blackbody_c for c in captures} - {None}) < 2:
-        raise InputError(
-            "needs two blackbody temperatures, to turn counts into kelvin", ("source_map",)
-        )
+    if recipe.source_map:
+        _check_views(recipe.source_map, captures, bench)
     return Plan(tuple(captures), sum(timing.durations_s(captures)), tuple(warnings))
 
 
@@ -145,3 +147,20 @@ def _short_timeout(captures: Sequence[PlannedCapture], recipe: Recipe, timing: T
             ]
         present = present.then(wanted)
     return []
+
+
+def _check_views(section: SourceMap, captures: Sequence[PlannedCapture], bench: BenchSpec) -> None:
+    if len({capture.conditions.blackbody_c for capture in captures} - {None}) < 2:
+        raise InputError(
+            "needs two blackbody temperatures, to turn counts into kelvin", ("source_map",)
+        )
+    if (shape := bench.camera.expected_shape()) is None:
+        return
+    for views in section.views(captures).values():
+        shifts = [in_pixels(view.conditions.shift, shape) for view in views]
+        share = max(np.abs(np.divide(shift, shape)).max() for shift in shifts if shift)
+        if share > 0.5 or (share < 0.02 and None not in shifts):
+            raise InputError(
+                f"its longest shift is {share:.1%} of the frame, where 5 to 15 % is needed",
+                ("source_map",),
+            )

@@ -51,6 +51,8 @@ class Recipe(Settings):
     uniformity: Uniformity | None = None
     radiometry: Radiometry | None = None
     stray_radiation: StrayRadiation | None = None
+    source_in_chamber: bool = True
+    """If false, the blackbody stands outside the chamber, and the room is around it."""
     source_map: SourceMap | None = None
     limits: Limits = Field(default_factory=dict)
 

@@ -34,6 +34,13 @@ def refresh(
     sensor_temperature: SensorTemperature = None,
     housing_temperature: HousingTemperature = None,
     base: Base = None,
+    allow_structure: Annotated[
+        bool,
+        typer.Option(
+            "--allow-structure",
+            help="Accept frames that look like a scene, if you are sure that the source was even.",
+        ),
+    ] = False,
     dataset: Dataset = None,
     raw: Raw = None,
     swap_bytes: SwapBytes = False,
@@ -47,6 +54,8 @@ def refresh(
     """
     from dataclasses import asdict
 
+    from procedures.correction.fresh_frames import HasAScene
+    from procedures.errors import InputError
     from station.cli.terminal import number, print_json, say, warn
     from station.commands.refresh import refresh_into
 
@@ -54,7 +63,10 @@ def refresh(
     others = {"base": base, "shutter": shutter, "flat": flat}
     inputs = read_inputs(written, others, dataset, raw, swap_bytes)
     with naming_flags():
-        done = refresh_into(calibration, out, table, inputs, force)
+        try:
+            done = refresh_into(calibration, out, table, inputs, allow_structure, force)
+        except HasAScene as error:
+            raise InputError(f"{error}. If the source was even, give --allow-structure") from error
     warn(done.warnings, stderr=True)
     if as_json:
         print_json(asdict(done))

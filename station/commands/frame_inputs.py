@@ -1,5 +1,6 @@
 """What `apply` and `refresh` both take besides a calibration: other frames, and readings."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +12,8 @@ from procedures.arrays import Array, Floats
 from procedures.errors import InputError
 from station.frames import RawLayout, Recording, open_recording
 
-_MOST_KEPT = 64
-"""A longer recording of a base, a shutter or a flat is averaged as it is read."""
+_MOST_KEPT = 2**26
+"""In pixels. A longer recording of a base, a shutter or a flat is averaged as it is read."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class FrameInputs:
 
 def frames_of(recording: Recording) -> Array:
     """All the frames of a short recording, or the average of a long one."""
-    if recording.count <= _MOST_KEPT:
+    if recording.count * math.prod(recording.shape) <= _MOST_KEPT:
         return np.concatenate(list(recording.batches()))
     total = np.zeros(recording.shape)
     for batch in recording.batches(reuse=True):

@@ -28,7 +28,12 @@ class Refreshed:
 
 
 def refresh_into(
-    path: Path, out: Path, table: str | None, inputs: FrameInputs, force: bool
+    path: Path,
+    out: Path,
+    table: str | None,
+    inputs: FrameInputs,
+    allow_structure: bool,
+    force: bool,
 ) -> Refreshed:
     """Refresh one table; or without a name, the first and every other that the frames suit."""
     original, folder = load_calibration(path), RunFolder(out)
@@ -45,15 +50,7 @@ def refresh_into(
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CalibrationWarning)  # The new summary has them all.
-        calibration = original.refreshed(table=table, **keywords)
-        others = [name for name in original.tables if name != original.table(table).name]
-        stale = dict.fromkeys(others, "another table was named")
-        for name in others if table is None else ():
-            try:
-                calibration = calibration.refreshed(table=name, **keywords)
-                del stale[name]
-            except InputError as error:
-                stale[name] = str(error)
+        calibration = original.refreshed(table=table, allow_structure=allow_structure, **keywords)
     summary, earlier = calibration.typed_summary, original.typed_summary.refreshes
     files = [own.name for own in inputs.frames.values()]
     made = [
@@ -61,8 +58,6 @@ def refresh_into(
         for one in summary.refreshes[len(earlier) :]
     ]
     summary = replace(summary, refreshes=[*earlier, *made])
-    for name, why in stale.items():
-        summary = summary.with_warnings(name, [f"Table {name!r} was not refreshed: {why}."])
     _write(folder, replace(calibration, summary=summary.as_json()))
     of_files = [warning for own in recordings.values() for warning in own.warnings]
     return Refreshed(str(out), made, [*of_files, *summary.doubts()])

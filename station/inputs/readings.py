@@ -14,9 +14,16 @@ def read_readings(path: Path) -> Floats:
     """One reading on each line, below a heading or none. A bare number is in °C."""
     sheet, readings = read_sheet(path), []
     rows = [row for row in sheet.rows if not row.comment]
+    has_heading = bool(rows) and len(rows[0].cells) == 1 and rows[0].cells[0][0].isalpha()
     for row in rows:
         # A decimal comma or a space before the unit looks like a delimiter in a single column.
         written = sheet.delimiter.join(row.cells)
+        if "," in written and is_number(written) and not has_heading:
+            raise sheet.error(
+                row,
+                f"each line must hold one temperature, and {written!r} may be two numbers. "
+                "Write a decimal point, or add the unit",
+            )
         try:
             readings.append(TEMPERATURE.parse(f"{written} C" if is_number(written) else written))
         except ValueError as error:

@@ -3,6 +3,7 @@
 import math
 from functools import cached_property
 
+from instruments.quantities import ASSUMED_ROOM_C
 from procedures.analysis.summary import CaptureResult
 from procedures.captures import Capture
 from procedures.correction.calibration import Calibration
@@ -13,6 +14,12 @@ from station.store.session import Session
 
 _LEAST_SHIFT = 0.03
 """As a share of the frame's width."""
+
+
+def _is_moved_far(capture: Capture, shape: tuple[int, ...]) -> bool:
+    shift = in_pixels(capture.conditions.shift, shape)
+    is_far = shift is None or math.hypot(*shift) >= _LEAST_SHIFT * max(shape)
+    return is_far or bool(capture.conditions.turn_deg)
 
 
 class Subject:
@@ -35,15 +42,20 @@ class Subject:
 
     @cached_property
     def moved_checks(self) -> list[Capture]:
-        """The first table's checks for which the source was moved far enough to show itself."""
+        """The first table's checks in which the source was moved, and hot enough to show."""
         checks = [c for name in self.charted[:1] for c in self.summary.tables[name].judged]
-        shape = self.calibration.region.shape
+        shape, room_c = self.calibration.region.shape, self.session.setup.room_c or ASSUMED_ROOM_C
+
+        def excess_k(capture: Capture) -> float:
+            """A source near the room's temperature is even, whatever it is like when hot."""
+            return abs((capture.conditions.blackbody_c or room_c) - room_c)
+
+        references = (n for name in self.charted[:1] for n in self.summary.tables[name].references)
+        least_k = max((excess_k(self.captures[n]) for n in references), default=0.0) / 3
         return [
             capture
             for capture in (self.captures[c.capture] for c in checks if c.residual_dn is not None)
-            if capture.conditions.turn_deg
-            or (shift := in_pixels(capture.conditions.shift, shape)) is None
-            or math.hypot(*shift) >= _LEAST_SHIFT * max(shape)
+            if _is_moved_far(capture, shape) and excess_k(capture) >= least_k
         ]
 
     @cached_property

@@ -89,7 +89,7 @@ def test_a_shutter_is_no_flat_and_its_pattern_is_interpolated_by_level():
     moved = 30 * camera.pattern()
     warmer = camera.frames(27, 64, moved, shutter=True)
     assert residual(camera, one, "t", moved, flat=warmer) > 100
-    with pytest.warns(CalibrationWarning, match="shutter is warmer or colder"):
+    with pytest.warns(CalibrationWarning, match="level is not one that"):
         assert residual(camera, one, "t", moved, shutter=warmer) > 20
     assert residual(camera, several, "t", moved, shutter=warmer) < 2.5
     assert len(several.table().members[0].planes["shutter_levels"]) == 2
@@ -130,6 +130,8 @@ def scenes(shape):
     blob = np.exp(-((rows - 20) ** 2 + (columns - 40) ** 2) / 60)
     return {
         "a small warm object": 150.0 * ((abs(rows - 30) < 4) & (abs(columns - 12) < 4)),
+        "a spot": 2000.0 * ((rows - 20.5) ** 2 + (columns - 31.5) ** 2 < 4),
+        "a wire": 700.0 * (columns == rows + 5),
         "a soft blob": 200 * blob,
         "half the view": 200.0 * (columns > 27),
         "a horizon": 200.0 * (rows > 30),
@@ -234,3 +236,42 @@ def test_a_flat_whose_wells_are_full_is_refused_though_no_count_is_at_a_rail():
     full = camera.offset + 11000 + camera.random.normal(0, 0.7, (8, *camera.shape))
     with pytest.raises(InputError, match="far less noise"):
         calibrate(camera, table).calibration.refreshed(np.rint(full))
+
+
+@pytest.mark.parametrize("count", [4, 8, 16])
+def test_drift_by_blocks_of_readout_channels_is_no_scene(made, count):
+    camera, calibration, moved = made
+    moved = moved / 10 + np.random.default_rng(count).normal(0, 30, count).repeat(64 // count)
+    assert residual(camera, calibration, "polynomial", moved, flat=camera.frames(24, 16, moved)) < 2
+
+
+def test_structure_may_be_allowed_and_is_then_on_record(made):
+    camera, calibration, _ = made
+    moved = scenes(camera.shape)["half the view"]
+    fresh = calibration.refreshed(camera.frames(24, 16, moved), "polynomial", allow_structure=True)
+    assert residual(camera, fresh, "polynomial", moved) < 2 and said(fresh.doubts, "ghost")
+
+
+@pytest.mark.parametrize("value", [0, 16383])
+def test_one_bad_frame_among_sound_ones_is_named(made, value):
+    camera, calibration, _ = made
+    flat = camera.frames(24)
+    flat[5] = value
+    with pytest.raises(InputError, match=r"frame 5 of the flat|saturated or blank"):
+        calibration.refreshed(flat)
+
+
+def test_python_refreshes_every_table_that_it_can_and_names_the_others(made):
+    camera, calibration, moved = made
+    with pytest.warns(CalibrationWarning, match="'response_surface' was not refreshed"):
+        fresh = calibration.refreshed(camera.frames(24, 16, moved))
+    assert residual(camera, fresh, "multi_point", moved) < 2
+
+
+def test_a_table_that_always_needs_its_shutter_refuses_a_saturated_one():
+    camera = Detector(7)
+    table = f"t: {{method: shutter_referenced, low: {LOW}, high: {HIGH}, shutter: s}}"
+    with pytest.raises(InputError, match="saturated"):
+        calibrate(camera, table).calibration.apply(
+            camera.frames(30), shutter=camera.frames(25, 2, 20000)
+        )

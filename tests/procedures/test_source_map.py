@@ -104,7 +104,9 @@ def test_pixels_that_blink_between_views_do_not_enter_the_map():
 @pytest.mark.parametrize("plate", [Plate(1, **BOWL), Plate(1, size=0)], ids=["bowl", "even"])
 def test_a_featureless_source_needs_its_shifts_stated(plate):
     lab = visit(plate, turn=True)
-    assert map_error_mk(lab, calibrated(lab)) < 8
+    result = calibrated(lab)
+    assert map_error_mk(lab, result) < 8
+    assert said(result.figures["warnings"], "to confirm the stated shifts") == bool(plate.size)
     refused = calibrated(visit(plate, label="unknown"))
     assert not refused.tables and "too few features" in str(refused.refusals[0])
 
@@ -124,6 +126,7 @@ def test_views_that_cannot_determine_the_map_give_no_table(lab, views, words):
     assert words in str(result.refusals[0])
 
 
+@pytest.mark.long
 def test_a_view_with_something_else_in_it_gives_no_table():
     lab = visit(Plate(1, **BOWL))
     spoilt = lab.captures[4]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from procedures.errors import CalibrationWarning, InputError, MissingInput
-from tests.bolometer import Bolometer, State, checks, ramps, soaks
+from tests.bolometer import Bolometer, State, band, checks, ramps, soaks
 from tests.support import analysed, said
 
 RECIPE = """
@@ -179,7 +179,7 @@ TRACKING = [
     ("visits", "keys", "words"),
     [
         (ramps([1]), "", "only warms"),
-        (ramps([-1]), "housing: true", "only cools"),
+        (ramps([-1]), "housing: true", "both up and down"),
         (soaks(), "housing: true", "housing keeps in step"),
         (soaks([20]), "", "spans only"),
         (soaks([0, 20, 40]), "offset_degree: 5", "more camera temperatures than its 3"),
@@ -237,3 +237,72 @@ def test_checks_at_the_soaks_alone_leave_the_table_unchecked():
 def test_checks_before_the_references_say_nothing_of_ageing():
     early = [(step, minute - 2000, *rest) for step, minute, *rest in checks()]
     assert said(calibrated(Bolometer(), early + soaks()).figures["warnings"], "Ageing was not")
+
+
+def with_probe_noise(rms_k):
+    def change(captures):
+        noise = np.random.default_rng(0).normal(0, rms_k, (len(captures), 2))
+        return [
+            replace(
+                c,
+                measured=replace(
+                    c.measured, camera_c=c.measured.camera_c + a, housing_c=c.measured.housing_c + b
+                ),
+            )
+            for c, (a, b) in zip(captures, noise, strict=True)
+        ]
+
+    return change
+
+
+def test_the_noise_of_probes_is_neither_a_lag_nor_a_wrong_label():
+    soaked = calibrated(Bolometer(), soaks() + checks(), "housing: true", with_probe_noise(0.1))
+    assert "keeps in step" in soaked.figures["tables"]["main"]["problem"]
+    ramped = calibrated(Bolometer(), ramps() + checks(0.5), "housing: true", with_probe_noise(0.05))
+    assert ramped.tables and ramped.figures["discredited"] == []
+
+
+def test_without_times_a_one_way_ramp_is_not_hidden_by_the_order_of_its_listing():
+    def by_level(visits):
+        return sorted(visits, key=lambda visit: visit[3]) + checks()
+
+    def table(visits):
+        return calibrated(Bolometer(), visits, timed=False).figures["tables"]["main"]
+
+    assert "give each capture its `time`" in table(by_level(ramps([1])))["problem"]
+    assert table(by_level(soaks()))["problem"] is None
+    shuffled = sorted(ramps([1]), key=lambda visit: visit[1] * 37 % 31)
+    assert said(table(shuffled + checks())["warnings"], "form no soaks, and have no times")
+
+
+@pytest.mark.filterwarnings("ignore::procedures.errors.CalibrationWarning")
+@pytest.mark.parametrize("key", ["", "source_in_chamber: false"])
+def test_a_grey_source_outside_the_chamber_reflects_the_room(key):
+    camera = Bolometer()
+    # At an emissivity of 0.9 in a room of 22 °C, it appears to have these temperatures.
+    grid_c = np.linspace(0, 70, 141)
+    looks_like = {
+        c: np.interp(0.9 * band(c) + 0.1 * band(22), [band(g) for g in grid_c], grid_c)
+        for c in (15, 35, 55)
+    }
+    captures = [
+        replace(
+            c,
+            conditions=replace(
+                c.conditions, blackbody_c=visit[3], chamber_c=round(visit[2].sensor_c)
+            ),
+        )
+        for visit, c in zip(
+            soaks(), camera.captures([(*v[:3], looks_like[v[3]]) for v in soaks()]), strict=True
+        )
+    ]
+    recipe = RECIPE.replace("verify: check", key) % ""
+    result = analysed(recipe, *captures, band_um=(8, 14), bits=16, emissivity=0.9, room_c=22)
+    found_c = result.calibration.apply(
+        camera.level(State(47), 30), sensor_c=47, unit="celsius"
+    ).mean()
+    assert (
+        (abs(found_c - 30) < 0.1)
+        == bool(key)
+        != said(result.figures["warnings"], "source_in_chamber")
+    )

@@ -81,7 +81,7 @@ def attempt(bench, folder, number, ending, chance, tally):
         assert not ending.startswith("SIG") or status == 128 + getattr(signal, ending)
     else:
         assert takeovers(run) == before + 1, victim.stderr
-        assert said(show(run).warnings, "watchdog parked the bench"), victim.stderr
+        assert said(show(run).session.warnings, "watchdog parked the bench"), victim.stderr
     if ending in DEATHS:
         tally.delays_s.append(delay_s)
     tally.hot[ending] += 1

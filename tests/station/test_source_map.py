@@ -43,7 +43,12 @@ def test_the_report_and_a_comparison_see_the_source_as_it_is(mapped, cli):
 
 @pytest.mark.parametrize(
     ("moved", "note"),
-    [("shift: [0, 1]", "caveat"), ("shift: [0, 8]", "shifted"), ("turn: 180 deg", None)],
+    [
+        ("shift: [0, 1]", "caveat"),
+        ("shift: [0, 8]", "shifted"),
+        ("shift: [0, 8], blackbody: 21 C", "caveat"),
+        ("turn: 180 deg", None),
+    ],
 )
 def test_the_caveat_goes_when_a_check_was_moved(tmp_path, moved, note):
     recipe = SHORT_RECIPE.replace("tables:", f"  - {{name: check, {moved}}}\ntables:")
@@ -106,3 +111,10 @@ def test_moves_need_an_operator_on_a_real_bench(tmp_path):
     bench = bench_text().replace("blackbody: {driver: simulated", "blackbody: {driver: manual")
     with pytest.raises(station.InputError, match="move the source"):
         simulate(tmp_path, recipe, bench, yes=True)
+
+
+@pytest.mark.parametrize("pixels", [1, 900])
+def test_plan_refuses_shifts_that_are_far_too_short_or_long(pixels):
+    moves = [[0, 0], [0, pixels], [pixels, 0], [-pixels, -pixels]]
+    with pytest.raises(station.InputError, match="longest shift"):
+        station.plan("source-map", "sim-uneven", overrides={"steps.1.shift": moves})

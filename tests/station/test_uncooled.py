@@ -201,3 +201,31 @@ def test_a_set_per_chamber_warns_away_from_its_nearest_member(tmp_path, recwarn)
     for ambient_c, warns in ((20.3, False), (21.9, True)):
         calibration.apply(frame, ambient_c=ambient_c)
         assert said([str(one.message) for one in recwarn], "nearest member", "20 °C") == warns
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::procedures.errors.CalibrationWarning")
+def test_a_source_map_holds_at_every_temperature_of_the_chamber(tmp_path):
+    """The plate's unevenness goes with its excess over the chamber, which each soak changes."""
+    recipe = """
+    source_in_chamber: true
+    settle: {hold: 10 s, chamber: {hold: 60 s}, camera: {band: 0.02 K, hold: 3 min}}
+    steps:
+      - {name: a, chamber: [0 C, 15 C, 30 C, 45 C], settle_camera: true, blackbody: [20 C, 50 C]}
+      - {name: v, chamber: 15 C, settle_camera: true, blackbody: 50 C}
+      - {name: v, shift: [[0, 5], [-4, 1], [4, -3], home, [-2, -5], [5, 4], [3, 0]]}
+      - {name: v, turn: [180 deg, 0 deg]}
+      - {name: check, chamber: [5 C, 40 C], settle_camera: true, blackbody: 35 C}
+    tables: {main: {method: temperature_compensated, captures: a}}
+    source_map: {captures: v}
+    verify: check
+    """
+    even, uneven = (
+        BENCH % ("drift: {},", ""),
+        (BENCH % ("drift: {},", "")).replace("lag: 1 s", "lag: 1 s, plate: {edges: 3 %}"),
+    )
+    calibration = simulate(tmp_path / "uneven", recipe, uneven).calibration
+    plain = simulate(tmp_path / "even", recipe.replace("source_map: {captures: v}", ""), even)
+    for check in station.open_session(plain.folder).captures[-2:]:
+        found = calibration.apply(check.mean, sensor_c=check.measured.camera_c)
+        assert found[calibration.good].std() < 0.7

@@ -102,7 +102,7 @@ def test_the_signal_to_stop_parks_a_run_that_is_stuck_long_before_the_watchdog_w
         victim.strike(stop)
         assert victim.status() is not None and victim.left_nothing_behind()
     assert is_parked(bench)
-    assert said(show(tmp_path / "run").warnings, "was stuck when it was asked to stop")
+    assert said(show(tmp_path / "run").session.warnings, "was stuck when it was asked to stop")
 
 
 @pytest.mark.wine

@@ -14,6 +14,9 @@ from procedures.methods.fitting import Refused
 from procedures.methods.temperature_compensated import TemperatureCompensated
 from procedures.recipe.model import Recipe
 
+_SCATTERS = 5
+"""A level within this many times the usual misfit is no sign of a wrong label."""
+
 
 @dataclass(frozen=True)
 class Comparable:
@@ -22,10 +25,12 @@ class Comparable:
     evidence: Evidence
     survey: Survey
     """With `evidence`, what the camera's own figures and its bad pixels are measured on."""
-    to_test: Sequence[Survey]
-    """Groups of captures, within each of which the labels must agree with the counts."""
+    to_test: Sequence[tuple[Survey, float]]
+    """Groups of captures whose labels must agree with their counts, to a share of their span."""
     gaps: Mapping[str, list[Gap]]
     """For a table that follows the camera, the drift that its model does not explain."""
+    relative_gain: Callable[[Capture], float] = lambda _: 1.0
+    """Gives the camera's gain during a capture, over the gain that `survey` shows."""
 
     def own(self, captures: Sequence[Capture]) -> list[Capture]:
         """Those of some captures that it holds, as it holds them."""
@@ -42,7 +47,8 @@ def make_comparable(
     radiance: Callable[[Capture], float],
 ) -> Comparable:
     """Also corrects what the survey concluded while it took the camera to be steady."""
-    views, gaps = [], {}
+    views, gaps, to_test, steadiers = [], {}, [], []
+    within = recipe.response.smooth_within / 100
     for name, method in recipe.tables.items():
         if not isinstance(method, TemperatureCompensated):
             continue
@@ -50,12 +56,14 @@ def make_comparable(
             steadier = Steadier(method, survey.unsaturated(references[name]), survey, radiance)
         except Refused:
             continue  # The table's own fit gives the reason.
-        views.append(steadier.view(evidence, spectrum, recipe.response.smooth_within / 100))
+        steadiers.append(steadier)
+        views.append(steadier.view(evidence, spectrum, within))
+        to_test.append((views[-1][1], max(within, _SCATTERS * steadier.scatter(views[-1][1]))))
         takes = map(steadier.steady, [*evidence.captures, *evidence.superseded])
         gaps[name] = judge_gaps(map(steadier.steady, evidence.drift_checks), takes, survey.region)
     following = [name for name, method in recipe.tables.items() if method.follows_the_camera]
     if not following:
-        return Comparable(evidence, survey, [survey], {})
+        return Comparable(evidence, survey, [(survey, within)], {})
     plain = {c.id for name, own in references.items() if name not in following for c in own}
     steadied = {number: seen for _, view in views for number, seen in view.captures.items()}
     for number, seen in survey.captures.items():
@@ -63,8 +71,8 @@ def make_comparable(
             steadied[number].departs if number in steadied else seen.departs and number in plain
         )
     rest = {n: seen for n, seen in survey.captures.items() if n in plain and n not in steadied}
-    to_test = [*(view for _, view in views), replace(survey, captures=rest)]
+    to_test.append((replace(survey, captures=rest), within))
     if not views:
         return Comparable(evidence, survey, to_test, {})
     survey.polarity, survey.direction = views[0][1].polarity, views[0][1].direction
-    return Comparable(*views[0], to_test, gaps)
+    return Comparable(*views[0], to_test, gaps, steadiers[0].relative_gain)

@@ -18,7 +18,7 @@ from procedures.captures import Capture, Plane
 from procedures.correction.thermal import ThermalModel
 from procedures.errors import Location
 from procedures.methods.temperature_compensated import TemperatureCompensated
-from procedures.robust import sample
+from procedures.robust import robust_sigma, sample
 from procedures.selectors import Selector
 
 _POWERS = {
@@ -28,6 +28,9 @@ _POWERS = {
     "row_means": 1,
     "column_means": 1,
 }
+
+
+_MANY = 40
 
 
 class Steadier:
@@ -40,13 +43,32 @@ class Steadier:
         survey: Survey,
         radiance: Callable[[Capture], float],
     ) -> None:
-        self._references, self._survey, self._radiance = references, survey, radiance
+        self._survey, self._radiance = survey, radiance
         table, design = method.model(references, radiance, survey.region)
         self._model, self._constants = ThermalModel(table), table.constants
-        self._at_c = at_c = self._model.basis.centre_c
+        at_c = self._model.basis.centre_c
         lag_k = 0.0 if design.housing_c is None else np.mean(design.housing_c - design.sensor_c)
         self._offset, self._gain = self._model.offset(at_c, at_c + lag_k), self._model.gain(at_c)
         self._readings = method.readings()
+        self._references = sorted(references, key=lambda c: abs((c.measured.camera_c or 0) - at_c))
+
+    def relative_gain(self, capture: Capture) -> float:
+        """The array's gain during a capture, over its gain at the middle temperature."""
+        if (sensor_c := capture.measured.camera_c) is None:
+            return 1.0
+        return self._typical(self._model.gain(sensor_c)) / self._typical(self._gain)
+
+    def scatter(self, view: Survey) -> float:
+        """The usual misfit of the view's levels, over their span. Noisy probes cause it.
+
+        Few captures cannot tell that from a wrong label, and so get no allowance for it.
+        """
+        if len(self._references) < _MANY:
+            return 0.0
+        levels_dn = np.array([seen.level_dn for seen in view.captures.values()])
+        radiances = [self._level(seen.capture) for seen in view.captures.values()]
+        line_dn = np.polyval(np.polyfit(radiances, levels_dn, 1), radiances)
+        return robust_sigma(levels_dn - line_dn) / float(np.ptp(line_dn))
 
     def steady(self, capture: Capture) -> Capture:
         """The capture at the middle temperature. One that the model does not cover is left."""
@@ -55,32 +77,31 @@ class Steadier:
         if not covered or any(one.of_capture(capture) is None for one in self._readings):
             return capture
         sensor_c, model = read.camera_c or 0.0, self._model
-        in_the_room = replace(
+        middle_c = self._references[0].chamber_c
+        in_the_middle = replace(
             capture,
             conditions=replace(conditions, chamber_c=None),
-            measured=replace(read, chamber_before_c=None, chamber_after_c=None),
+            measured=replace(read, chamber_before_c=middle_c, chamber_after_c=middle_c),
         )
 
         def plane(name: Plane) -> Array:
             if name == "mean":
                 own = model.offset(sensor_c, read.housing_c)
                 own += self._level(capture) * model.gain(sensor_c)
-                return capture.mean - own + (self._offset + self._level(in_the_room) * self._gain)
+                return capture.mean - own + (self._offset + self._level(in_the_middle) * self._gain)
             # The noise is scaled with the gain, so NETD stays that of the capture's own moment.
-            factor = self._typical(self._gain) / self._typical(model.gain(sensor_c))
-            return np.asarray(capture.read(name) * factor ** _POWERS.get(name, 0))
+            return np.asarray(
+                capture.read(name) / self.relative_gain(capture) ** _POWERS.get(name, 0)
+            )
 
-        return replace(in_the_room, read=plane)
+        return replace(in_the_middle, read=plane)
 
     def view(
         self, evidence: Evidence, spectrum: Spectrum | None, within: float
     ) -> tuple[Evidence, Survey]:
         """The session as if it held only the references, those nearest the middle coming first."""
-        ordered = sorted(
-            self._references, key=lambda c: abs((c.measured.camera_c or 0.0) - self._at_c)
-        )
         seen = {}
-        for capture in map(self.steady, ordered):
+        for capture in map(self.steady, self._references):
             raw, mean = self._survey.captures[capture.id], capture.mean
             level_dn = float(np.nanmedian(sample(mean, self._survey.region)))
             seen[capture.id] = replace(raw, capture=capture, level_dn=level_dn, departs=False)

@@ -67,13 +67,14 @@ def find_map(views: Sequence[Capture], response: Floats) -> Found:
         found = _by_the_frames(views, coarse, fine, labelled, shape) if has_features else None
         if found is None and _are_unknown(views).any():
             raise Unmeasurable(_FEATURELESS)
+        is_confirmed = found is not None
         if found is None:
             # On a plain source the poses would chase noise, so they get one step from the labels.
             start = _afresh(None, labelled.poses, shape, _FINE[1] if has_features else _PLAIN_KNOTS)
             found = replace(solve(fine, labelled, start, steps=2), converged=True)
     except np.linalg.LinAlgError as error:
         raise Unmeasurable("its views leave it undetermined") from error
-    return _judged(views, found, shows_a_shape, shape)
+    return _judged(views, found, shows_a_shape, is_confirmed, shape)
 
 
 def _by_the_frames(
@@ -177,7 +178,11 @@ def _has_a_scale(bins: Bins, guess: Guess, found: Solution, shape: tuple[int, ..
 
 
 def _judged(
-    views: Sequence[Capture], found: Solution, shows_a_shape: bool, shape: tuple[int, ...]
+    views: Sequence[Capture],
+    found: Solution,
+    shows_a_shape: bool,
+    is_confirmed: bool,
+    shape: tuple[int, ...],
 ) -> Found:
     unexplained_k = math.sqrt(max(found.misfit_k**2 - found.noise_k**2, 0.0))
     error_k = math.hypot(
@@ -203,6 +208,12 @@ def _judged(
     if not shows_a_shape and found.rms_k < 3 * error_k:
         warnings.append(
             "its views hardly differ. The source is nearly even, or else it was not moved"
+        )
+    elif not is_confirmed:
+        warnings.append(
+            "the source has too few features to confirm the stated shifts. If they are backwards, "
+            "the map doubles the unevenness. A shift is how far the source's image moved down and "
+            "to the right"
         )
     if found.misfit_k > 2 * found.noise_k and unexplained_k > _HARMLESS_K / 5:
         warnings.append(
