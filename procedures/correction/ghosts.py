@@ -51,15 +51,16 @@ def dissect(pattern: Floats, good: Mask, noise_dn: float) -> Anatomy:
 def _channels(pattern: Floats, good: Mask) -> Floats | float:
     """The offsets of readout channels that each take an equal block of columns, if it has them.
 
-    Blocks at only two levels are left, since bars or an edge in the scene give the same.
+    Blocks that alternate between two levels are left, since bars in the scene give the same.
     """
     profile = masked_median(pattern, good, axis=0).ravel()
     for count in (n for n in (32, 16, 8, 4) if len(profile) % n == 0 and len(profile) >= 4 * n):
         blocks = profile.reshape(count, -1)
         levels = np.median(blocks, axis=1)
-        at_seams = np.median(np.abs(blocks[1:, 0] - blocks[:-1, -1]))
+        at_seams = np.percentile(np.abs(blocks[1:, 0] - blocks[:-1, -1]), 40)
         is_sharp = at_seams > 3 * np.mean(np.abs(np.diff(blocks)))
-        if is_sharp and np.count_nonzero(np.diff(np.sort(levels)) > np.ptp(levels) / 30) > 1:
+        alternates = np.std(levels[::2]) + np.std(levels[1::2]) < np.ptp(levels) / 4
+        if is_sharp and not alternates:
             return np.repeat(levels, blocks.shape[1])
     return 0.0
 

@@ -25,7 +25,13 @@ from tests.support import (
     write,
 )
 
-BENCH_FOR = {"staircase": "sim-lwir", "shutter-referenced": "sim-microbolometer"}
+BENCH_FOR = {
+    "uncooled-soaks": "sim-microbolometer",
+    "uncooled-ramps": "sim-microbolometer",
+    "source-map": "sim-uneven",
+    "staircase": "sim-lwir",
+    "shutter-referenced": "sim-microbolometer",
+}
 EVERYDAY = [name for name in shipped("recipe") if not name.startswith("paper-")]
 
 
