@@ -11,6 +11,11 @@ from station.inputs.naming.conditions import has_unit_for_point, is_split_number
 from station.inputs.naming.tokens import SEPARATORS, Name, Token
 
 _HIGHEST_LIKELY_C = 200
+_FIELDS = (
+    "A template may hold {blackbody:C}, {chamber:C}, {sensor_temperature:C}, "
+    "{housing_temperature:C}, {integration_time:us} and {step}; {frame} for a frame's number; "
+    "and * for anything to pass over."
+)
 
 
 @dataclass(eq=False)
@@ -34,25 +39,46 @@ class _Place:
         return [float(p.text) for p in self.peers if p.text.isdecimal()]
 
 
+class UnclearName(InputError):
+    """A name in doubt, with a template that may settle it, but has not been tried yet."""
+
+    def __init__(self, path: Path, cause: str, template: str | None) -> None:
+        super().__init__(f"{path}: {cause}.")
+        self.path, self.template = path, template
+
+    def with_template(self, reading: str) -> InputError:
+        """The error, with the template once it is known to work, for the user to confirm."""
+        return InputError(
+            f"{self}\nSay what the names mean with --names. This is one way to read them:\n"
+            f'  --names "{self.template}"\n'
+            f"It reads this name as {reading}. If that is wrong, change the template or rename "
+            f"the files. {_FIELDS}"
+        )
+
+    def without_template(self) -> InputError:
+        """The error, with the ways on that remain."""
+        advice = (
+            "Rename it so that each number is whole or has a point, and has its unit, as in "
+            "BB_22.5C_1500us; or list the files in a manifest."
+        )
+        if self.template:
+            advice += f" Or say what the names mean with --names. {_FIELDS}"
+        return InputError(f"{self}\n{advice}")
+
+
 def unclear_name(
     path: Path,
     cause: str,
     names: Sequence[Name],
     doubtful: Collection[Token],
     everything: Iterable[Sequence[Name]],
-) -> InputError:
-    """`everything` has the names along each path. The example is for the user to confirm."""
+    mark: str = "",
+) -> UnclearName:
+    """`everything` has the names along each path. `mark` is that of `Unclear`."""
     if not doubtful:
-        return InputError(f"{path}: {cause}.\nRename it, or list the files in a manifest.")
+        return UnclearName(path, cause, None)
     peers = [other for other in everything if _form(other) == _form(names)]
-    return InputError(
-        f"{path}: {cause}.\n"
-        "Say what the names mean with --names. This is one way to read them:\n"
-        f'  --names "{_example(names, doubtful, peers)}"\n'
-        "Check its conditions and units. A template may hold {blackbody:C}, {chamber:C}, "
-        "{sensor_temperature:C}, {housing_temperature:C}, {integration_time:us} and {step}; "
-        "{frame} for a frame's number; and * for anything to pass over."
-    )
+    return UnclearName(path, cause, _example(names, doubtful, peers, mark))
 
 
 def _form(names: Sequence[Name]) -> list[list[object]]:
@@ -60,14 +86,18 @@ def _form(names: Sequence[Name]) -> list[list[object]]:
 
 
 def _example(
-    names: Sequence[Name], doubtful: Collection[Token], peers: Sequence[Sequence[Name]]
+    names: Sequence[Name], doubtful: Collection[Token], peers: Sequence[Sequence[Name]], mark: str
 ) -> str:
     places = _places(names, doubtful, peers)
     _choose_keys([place for place in places if place.token.kind or place.in_doubt])
     levels = [place.level for place in places if place.in_doubt]
     parts = []
     for level in range(levels[0], levels[-1] + 1):
-        own = (_literal(p, doubtful) + _field(p) for p in places if p.level == level)
+        own = (
+            (f"*{mark}" if mark and p.in_doubt else _literal(p, doubtful)) + _field(p)
+            for p in places
+            if p.level == level
+        )
         ends = {other[level].after for other in peers}
         parts.append("".join(own) + (names[level].after if len(ends) == 1 else "*"))
     return re.sub(r"\*+", "*", "/".join(parts))
@@ -87,11 +117,21 @@ def _places(
             column = [other[level].tokens[index] for other in peers]
             place = _Place(level, token, column, any(token is t for t in doubtful), lead)
             left = places[-1].token if index and place.in_doubt else None
+            if index and places[-1].in_doubt and _is_the_rest_of_kelvins(name, index):
+                continue
             if left and is_split_number(left, token) and (has_temperature or len(left.text) == 1):
                 places[-1].token = Token(left.before, left.text, token.kind, token.written)
             elif not (left and has_unit_for_point(left, token)):
                 places.append(place)
     return places
+
+
+def _is_the_rest_of_kelvins(name: Name, index: int) -> bool:
+    """Whether a number is the 15 of `293_15K`, which is too cold to have been read as kelvins."""
+    left, token = name.tokens[index - 1 : index + 1]
+    following = [*(later.before for later in name.tokens[index + 1 :]), name.after][0]
+    is_bare = left.kind is None and token.kind is None
+    return is_bare and token.before in ("_", "-") and re.match("K(?![a-z])", following) is not None
 
 
 def _choose_keys(places: Sequence[_Place]) -> None:

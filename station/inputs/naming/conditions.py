@@ -11,13 +11,18 @@ _LABELS = {
     "blackbody": r"t?bb|black ?body|src|source|target|obj(ect)?",
     "chamber": r"t?amb(ient)?|ta|chamber|ch|oven|env(ironment)?|room",
     "sensor_temperature": r"t?fpa|sensor|det(ector)?|tec|chip",
-    "housing_temperature": r"housing|case|(?<!black )body",
+    "housing_temperature": r"housing|(?<!test )(?<!use )case|(?<!black )body",
 }
 _TIME_LABEL = r"t?int(egration)?|t?exp(osure)?|(int|exp)time|it|ti|[um]s"
 _FILLER = r"(?: (?:t|temp|temperature|time|at|set|setpoint))*"
 _WORDS = (
     (r"(no|without) ?shutter|shutter ?(open(ed)?|off|out)|open(ed)?", "shutter", "open"),
     (r"(no|without) (lens )?cap|nocap|cap ?off|uncapped", None, None),
+    # These say how the frames were treated, and not what the camera faced.
+    (r"(after|post|before|pre|no|non|with|without|auto|manual) ?ffc", None, None),
+    (r"ffc ?(on|off|done|applied|enabled|disabled|auto|manual)", None, None),
+    (r"(after|post|before|pre) ?(shutter|dark)|(no|minus|without) ?dark", None, None),
+    (r"(dark|shutter|ffc) ?(sub(tracted)?|corr(ected)?)|dark (room|lab)|closed loop", None, None),
     (r"darks?(frames?|field|current)?|lens ?cap|cap(ped)?(?! #)|covered", "source", "lens_cap"),
     (r"shutter(ed|closed)?|closed|ffc", "shutter", "closed"),
     (r"shield ?in", "shield", "in"),
@@ -29,17 +34,22 @@ _WORDS = (
     (r"check|verify|verification|validation", "step", "check"),
 )
 """The first to match a word takes it. `cap` before a number is short for `capture`."""
+_EVERYDAY_LABEL = r"sensor|det(?:ector)?|chip|case|room"
+"""These also name things, as in `sensor_A`."""
 _NOT_AN_INTEGRATION = re.compile(
     r"\b(wait|delay|after|soak|settle|dur(ation)?|period|interval|every|length|elapsed)$"
 )
 
 
 class Unclear(ValueError):
-    """A name that can be read in two ways. `tokens` are those that a template could explain."""
+    """A name that can be read in two ways. `tokens` are those that a template could explain.
 
-    def __init__(self, cause: str, *tokens: Token) -> None:
+    `mark` is given if the number may be a place in a list, then that mark, and then a quantity.
+    """
+
+    def __init__(self, cause: str, *tokens: Token, mark: str = "") -> None:
         super().__init__(cause)
-        self.tokens = tokens
+        self.tokens, self.mark = tokens, mark
 
 
 @dataclass
@@ -80,9 +90,10 @@ class Reading:
 def read_conditions(names: Sequence[Name]) -> Reading:
     """Raises Unclear."""
     reading, unlabelled, loose_labels = Reading(), [], set()
+    has_one_temperature = sum(t.kind is TEMPERATURE for name in names for t in name.tokens) == 1
     for name in names:
         _check_decimals(name)
-        labelled, loose = _labels(name)
+        labelled, loose = _labels(name, has_one_temperature)
         loose_labels |= loose
         for index, token in enumerate(name.tokens):
             if key := token.key or labelled.get(index):
@@ -135,7 +146,7 @@ def _words(text: str) -> dict[str, str]:
     return found
 
 
-def _labels(name: Name) -> tuple[dict[int, str], set[str]]:
+def _labels(name: Name, has_one_temperature: bool) -> tuple[dict[int, str], set[str]]:
     """Each labelled temperature's key by its place, and the labels that stand beside none."""
     if name.by_template:
         return {}, set()
@@ -145,12 +156,14 @@ def _labels(name: Name) -> tuple[dict[int, str], set[str]]:
     if len(free) > 1:  # Beside a single temperature, `cam` only names the camera.
         labels["sensor_temperature"] += "|cam(era)?"
     for place, gap in enumerate([*(token.before for token in name.tokens), name.after]):
-        words = spaced(gap)
+        words = re.sub(rf"\b(?:{_EVERYDAY_LABEL}) [a-su-z]\b", "|", spaced(gap))
         for key, label in labels.items():
             if not re.search(rf"\b(?:{label})\b", words):
                 continue
             follows = re.match(rf"(t |temp )?(?:{label})\b", words) and place - 1 in free
             precedes = re.search(rf"\b(?:{label}){_FILLER}$", words) and place in free
+            if follows and has_one_temperature and _may_name_a_thing(name, place, words):
+                follows = False
             # A label that touches one of two temperatures belongs to it.
             if follows and precedes and (gap[0] in SEPARATORS) != (gap[-1] in SEPARATORS):
                 follows, precedes = gap[0] not in SEPARATORS, gap[-1] not in SEPARATORS
@@ -169,6 +182,16 @@ def _labels(name: Name) -> tuple[dict[int, str], set[str]]:
     return labelled, loose
 
 
+def _may_name_a_thing(name: Name, place: int, words: str) -> bool:
+    """Whether a label goes with what follows it, as in `20C_sensor_left` and `20C_case2`."""
+    label = re.match(rf"(?:{_EVERYDAY_LABEL})\b", words)
+    if label is None:
+        return False
+    if rest := words[label.end() :]:
+        return not (re.fullmatch(_FILLER, rest) or _words(rest))
+    return any(re.fullmatch("[1-9][0-9]*", token.text) for token in name.tokens[place : place + 1])
+
+
 def _check_decimals(name: Name) -> None:
     """Refuse `22_5C` and `22C5`, which may be 22.5 °C, and `Xm10C`, which may be −10 °C."""
     for left, right in zip((None, *name.tokens), name.tokens, strict=False):
@@ -178,9 +201,16 @@ def _check_decimals(name: Name) -> None:
             raise Unclear(f"the m before {right.text} may be a minus sign", right)
         if right.kind is DURATION and _last_word(right) == "p":
             raise Unclear(f"the p before {right.text} may be a decimal point")
+        if re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}\D*", right.text) and is_in_small_units(right):
+            raise Unclear(f"the point in {right.text} may mark thousands or decimals")
         if left and (is_split_number(left, right) or has_unit_for_point(left, right)):
             whole = left.text + right.before + right.text
-            raise Unclear(f"{whole} may be one number with decimals, or two numbers", left, right)
+            raise Unclear(f"{whole} may be one number, or two", left, right)
+
+
+def is_in_small_units(token: Token) -> bool:
+    """Whether it is a time in µs or ns, which are often counted in thousands."""
+    return token.written.endswith((" us", " ns"))
 
 
 def _last_word(token: Token) -> str:
@@ -188,7 +218,7 @@ def _last_word(token: Token) -> str:
 
 
 def is_split_number(left: Token, right: Token) -> bool:
-    """Whether the two may be one number, with an underscore or a hyphen for its point."""
+    """Whether the two may be one number, with a separator for its point or its thousands."""
     whole = re.fullmatch(r"0|[1-9][0-9]{0,2}", left.text)
     digits = re.match(r"[0-9]+(?![0-9]|[.,p][0-9])", right.text)
     if not (whole and digits and right.kind and right.before in ("_", "-", " ")):
@@ -197,6 +227,14 @@ def is_split_number(left: Token, right: Token) -> bool:
     if left.explained and (len(left.text) == 1 or not left.before.endswith(tuple(SEPARATORS))):
         return False
     if right.kind is DURATION and left.text == "0":
+        return True
+    # In `ND2_500us`, the 2 is part of a word, but in `tint1_500ms` the 1 is not.
+    in_a_word = left.before[-1:].isalpha() and not (
+        labelled_as(left.before) or _last_word(left) == "t"
+    )
+    if not (left.explained or in_a_word) and len(digits[0]) in (
+        (2, 3) if right.kind is DURATION else (3,)
+    ):
         return True
     # A list is often numbered, as in 1_20C and 2_30C.
     is_listed = right.kind is TEMPERATURE and len(left.text) == 1

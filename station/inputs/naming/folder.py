@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
+from instruments.quantities import TEMPERATURE
 from procedures.errors import InputError
 from station.frames import RawLayout
-from station.frames.sifting import sift
+from station.frames.sifting import Sifted, sift
 from station.frames.stack import Stack
-from station.inputs.naming.advice import unclear_name
+from station.inputs.naming.advice import UnclearName, unclear_name
 from station.inputs.naming.conditions import Reading, Unclear, read_conditions
 from station.inputs.naming.context import Context
 from station.inputs.naming.grouping import Group, NamedFile, group_files, own_numbers
 from station.inputs.naming.template import Template
-from station.inputs.naming.tokens import SEPARATORS, Name, Token, plain, read_name
+from station.inputs.naming.tokens import SEPARATORS, Name, Token, is_plausible, plain, read_name
 
 _LEAST_PAUSE_S = 5.0
 """Files that were saved closer together than this were probably copied."""
@@ -53,6 +54,29 @@ def read_folder(
     sifted = sift(paths, raw, dataset)
     if not sifted.frames:
         raise InputError(f"{folder}: holds no files of frames")
+    try:
+        return _read(folder, sifted, template)
+    except UnclearName as unclear:
+        offered = unclear.template
+        if offered and (reading := _tried(offered, folder, sifted, unclear.path)):
+            raise unclear.with_template(reading) from unclear
+        raise unclear.without_template() from unclear
+
+
+def _tried(template: str, folder: Path, sifted: Sifted, example: Path) -> str | None:
+    """What a template makes of one file, if it reads all of them and gives likely temperatures."""
+    try:
+        captures = _read(folder, sifted, Template(template)).captures
+    except InputError:
+        return None
+    written = (c.keys[key] for c in captures for key in ("blackbody", "chamber") if key in c.keys)
+    own = next(capture for capture in captures if example in capture.paths)
+    if own.left_out or not all(is_plausible(TEMPERATURE.parse(text)) for text in written):
+        return None
+    return ", ".join(f"{key}: {value}" for key, value in own.keys.items() if key != "step")
+
+
+def _read(folder: Path, sifted: Sifted, template: Template | None) -> FolderReading:
     warnings = sifted.warnings()
     files = _named(folder, sifted.frames, template, warnings)
     _add_the_folders_own(folder, files, warnings)
@@ -99,7 +123,7 @@ def _named(
             files.append(NamedFile(path, frames[path], tuple(names), read_conditions(names)))
         except Unclear as unclear:
             raise unclear_name(
-                path, str(unclear), names, unclear.tokens, found.values()
+                path, str(unclear), names, unclear.tokens, found.values(), unclear.mark
             ) from unclear
     if context.assumed:
         warnings.append(f"In names like {context.assumed}, the hyphen is not read as a minus sign.")

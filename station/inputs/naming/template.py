@@ -47,16 +47,22 @@ class _Field:
     unit: str | None = None
 
     def pattern(self, number: int, split: bool) -> str:
-        """`split` lets an underscore, a hyphen or the unit stand for the decimal point."""
+        """`split` lets an underscore, a hyphen or the unit stand for the decimal point.
+
+        It also lets a space mark thousands.
+        """
         if self.kind is None:
             body = "[0-9]+" if self.key in _COUNTERS else "[^/]*?" if self.key == "*" else "[^/]+?"
         else:
             letter = "[mn]" if self.before else "(?<![a-z])[mn]"
             sign = f"-|{MINUS_WORD}|{letter}" if self.kind is TEMPERATURE else "(?!)"
-            digits = f"[0-9]+(?:[_-]|{self.unit or '_'})[0-9]+" if split else NUMBER
+            with_a_gap = f"[0-9]+(?:[_-]|{self.unit or '_'})[0-9]+|[0-9]{{1,3}} [0-9]{{3}}"
+            digits = with_a_gap if split else NUMBER
+            # A point that the template itself has is no decimal point.
+            no_decimals = "" if self.before.endswith(tuple(".,p")) else "(?<![0-9][.,p])"
             units = TIME_UNIT if self.kind is DURATION else TEMPERATURE_UNIT
             body = (
-                rf"(?:(?P<minus{number}>{sign})|\+|plus)?(?<![0-9])(?<![0-9][.,p])"
+                rf"(?:(?P<minus{number}>{sign})|\+|plus)?(?<![0-9]){no_decimals}"
                 rf"(?P<digits{number}>{digits})(?![0-9]|[.,p][0-9])"
                 rf"(?:[_ -]?(?P<unit{number}>{units})){'?' if self.unit else ''}"
             )
@@ -151,6 +157,9 @@ def _quantity(before: str, field: _Field, match: re.Match[str], number: int) -> 
     # A unit in the name itself outweighs the template's.
     unit = unit_of(own)[1] if own else field.unit
     sign = "-" if match[f"minus{number}"] else ""
-    digits = re.sub(r"^([0-9]+)[-_CcKFnums]+([0-9]+)$", r"\1.\2", match[f"digits{number}"])
+    digits = match[f"digits{number}"].replace(" ", "")
+    if unit not in ("ms", "s") and re.fullmatch("[1-9][_-][0-9]{3}", digits):
+        raise Unclear(f"the last three digits of {text} may be decimals, or follow thousands")
+    digits = re.sub(r"^([0-9]+)[-_CcKFnums]+([0-9]+)$", r"\1.\2", digits)
     written = f"{sign}{as_decimal(digits)} {unit}"
     return Token(before, text, field.kind, written, key=field.key)

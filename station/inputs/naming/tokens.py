@@ -140,6 +140,11 @@ def _quantity(before: str, piece: re.Match[str], first: bool) -> Token:
     return token
 
 
+def is_plausible(celsius: float) -> bool:
+    """Whether a blackbody or a chamber could be at this temperature."""
+    return _PLAUSIBLE_K[0] <= celsius + 273.15 <= _PLAUSIBLE_K[1]
+
+
 def unit_of(written: str) -> tuple[Kind, str]:
     """The kind and the usual spelling of a unit that `UNIT` matches."""
     unit = re.sub(r"^(°|deg(rees?)?|grad|[od](?=c))[_ ]?", "", written.lower())

@@ -86,6 +86,15 @@ def captures(text):
         ("20C/open/#|20C/Shutter/#", "bb=20 shutter=open x3|bb=20 shutter=closed x3"),
         ("20C/cap_###|dark_25C|30C_noShutter", "bb=20 x3|source=lens_cap|bb=30 shutter=open"),
         ("20C_run1_###|20C_run2_###|###_30C", "bb=20 x3|bb=20 x3|bb=30 x3"),
+        ("01_20C|run2_30C_1ms|03_40C_0500us", "bb=20|bb=30 us=1000|bb=40 us=500"),
+        ("20C_05ms|20C_10ms|05.5C|1.25ms_30C", "bb=20 us=5000|bb=20 us=10000|bb=5.5|bb=30 us=1250"),
+        ("A655_100C_ND2_500us", "bb=100 us=500"),
+        ("1_100C|2_200C|3_300C", "bb=100|bb=200|bb=300"),
+        ("0.25C|0.50C|1.00C|2.50C", "bb=0.25|bb=0.5|bb=1|bb=2.5"),
+        ("|".join(f"20C_{n}_500us!" for n in range(1, 13)), "bb=20 us=500 x12"),
+        ("20C_after_ffc|30C_preFFC|40C_ffc_off|50C_dark_subtracted", "bb=20|bb=30|bb=40|bb=50"),
+        ("20C|20C_ffc", "bb=20|bb=20 shutter=closed"),
+        ("test_case_20C|30C_sensor_A|bb40C_31C_sensor", "bb=20|bb=30|bb=40 sensor=31"),
         ("20C_1|20C_2", "bb=20|bb=20"),
         ("1_5C|2_10C|3_dark|4_25C", "bb=5|bb=10|source=lens_cap|bb=25"),
         ("20C/20260301_140530_123!|20C/20260301_140531_001!", "bb=20 x2"),
@@ -115,6 +124,14 @@ def test_ways_to_name_captures(folder, listing, expected):
         ("chamber/25C", "or the chamber's", "chamber=25"),
         ("test_22_5C|test_30C", "one number", "bb=22.5|bb=30"),
         ("20C_1_5ms", "one number", "bb=20 us=1500"),
+        ("BB_20C_1_250ms|BB_20C_1_500ms", "one number", "bb=20 us=1250|bb=20 us=1500"),
+        ("20C 1 500 us|20C 750 us", "one number", "bb=20 us=1500|bb=20 us=750"),
+        ("BB 1 000C|BB 1 100C", "one number", "bb=1000|bb=1100"),
+        ("01.20C|02.30C|03.40C", "place in a list", "bb=20|bb=30|bb=40"),
+        ("pos1p20C|pos2p30C", "place in a list", "bb=20|bb=30"),
+        ("20C_05ms|20C_08ms", "or 0.5 ms", "bb=20 us=5000|bb=20 us=8000"),
+        ("BB_293_15K|BB_303_15K", "no unit", "bb=20|bb=30"),
+        ("20C_sensor_left|30C_sensor_left", "or the sensor's", "bb=20|bb=30"),
         ("22C5|30C0", "one number", "bb=22.5|bb=30"),
         ("BB-10C|BB_20C", "minus sign", "bb=-10|bb=20"),
         ("Xm10C|X20C", "minus sign", "bb=-10|bb=20"),
@@ -127,6 +144,14 @@ def test_a_doubt_is_refused_with_a_template_that_settles_it(folder, listing, cau
         read(folder)
     template = re.search('--names "(.*)"', str(refusal.value))[1]
     assert summary(read(folder, template)) == captures(expected)
+
+
+@pytest.mark.parametrize("listing", ["dT1K|dT2K|dT5K", "20C_1_500us", "20C_1.500us"])
+def test_a_template_that_leads_nowhere_is_not_offered(folder, listing):
+    make(folder, listing)
+    with pytest.raises(InputError, match="Rename it") as refusal:
+        read(folder)
+    assert '--names "' not in str(refusal.value)
 
 
 @pytest.mark.parametrize(
