@@ -53,7 +53,8 @@ def export_tables(
         station.export_tables(result.calibration, "npy", "tables")
 
     `calibration` is a Calibration, a Result, or the path of either. `format` and the keywords are
-    the command's flags. Whatever casts doubt on the table is given as a CalibrationWarning.
+    the command's flags, except that `integration_time_s` and `ambient_c` are numbers, in seconds
+    and °C. Whatever casts doubt on the table is given as a CalibrationWarning.
     """
 
     def wish(bits: int | None, fraction: int | None) -> Wish:

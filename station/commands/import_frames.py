@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 from warnings import warn
@@ -29,7 +30,7 @@ Progress = Callable[[int, int], None]
 
 
 def import_frames(
-    manifest: str | Path,
+    manifest: str | Path | Mapping[str, Any],
     out: str | Path,
     *,
     names: str | None = None,
@@ -41,37 +42,46 @@ def import_frames(
 ) -> Session:
     """Make a session from a manifest or a folder, as `station import` does.
 
+    A manifest is a file, or a mapping with a file's keys whose paths start from the current folder.
     A folder's conditions are read from its names, or by the template `names`, and are saved as a
     manifest beside `out`. `raw`, `dataset` and `swap_bytes` say how its files are read.
     Raises InputError, and warns of anything in a folder that was left out.
     """
     options = FolderOptions(names, as_layout(raw), dataset, swap_bytes)
-    draft = draft_if_a_folder(Path(manifest), Path(out), options, force)
+    if not isinstance(manifest, str | PathLike | Mapping):
+        raise InputError(f"give a folder, a manifest or a mapping, not {type(manifest).__name__}")
+    source = manifest if isinstance(manifest, Mapping) else Path(manifest)
+    draft = draft_if_a_folder(source, Path(out), options, force)
     for warning in draft.reading.warnings if draft else ():
         warn(warning, stacklevel=2)
-    return import_manifest(draft.path if draft else Path(manifest), Path(out), progress)
+    return import_manifest(draft.path if draft else source, Path(out), progress)
 
 
-def draft_if_a_folder(source: Path, out: Path, options: FolderOptions, force: bool) -> Draft | None:
+def draft_if_a_folder(
+    source: Path | Mapping[str, Any], out: Path, options: FolderOptions, force: bool
+) -> Draft | None:
     """The first step of an import: check `out`, and give a folder its manifest."""
     if out.is_dir():
         raise InputError(f"{out}: is a folder; name the session's file, as in {out / 'session.h5'}")
-    if not source.exists():
+    if isinstance(source, Path) and not source.exists():
         raise InputError(f"{source}: there is no such folder or manifest")
     refuse_existing([out], force)
-    if source.is_dir():
+    if isinstance(source, Path) and source.is_dir():
         return draft_manifest(source, out, options, force)
-    if is_named_as_frames(source):
+    if isinstance(source, Path) and is_named_as_frames(source):
         raise InputError(f"{source}: is one recording; import the folder that holds them all")
     if options != FolderOptions():
         raise InputError(
-            f"{source}: --names, --raw, --dataset and --swap-bytes are for a folder; "
+            f"{source if isinstance(source, Path) else 'the manifest'}: "
+            "--names, --raw, --dataset and --swap-bytes are for a folder; "
             "a manifest has keys of its own for these"
         )
     return None
 
 
-def import_manifest(manifest: Path, path: Path, progress: Progress | None) -> Session:
+def import_manifest(
+    manifest: Path | Mapping[str, Any], path: Path, progress: Progress | None
+) -> Session:
     """Reduce each recording as it is read, so that none has to fit in memory."""
     listed = read_manifest(manifest)
     if path.exists() and any(

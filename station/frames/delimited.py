@@ -11,6 +11,7 @@ import numpy as np
 from instruments.quantities import DURATION
 from procedures.arrays import Floats
 from procedures.errors import InputError
+from station.frames.indexes import is_list_of_pixels, numbering_edge
 from station.frames.memory_words import read_words
 from station.frames.raw import RawLayout
 from station.frames.stack import Stack, describe_shape
@@ -29,8 +30,16 @@ _STATED_TIME = re.compile(r"^(?:integration|exposure) ?time[ :=]+(.+)", re.I | r
 
 def open_delimited(path: Path, layout: RawLayout | None) -> Stack:
     """The file is parsed again when it is read, to save memory."""
-    frames, titles = _frames(path, layout)
+    frames, titles, may_lack_a_column = _frames(path, layout)
     count, rows, columns = frames.shape
+    warning = None
+    if layout and (layout.height, layout.width) != (rows, columns):
+        warning = f"is a table of {describe_shape((rows, columns))}, so `raw` does not apply to it"
+    elif may_lack_a_column and not layout:
+        warning = (
+            f"every line ends in an empty cell, which is left out; check that the frames have "
+            f"{columns} columns"
+        )
     time_s = None
     if stated := _STATED_TIME.search(titles):
         with suppress(ValueError):
@@ -42,30 +51,29 @@ def open_delimited(path: Path, layout: RawLayout | None) -> Stack:
         single=count == 1,
         read=lambda: iter([_frames(path, layout)[0]]),
         integration_time_s=time_s,
-        warning=f"is a table of {describe_shape((rows, columns))}, so `raw` does not apply to it"
-        if layout and (layout.height, layout.width) != (rows, columns)
-        else None,
+        warning=warning,
     )
 
 
-def _frames(path: Path, layout: RawLayout | None) -> tuple[Floats, str]:
-    """The frames, and the titles above them."""
+def _frames(path: Path, layout: RawLayout | None) -> tuple[Floats, str, bool]:
+    """The frames, the titles above them, and whether a last column may have been lost."""
     table = read_sheet(path, MAX_BYTES)
     if (words := read_words(table, layout)) is not None:
-        return _cut_into_frames(table, words, layout), ""
+        return _cut_into_frames(table, words, layout), "", False
     above, rows = _split_titles(table)
     values = table.numbers(rows)
     _refuse_split_numbers(table, rows, values)
     titles = "\n".join(" ".join(row.cells) for row in above)
     if min(values.shape) < 2:
-        return _cut_into_frames(table, values, layout), titles
+        return _cut_into_frames(table, values, layout), titles, False
     _refuse_numbering(table, rows[0], values)
     stated = layout and (layout.height, layout.width)
     if stated and values.shape != stated and values.size % math.prod(stated) == 0:
-        return _cut_into_frames(table, values, layout), titles
+        return _cut_into_frames(table, values, layout), titles, False
     _refuse_several_frames(table, rows)
     _check_stated_size(titles, values)
-    return values[np.newaxis], titles
+    is_stated = any(size["columns"] or size["across"] for size in _STATED_SIZE.finditer(titles))
+    return values[np.newaxis], titles, not is_stated and _ends_in_an_empty_column(table, rows)
 
 
 def _split_titles(table: Sheet) -> tuple[list[Row], list[Row]]:
@@ -138,15 +146,20 @@ def _refuse_split_numbers(table: Sheet, rows: list[Row], values: Floats) -> None
 
 
 def _refuse_numbering(table: Sheet, first: Row, frame: Floats) -> None:
-    for lines, name in ((frame, "row"), (frame.T, "column")):
-        if _is_numbering(lines[0]) and not (np.diff(lines[1]) == 1).all():
-            raise table.error(
-                first, f"the first {name} looks like numbering, not pixels; leave it out"
-            )
+    if is_list_of_pixels(frame):
+        raise table.error(
+            first,
+            "each line looks like a pixel's coordinates and its value; keep only the values, "
+            "sorted row by row, and give the `raw` layout's width and height",
+        )
+    if edge := numbering_edge(frame):
+        raise table.error(first, f"the {edge} looks like numbering, not pixels; leave it out")
 
 
-def _is_numbering(values: Floats) -> bool:
-    return len(values) > 3 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+def _ends_in_an_empty_column(table: Sheet, rows: list[Row]) -> bool:
+    lines = table.text.split("\n")
+    ends = (lines[row.line - 1].rstrip(' \r"') for row in rows)
+    return all(end.endswith(table.delimiter) for end in ends)
 
 
 def _refuse_several_frames(table: Sheet, rows: list[Row]) -> None:

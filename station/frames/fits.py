@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,14 @@ from station.frames.stack import BATCH_BYTES, Stack, frames_within, header_text,
 
 _STORED = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 _TIME_KEYS = ("EXPTIME", "EXPOSURE", "XPOSURE", "INTTIME", "ITIME")
-_OTHER_TIME_UNITS = {r"\b(ms|msecs?|millisec\w*)\b": 1e-3, r"\b(us|usecs?|microsec\w*)\b": 1e-6}
+_KEYS_IN_SECONDS = ("EXPTIME", "XPOSURE")
+_LONGEST_LIKELY_S = 1.0
+_TIME_UNITS = {
+    r"\b(ms|msecs?|millisec\w*)\b": 1e-3,
+    r"\b(us|usecs?|microsec\w*)\b": 1e-6,
+    r"\b(ns|nsecs?|nanosec\w*)\b": 1e-9,
+    r"\b(s|secs?|seconds?)\b": 1.0,
+}
 _NOT_TIME = ("RGB", "COLO", "WAVE", "AWAV", "FREQ", "STOKES")
 
 
@@ -39,16 +47,33 @@ def open_fits(path: Path, dataset: str | None) -> Stack:
         raise InputError("ends before its last frame: it was cut short")
     if str(own.get("CTYPE3", "")).upper().startswith(_NOT_TIME):
         raise InputError(f"its third axis is {own['CTYPE3']}, not time; save one plane by itself")
+    time_s, doubt = _integration_time_s(own, primary)
     stack: Stack = Stack(
         *split_axes(axes),
         np.dtype(_STORED[own["BITPIX"]]),
         single=len(axes) == 2,
         read=lambda: _read(path, number, stack),
-        integration_time_s=_integration_time_s(own, primary),
+        integration_time_s=time_s,
         camera=header_text(str(own.get("INSTRUME") or primary.get("INSTRUME") or "").encode()),
     )
     check_not_a_picture(stack, axes)
-    return scaled(stack, own.get("BSCALE", 1), own.get("BZERO", 0))
+    factor, offset = own.get("BSCALE", 1), own.get("BZERO", 0)
+    values = scaled(stack, factor, offset)
+    doubts = [values.warning, doubt]
+    if stack.dtype.kind != "f" and isinstance(blank := own.get("BLANK"), int):
+        values = _without_blanks(values, blank * factor + offset)
+        doubts.append("any pixel that has the header's BLANK value is read as NaN")
+    return replace(values, warning="; ".join(filter(None, doubts)) or None)
+
+
+def _without_blanks(stack: Stack, blank: float) -> Stack:
+    """The standard gives a pixel that has no value the number that BLANK states."""
+    dtype = np.result_type(stack.dtype.name, np.float32)
+    return replace(
+        stack,
+        dtype=dtype,
+        read=lambda: (np.where(b == blank, np.nan, b.astype(dtype)) for b in stack.read()),
+    )
 
 
 @contextmanager
@@ -74,12 +99,19 @@ def _read(path: Path, number: int, stack: Stack) -> Iterator[Array]:
             yield block.reshape(-1, *stack.shape)
 
 
-def _integration_time_s(*headers: Any) -> float | None:
-    """The standard's unit is the second, but a card's comment may name another."""
+def _integration_time_s(*headers: Any) -> tuple[float | None, str | None]:
+    """The time, and any doubt of its unit. A card's comment or TIMEUNIT may name that."""
     for header in headers:
         for key in _TIME_KEYS:
-            if isinstance(value := header.get(key), int | float):
-                comment = header.comments[key].lower()
-                units = (s for unit, s in _OTHER_TIME_UNITS.items() if re.search(unit, comment))
-                return 0.0 if value == 0 else stated_time(value * next(units, 1.0))
-    return None
+            if not isinstance(value := header.get(key), int | float):
+                continue
+            if value == 0:
+                return 0.0, None
+            for text in (header.comments[key].lower(), str(header.get("TIMEUNIT", "")).lower()):
+                for unit, seconds in _TIME_UNITS.items():
+                    if re.search(unit, text):
+                        return stated_time(value * seconds), None
+            is_likely = key in _KEYS_IN_SECONDS and value < _LONGEST_LIKELY_S
+            doubt = f"its {key} of {value:g} has no unit, and is taken to be in seconds"
+            return stated_time(value), None if is_likely or value < 0 else doubt
+    return None, None

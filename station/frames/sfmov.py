@@ -11,7 +11,15 @@ from station.frames.stack import Stack, stated_time
 
 _LONGEST_HEADER = 1 << 20
 _END = re.compile(rb"(?:^|saf_padding[^\n]*?)(?i:DATA)(?=[\r\n\0]| [\r\n])", re.MULTILINE)
-_TYPES = {"flt32": "f4", "flt64": "f8", "int32": "i4", "uint32": "u4", "int8": "u1", "uint8": "u1"}
+_TYPES = {
+    "flt32": "f4",
+    "flt64": "f8",
+    "int16": "i2",
+    "int32": "i4",
+    "uint32": "u4",
+    "int8": "u1",
+    "uint8": "u1",
+}
 
 
 def open_sfmov(path: Path) -> Stack:

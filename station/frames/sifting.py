@@ -21,6 +21,8 @@ _BY_PRODUCT = re.compile(
     r"(?<![a-z])(read_?me|licen[cs]e|notes?|thumb(nail)?s?|previews?|screenshots?)(?![a-z])"
 )
 _OFTEN_NOT_FRAMES = (*TEXT_SUFFIXES, ".png")
+_HEADERLESS = (".raw", ".bin", ".dat", ".img")
+_FOR_LOOKING_AT = (".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".avi", ".mp4", ".wmv")
 
 
 @dataclass(frozen=True)
@@ -100,11 +102,25 @@ def sift(paths: Sequence[Path], raw: RawLayout | None, dataset: str | None) -> S
         _keep_those_alike(opened, sifted)
     families = set(map(family, sifted.frames))
     suffixes = {path.suffix.lower() for path in sifted.frames} - set(_OFTEN_NOT_FRAMES)
+    only_pictures = all(stack.dtype.itemsize == 1 for stack in sifted.frames.values())
+    stems = {path.stem for path in sifted.frames}
     for path, failure in failed.items():
         if family(path) in families or path.suffix.lower() in suffixes:
             raise failure
+        if only_pictures and _may_be_the_original(path, stems):
+            raise InputError(
+                f"{failure}\nThe 8-bit pictures beside it may be only its previews. "
+                "If they are the frames, move this file and those like it out of the folder."
+            ) from failure
         sifted.doubtful[path] = re.sub(r"^:(\d+:)? ", "", str(failure).removeprefix(str(path)))
     return sifted
+
+
+def _may_be_the_original(unread: Path, stems_of_pictures: set[str]) -> bool:
+    suffix = unread.suffix.lower()
+    if suffix in (*_OFTEN_NOT_FRAMES, *_FOR_LOOKING_AT):
+        return False
+    return suffix in _HEADERLESS or unread.stem in stems_of_pictures
 
 
 def _keep_those_alike(opened: dict[Path, Stack], sifted: Sifted) -> None:
@@ -113,7 +129,12 @@ def _keep_those_alike(opened: dict[Path, Stack], sifted: Sifted) -> None:
         stack.dtype.itemsize > 1 and path.suffix.lower() not in TEXT_SUFFIXES
         for path, stack in opened.items()
     )
-    pictures = {path for path, stack in opened.items() if deep and stack.dtype.itemsize == 1}
+    originals = {(p.stem, stack.shape) for p, stack in opened.items() if stack.dtype.itemsize > 1}
+    pictures = {
+        path
+        for path, stack in opened.items()
+        if stack.dtype.itemsize == 1 and (deep or (path.stem, stack.shape) in originals)
+    }
     weights: Counter[tuple[int, int]] = Counter()
     for path, stack in opened.items():
         if path not in pictures:

@@ -1,10 +1,11 @@
 """An import manifest: which files hold which captures, and under what conditions."""
 
 import unicodedata
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -13,6 +14,8 @@ from instruments.readout import Readout
 from instruments.settings import Settings
 from procedures.axes import (
     AXES,
+    BLACKBODY,
+    CHAMBER,
     Conditions,
     with_axes,
 )
@@ -24,6 +27,7 @@ from station.frames.stack import describe_shape
 from station.inputs.capture_times import WrittenMoment, seconds_since_the_first
 from station.inputs.document import Document
 from station.inputs.manifest_table import read_manifest_table
+from station.inputs.naming.tokens import is_plausible
 from station.text.workbook import WORKBOOK_SUFFIXES
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
@@ -99,10 +103,13 @@ class Manifest:
     """Where the manifest overrules a file's header, and doubts about how files were read."""
 
 
-def read_manifest(path: Path) -> Manifest:
-    """Read YAML or a table, and check the header of every file that it names."""
-    is_table = path.suffix.lower() in _TABLE_SUFFIXES
-    document = read_manifest_table(path) if is_table else Document.read(path)
+def read_manifest(source: Path | Mapping[str, Any]) -> Manifest:
+    """Read YAML, a table or a mapping, and check the header of every file that it names."""
+    if isinstance(source, Mapping):
+        path, document = None, Document.of(source, "the manifest")
+    else:
+        is_table = source.suffix.lower() in _TABLE_SUFFIXES
+        path, document = source, read_manifest_table(source) if is_table else Document.read(source)
     written = document.validate(ManifestFile)
     with document.blamed():
         starts_s = seconds_since_the_first([entry.time for entry in written.captures])
@@ -135,9 +142,7 @@ def read_manifest(path: Path) -> Manifest:
     depths = {capture.recording.bits for capture in captures} - {None}
     if camera.bits is None and len(depths) > 1:
         raise document.error("the files' headers state different bit depths; state `bits`")
-    named = next((c.recording.camera for c in captures if c.recording.camera), None)
-    serial = next((c.recording.serial for c in captures if c.recording.serial), None)
-    identity = {"model": camera.model or named, "serial": camera.serial or serial}
+    identity, mixed = _identity(document, camera, captures)
     doubts = dict.fromkeys(doubt for c in captures for doubt in c.recording.warnings)
     return Manifest(
         text=document.text,
@@ -146,10 +151,50 @@ def read_manifest(path: Path) -> Manifest:
         emissivity=written.emissivity,
         ambient_c=written.ambient,
         readout=camera,
-        identity={key: value for key, value in identity.items() if value},
+        identity=identity,
         captures=tuple(captures),
-        warnings=(*_overruled_times(document, captures), *doubts),
+        warnings=(
+            *mixed,
+            *_overruled_times(document, captures),
+            *_unlikely_temperatures(document, captures),
+            *doubts,
+        ),
     )
+
+
+def _identity(
+    document: Document, camera: CameraFacts, captures: list[RecordedCapture]
+) -> tuple[dict[str, str], list[str]]:
+    """The camera, and warnings. Files of several are refused, unless the manifest names one."""
+    files = [file for capture in captures for file in capture.recording.files][::-1]
+    models = {stack.camera: path for path, stack in files if stack.camera}
+    serials = {stack.serial: path for path, stack in files if stack.serial}
+    identity, warnings = {}, []
+    for key, stated, found in (("model", camera.model, models), ("serial", camera.serial, serials)):
+        if len(found) > 1:
+            (one, first), (other, second) = sorted(found.items(), key=lambda item: item[1])[:2]
+            cause = f"{first} is from the camera {one!r}, but {second} is from {other!r}"
+            if not (stated or camera.serial):
+                raise document.error(
+                    f"{cause}. Import each camera's files by themselves. If they are of one "
+                    f"camera after all, state its `{key}` under `camera` in this manifest, "
+                    "and import that"
+                )
+            warnings.append(f"{cause}. They are taken to be of one camera, as the manifest says.")
+        if name := stated or (next(iter(found)) if len(found) == 1 else None):
+            identity[key] = name
+    return identity, warnings
+
+
+def _unlikely_temperatures(document: Document, captures: list[RecordedCapture]) -> Iterator[str]:
+    for number, capture in enumerate(captures):
+        for axis in (BLACKBODY, CHAMBER):
+            celsius = capture.conditions.stated(axis)
+            if celsius is not None and not is_plausible(celsius):
+                yield (
+                    f"{document.place(('captures', number))}: a {axis.name} at {celsius:g} °C is "
+                    "hardly possible; check its unit"
+                )
 
 
 def _conditions(entry: CaptureEntry, recording: Recording) -> Conditions:

@@ -1,6 +1,7 @@
 """A manifest kept in a spreadsheet, turned into the document that its YAML form would give."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -199,11 +200,23 @@ def _value(cell: str, column: _Column) -> Any:
     return cell
 
 
+def _meaning(name: str, value: Any) -> Any:
+    """Equal for two ways to write one value, such as 97 % and 0.97, or 23 C and 23.0 °C."""
+    with suppress(ValueError):
+        if name == "emissivity":
+            return round(float(value), 9)
+        if name == "ambient":
+            return round(TEMPERATURE.parse(value), 9)
+        if name == "band":
+            return [round(WAVELENGTH.parse(end), 9) for end in value]
+    return value
+
+
 def _share(document: Document, table: Sheet, row: Row, name: str, value: Any) -> None:
     where = _SHARED[name]
     section = document.data.setdefault(where[0], {}) if len(where) > 1 else document.data
     line = document.lines.setdefault(where, row.line)
-    if section.setdefault(name, value) != value:
+    if _meaning(name, section.setdefault(name, value)) != _meaning(name, value):
         raise table.error(
             row,
             f"{name} is {value!r} here but {section[name]!r} on line {line}; it holds for the "
