@@ -19,6 +19,8 @@ from procedures.methods.base import Method
 from procedures.methods.registry import METHODS
 from station.cli import app
 from station.cli.table_inputs import FLAGS
+from station.commands.safe import make_safe
+from station.inputs.bench_file import load_bench
 from station.store.calibration_file import save_calibration
 from tests.support import ROOT, bench_text, simulate, write
 
@@ -79,10 +81,14 @@ def test_a_bench_without_an_axis_role_is_refused(axis, tmp_path):
         simulate(tmp_path, sweeping(axis), "camera: {driver: simulated}")
 
 
+@pytest.fixture(scope="module")
+def parked():
+    return {event.role for event in make_safe(load_bench("sim").spec)[0]}
+
+
 @pytest.mark.parametrize("role", ROLES)
-def test_a_role_can_be_simulated_and_is_set_and_parked_unless_it_only_measures(role, cli):
+def test_a_role_can_be_simulated_and_is_set_and_parked_unless_it_only_measures(role, parked):
     assert "simulated" in built_in_drivers(role)
-    parked = {event["role"] for event in cli("safe", "--bench", "sim", "--json").json["parked"]}
     assert (role in parked) == (not issubclass(ROLES[role], Camera | Thermometer))
     assert role not in parked or role in [axis.role for axis in AXES]
 

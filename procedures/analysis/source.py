@@ -20,20 +20,28 @@ class Surroundings:
         stated_c = recipe.radiometry.ambient if recipe.radiometry else None
         self._room_c = evidence.setup.room_c if stated_c is None else stated_c
         self._in_chamber, self._notes = recipe.source_in_chamber, notes
-        coldest_c, warmest_c = span(c.chamber_c for c in evidence.captures) or (0.0, 0.0)
-        is_stated = "source_in_chamber" in recipe.model_fields_set
-        self._is_in_doubt = warmest_c - coldest_c > _WIDE_SWEEP_K and not is_stated
+        self._is_stated = "source_in_chamber" in recipe.model_fields_set
+        sweeps = [span(capture.chamber_c for capture in evidence.captures)]
+        if any(method.follows_the_camera for method in recipe.tables.values()):
+            sweeps.append(span(capture.measured.camera_c for capture in evidence.captures))
+        self._it_matters = any(own and own[1] - own[0] > _WIDE_SWEEP_K for own in sweeps)
 
     def during(self, capture: Capture) -> float:
         """In °C. It warns of whatever it has to assume."""
         if self._in_chamber and capture.chamber_c is not None:
-            if self._is_in_doubt:
+            if self._it_matters and not self._is_stated:
                 self._notes.warn(
                     "The blackbody is taken to stand in the chamber. If it stands outside, its "
                     "radiance is misjudged by an amount that no check shows. Say which, with "
                     "source_in_chamber in the recipe."
                 )
             return capture.chamber_c
+        if self._in_chamber and self._it_matters:
+            self._notes.warn(
+                "The blackbody is taken to stand in the room, since captures have no chamber "
+                "temperature. If it stands in the chamber, give each its `chamber`; if not, say "
+                "source_in_chamber: false in the recipe."
+            )
         if self._room_c is None:
             self._notes.warn(
                 f"The room around the blackbody is taken as {ASSUMED_ROOM_C:g} °C. "

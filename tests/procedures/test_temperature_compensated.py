@@ -306,3 +306,9 @@ def test_a_grey_source_outside_the_chamber_reflects_the_room(key):
         == bool(key)
         != said(result.figures["warnings"], "source_in_chamber")
     )
+
+
+def test_a_grey_source_without_chamber_labels_is_warned_of():
+    captures = Bolometer().captures(soaks() + checks())
+    result = analysed(RECIPE % "", *captures, band_um=(8, 14), emissivity=0.97, room_c=22)
+    assert said(result.figures["warnings"], "taken to stand in the room")
