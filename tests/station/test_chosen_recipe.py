@@ -280,3 +280,11 @@ def test_a_map_among_the_frames_is_left_out_and_named(stray, count):
     keys, reasons = chosen([*takes, (maps[stray][np.newaxis], takes[0][1])])
     assert keys == two_point(1, 3, 2)
     assert re.search("not frames of this sensor.*capture 4", reasons[-1])
+
+
+def test_a_method_that_was_tried_and_refused_is_explained():
+    camera = detector()
+    takes = [take(camera, 20 + 10 * (n % 3)) for n in range(12)]
+    keys, reasons = chosen(takes, [Measured(camera_c=12.3 + 1.3 * n) for n in range(12)])
+    assert keys["method"] == "two_point"
+    assert re.search("temperature_compensated was tried first.* only warms", " ".join(reasons))

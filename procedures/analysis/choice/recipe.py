@@ -48,15 +48,20 @@ def choose(base: Recipe, evidence: Evidence) -> Choice:
     ]
     own_captures = {n: seen for n, seen in survey.captures.items() if n not in strangers}
     survey = replace(survey, captures=own_captures)
+    passed_over: dict[str, str] = {}
     for proposal in propose(survey):
         references = {c.id: c for own in proposal.references.values() for c in own}
         checks = [capture for capture in proposal.scope if capture.id not in references]
         keys = _keys(proposal, checks, evidence)
-        if not proposal.on_trial or _can_be_fitted(keys, base, evidence):
+        if proposal.on_trial and (why := _why_it_cannot_be_fitted(keys, base, evidence)):
+            passed_over[proposal.method] = f"{proposal.method} was tried first, but {why}"
+        else:
+            passed_over.pop(proposal.method, None)
             fitted_on = _in_order([*references.values()])
             reasons = [
                 f"The method is {proposal.method}, fitted on {numbers(fitted_on)}.",
                 *proposal.reasons,
+                *passed_over.values(),
                 _of_the_checks(_in_order(survey.unsaturated(checks))),
                 *_of_the_rest([*fitted_on, *survey.unsaturated(checks)], proposal, survey),
                 *left_out,
@@ -107,12 +112,17 @@ def _descriptions(capture: Capture) -> Iterator[dict[str, object]]:
     yield {"step": capture.step, "id": capture.id}
 
 
-def _can_be_fitted(keys: dict[str, Any], base: Recipe, evidence: Evidence) -> bool:
+def _why_it_cannot_be_fitted(keys: dict[str, Any], base: Recipe, evidence: Evidence) -> str | None:
     recipe = base.model_copy(update={"tables": Recipe.model_validate(keys).tables})
     try:
-        return TABLE in fit(recipe, evidence).fitted.tables
-    except InputError:
-        return False
+        fitted = fit(recipe, evidence).fitted
+    except InputError as error:
+        cause = str(error)
+    else:
+        if TABLE in fitted.tables:
+            return None
+        cause = " ".join(map(str, fitted.refusals))
+    return f"it cannot be fitted on these captures: {cause.removeprefix('refused: ').rstrip('.')}."
 
 
 def _of_the_checks(checks: Sequence[Capture]) -> str:
