@@ -28,6 +28,7 @@ from station.running.preflight import check_disk_space, check_frame_size
 from station.running.run_log import log_event, logging_to
 from station.running.taking import TableLost, Taking
 from station.store.earlier import holds_other_results, keep_foreign, withdraw
+from station.store.endings import ENDED_EARLY
 from station.store.header import Header
 from station.store.journal_lines import append_event
 from station.store.run_folder import RunFolder
@@ -227,7 +228,7 @@ class Conductor:
                     withdraw(self.folder)
                     advice = f"No capture was taken, so {self.folder.path} keeps its earlier run."
                 else:
-                    self.save_status(status, f"The run ended early: {error}")
+                    self.save_status(status, f"{ENDED_EARLY}{error}")
             self.bench.emit(Finished(status, "none"))
             error.add_note(advice)
             raise
