@@ -67,9 +67,10 @@ class Sensor:
             typical = settings.sensitivity * 1e3
             stretch = np.sqrt(tails / more.chisquare(tails, shape))
             self.gain = typical * (self.gain / (typical or 1)) ** stretch
-        self._warm_patterns = np.random.default_rng([seed, 6]).standard_normal(
-            (3, *shape), np.float32
-        )
+        if settings.uncooled:
+            self._warm_patterns = np.random.default_rng([seed, 6]).standard_normal(
+                (3, *shape), np.float32
+            )
         self.defects = self._choose_defects(random)
         self._plant_defects(random)
 

@@ -6,7 +6,7 @@ from dataclasses import field, replace
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, TypeAdapter
+from pydantic import AfterValidator, ConfigDict, TypeAdapter
 from pydantic.dataclasses import dataclass
 
 from instruments.readout import Polarity
@@ -22,6 +22,10 @@ Place = Literal["reference", "repeat", "between", "beyond"]
 """A check is a reference, or at or near one, or else inside or outside their span."""
 
 
+_WHEN_USED = ConfigDict(defer_build=True)
+"""Building every validator on import would cost each command a tenth of a second."""
+
+
 def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
@@ -30,7 +34,7 @@ Figure = Annotated[float | None, AfterValidator(_finite)]
 """None is not measured. NaN and infinity become None, so no limit can be met by them."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class Check:
     """One table on one capture. What could not be measured is None, and `reason` says why."""
 
@@ -88,7 +92,7 @@ class Check:
         return self.held_out if self.place is None else self.place != "reference"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class TableResult:
     """One of the recipe's tables, and how it did on the checks."""
 
@@ -148,7 +152,7 @@ class TableResult:
         return max(measured, key=lambda check: check.nu_percent or 0.0, default=None)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class Refresh:
     """One renewal of a table's offsets, after its calibration."""
 
@@ -163,7 +167,7 @@ class Refresh:
     recordings: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class Rank:
     """One table's standing. Counts, unlike NU, do not depend on the offset that a method keeps."""
 
@@ -175,7 +179,7 @@ class Rank:
     captures: list[int]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class CaptureResult(Record):
     """One capture, and what its frames show by themselves."""
 
@@ -186,7 +190,7 @@ class CaptureResult(Record):
     noise_3d_note: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class Gap:
     """The outcome of one drift check."""
 
@@ -199,7 +203,7 @@ class Gap:
     allowed_dn: Figure = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class RunDrift:
     """What changed between the first and the last take of a level that the run returned to."""
 
@@ -213,7 +217,7 @@ class RunDrift:
     pattern_mk: Figure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class Operability:
     """The bad-pixel map in figures. A pixel can have several reasons, but counts once."""
 
@@ -230,7 +234,7 @@ class Operability:
     clusters_by_size: dict[str, int] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class ResponseCaptures:
     """The captures behind responsivity and NETD."""
 
@@ -239,7 +243,7 @@ class ResponseCaptures:
     noise: int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class CurvePoint:
     """One level."""
 
@@ -252,7 +256,7 @@ class CurvePoint:
     linear: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class ResponseCurve:
     """The linear range is None if no three neighbouring levels lie on a line."""
 
@@ -264,7 +268,7 @@ class ResponseCurve:
     linear_span_dn: Figure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class UniformityFigures:
     """DSNU = s_dark; PRNU = 100·√(s²_bright − s²_dark) / (mean_bright − mean_dark)."""
 
@@ -272,7 +276,7 @@ class UniformityFigures:
     dsnu_dn: Figure = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class RadiometricPoint:
     """One capture of the blackbody, and the temperature that comes back."""
 
@@ -285,7 +289,7 @@ class RadiometricPoint:
     error_k: Figure = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class RadiometryFigures:
     """The errors are the largest, either way."""
 
@@ -298,7 +302,7 @@ class RadiometryFigures:
     points: list[RadiometricPoint]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class StrayPoint:
     """At one ambient temperature and integration time."""
 
@@ -309,7 +313,7 @@ class StrayPoint:
     """The radiance of a source that would give as many counts without the shield."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class StrayFigures:
     """Against chamber temperature."""
 
@@ -317,7 +321,7 @@ class StrayFigures:
     points: list[StrayPoint]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class Position:
     """Where the source was found in one view."""
 
@@ -326,7 +330,7 @@ class Position:
     turn_deg: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class SourceMapResult:
     """The source's unevenness at one temperature, as the camera sees it at home."""
 
@@ -340,7 +344,7 @@ class SourceMapResult:
     positions: list[Position]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class MapEffect:
     """The pattern that a table would have left on an even scene, had it been fitted with no map."""
 
@@ -350,7 +354,7 @@ class MapEffect:
     change_mk: Figure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class SourceMapFigures:
     """A map for each temperature that has views, and what they changed in each table."""
 
@@ -358,7 +362,7 @@ class SourceMapFigures:
     changes: list[MapEffect]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=_WHEN_USED)
 class LimitResult:
     """One limit and its outcome, in the unit that the summary gives the figure in."""
 
@@ -375,7 +379,7 @@ class LimitResult:
     """Why it could not be measured."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, config=_WHEN_USED)
 class Provenance:
     """What a session says of itself, before any analysis."""
 
@@ -391,7 +395,7 @@ class Provenance:
     warnings: list[str]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, config=_WHEN_USED)
 class Summary(Provenance):
     """The defaults describe a run that has not been analysed."""
 

@@ -1,6 +1,7 @@
 """Turning corrected counts into radiance or temperature, at the speed of a camera."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Conversion:
         radiance = self._fit.radiance(counts, self._point)
         return radiance if self._unit == "radiance" else self._fit.temperature_c(radiance)
 
-    def convert(self, stack: Array, levels_dn: Floats) -> list[str]:
+    def convert(self, stack: Array, levels_dn: Sequence[float]) -> list[str]:
         """Convert C-contiguous float32 frames in place, given their levels. Returns warnings."""
         from procedures.kernels.look_up import TILE, look_up
 
@@ -61,4 +62,4 @@ class Conversion:
                     frame[missed[:count]] = self._exact(frame[missed[:count]])
 
         share(convert, *frames.shape)
-        return [*self._standing, *self._watch.see(levels_dn.min(), levels_dn.max())]
+        return [*self._standing, *self._watch.see(min(levels_dn), max(levels_dn))]

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from procedures.arrays import Array, Floats, Mask
+from procedures.arrays import Array, Mask
 from procedures.correction.curves import Curve, PolynomialCurve
 from procedures.correction.follower import Follower
 from procedures.correction.operating_point import HOUSING, SENSOR, TIME, OperatingPoint
@@ -68,9 +68,11 @@ class Corrector:
     def _identity(self) -> Curve:
         return PolynomialCurve((np.zeros(self._good.shape), np.ones(self._good.shape)))
 
-    def levels(self, frames: Array) -> Floats:
+    def levels(self, frames: Array) -> list[float]:
         """Each frame's mean over a few good pixels."""
-        return np.array([f.take(self._probes).sum(dtype=float) / _PROBES for f in as_stack(frames)])
+        probes = self._probes
+        each = frames if frames.ndim == 3 else (frames,)
+        return [sum(frame.take(probes).tolist()) / _PROBES for frame in each]
 
     def replace_only(self, frames: Array, out: Array) -> None:
         """Replace the bad pixels, with no table."""
@@ -105,7 +107,7 @@ class Corrector:
                 *ends_dn, rougher = curve.correct(raw, corrected, self._replacement, self._probes)
                 found += standing
             if follows:
-                levels_dn = self.levels(corrected).tolist()
+                levels_dn = self.levels(corrected)
                 ends_dn = [min(levels_dn), max(levels_dn)]
             for extreme in course.extremes(point) if course else ():
                 found += self._standing(tables, member, extreme)

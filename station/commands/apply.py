@@ -77,7 +77,8 @@ def apply_to_file(
     done, clipped = 0, False
     with (
         warnings.catch_warnings(record=True) as caught,
-        replacing(out) as partial,
+        # The frames can be made again, so they need not wait for the disk.
+        replacing(out, durable=False) as partial,
         write_frames(partial, count, recording.shape, options.dtype, recording.single) as write,
     ):
         warnings.simplefilter("default", CalibrationWarning)

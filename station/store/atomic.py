@@ -29,17 +29,22 @@ def storing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Gives a temporary name with the same suffix. If the block succeeds, that becomes `path`."""
+def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
+    """Gives a temporary name with the same suffix. If the block succeeds, that becomes `path`.
+
+    If `durable`, it waits until the file would survive a power cut.
+    """
     temporary = path.with_name(f"{PARTIAL_PREFIX}{path.name}")
     try:
         with storing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             yield temporary
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
+            if durable:
+                with temporary.open("rb+") as file:
+                    os.fsync(file.fileno())
             _patiently(partial(temporary.replace, path))
-            sync_folder(path.parent)
+            if durable:
+                sync_folder(path.parent)
     finally:
         with suppress(OSError):
             temporary.unlink(missing_ok=True)

@@ -1,7 +1,6 @@
 """`station apply` from file to file, beside a loop that only converts and writes."""
 
 import io
-import os
 from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
@@ -24,18 +23,12 @@ def measure(scratch) -> Iterator[Row]:
     source.write_bytes(kept.tobytes() * (FRAMES // len(kept)))
     layout = f"{{width: {SHAPE[1]}, height: {SHAPE[0]}}}"
     command = ["apply", result.folder, source, "--raw", layout, "--out", out, "--force"]
-    calls = {
-        "apply": partial(_quietly, command),
-        "synced": partial(_convert, source, out, sync=True),
-        "unsynced": partial(_convert, source, out, sync=False),
-    }
+    calls = {"apply": partial(_quietly, command), "loop": partial(_convert, source, out)}
     times = best_of(calls)
     name = f"station apply, {FRAMES} frames of {SHAPE[1]}×{SHAPE[0]}, against a loop that converts"
-    ratio = times["apply"] / times["synced"]
+    ratio = times["apply"] / times["loop"]
     measured = f"{ratio:.2f}× the time ({FRAMES / times['apply']:,.0f} frames/s)"
     yield Row(f"{name} and writes", measured, "≤ 2×", ratio <= 2)
-    ratio = times["apply"] / times["unsynced"]
-    yield Row("the same, if the loop does not wait for the disk", f"{ratio:.2f}× the time")
 
 
 def _quietly(command):
@@ -44,13 +37,10 @@ def _quietly(command):
         app(list(map(str, command)), standalone_mode=False)
 
 
-def _convert(source, out, sync):
+def _convert(source, out):
     counts, floats = np.empty(SHAPE, np.uint16), np.empty(SHAPE, np.float32)
     out.unlink(missing_ok=True)
     with source.open("rb") as reading, out.open("wb") as writing:
         while reading.readinto(counts):
             np.copyto(floats, counts)
             writing.write(floats)
-        if sync:
-            writing.flush()
-            os.fsync(writing.fileno())
