@@ -19,7 +19,13 @@ from procedures.axes import SOURCE
 from procedures.captures import Capture, Record
 from procedures.comparison.result import Trial
 from procedures.correction.calibration import Calibration
-from procedures.correction.operating_point import COORDINATES, READINGS, TIME, Coordinate
+from procedures.correction.operating_point import (
+    COORDINATES,
+    READINGS,
+    TIME,
+    Coordinate,
+    OperatingPoint,
+)
 from procedures.correction.tables import TableSet
 
 _LEVEL_MARGIN = 0.1
@@ -51,6 +57,9 @@ def try_tables(
     ]
     low, high = (sound.get(number or 0) for number in (after.response.low, after.response.high))
     pairs = [(low, high)] if low and high else []
+    following = next((own for own in b.tables.values() if own.form.follows_the_camera), None)
+    if following and low and high:
+        pairs = [(_corrected(low, following, b.good), _corrected(high, following, b.good))]
     responsivity = or_none(
         attempt(lambda: find_responsivity(first_distinct(pairs, survey), survey, spectrum))
     )
@@ -82,6 +91,18 @@ def try_tables(
         )
         for number, check in checks(old, both, survey).items()
     ]
+
+
+def _corrected(capture: Capture, tables: TableSet, good: Mask) -> Capture:
+    """Such a table takes the camera's temperature out, so that two captures can be subtracted."""
+    mean = tables.curve(tables.members[0], OperatingPoint.of(capture), {}, good).evaluate(
+        capture.mean
+    )
+    return replace(
+        capture,
+        conditions=replace(capture.conditions, chamber_c=None),
+        read=lambda plane: mean if plane == "mean" else capture.read(plane),
+    )
 
 
 def setting(capture: Record) -> tuple[object, ...]:

@@ -229,3 +229,16 @@ def test_a_source_map_holds_at_every_temperature_of_the_chamber(tmp_path):
     for check in station.open_session(plain.folder).captures[-2:]:
         found = calibration.apply(check.mean, sensor_c=check.measured.camera_c)
         assert found[calibration.good].std() < 0.7
+
+
+def test_a_compensated_table_is_tried_on_a_later_session(ramped):
+    check = station.open_session(ramped.folder).captures[-1]
+    readings = {"sensor_c": check.measured.camera_c, "housing_c": check.measured.housing_c}
+    same = station.compare(ramped.folder, ramped.folder).as_json()
+    assert same["recalibrate"] is False
+    own = {c["capture"]: c["residual_mk"] for c in ramped.summary["tables"]["main"]["checks"]}
+    tried = {trial["capture"]: trial["a"]["residual_mk"] for trial in same["checks"]}
+    assert [tried[number] for number in own] == pytest.approx(list(own.values()), rel=0.03)
+    drifted = check.mean + np.random.default_rng(0).normal(0, 30, check.mean.shape)
+    stale = ramped.calibration.refreshed(drifted, **readings)
+    assert station.compare(stale, ramped.folder).recalibrate is True

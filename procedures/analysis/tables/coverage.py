@@ -65,7 +65,7 @@ def _place_among_soaks(capture: Capture, references: Sequence[Capture]) -> Place
     inside = within(sensor_c, span(own_c), NEAR_K) and within(
         capture.conditions.blackbody_c, levels_c, 0
     )
-    if sensor_c is None or not inside:
+    if sensor_c is None or not (inside and references):
         return "beyond"
     colder_k = sensor_c - max((c for c in own_c if c <= sensor_c), default=sensor_c)
     warmer_k = min((c for c in own_c if c >= sensor_c), default=sensor_c) - sensor_c
