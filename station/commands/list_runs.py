@@ -169,7 +169,7 @@ def _from_summary(run: RunFolder, summary: Summary) -> RunRow:
         bad_pixels=summary.bad_pixels.count,
         operability_percent=summary.bad_pixels.operability_percent,
         warnings=len(summary.warnings),
-        note=_note(*_faults(summary)),
+        note=_note(*_faults(summary), *(f"refreshed {r.created}" for r in summary.refreshes[-1:])),
         folder=str(run.path),
     )
 
