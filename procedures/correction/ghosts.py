@@ -1,6 +1,6 @@
 """Telling a scene from drift, in the frame that is to refresh a table.
 
-Drift is mostly grain and stripes, with a smooth part that is nearly round about the lens's axis.
+Drift is mostly grain and stripes, with a smooth part that is centred on the lens's axis.
 A scene has patches, edges or a steep slope. A scene as fine as the grain cannot be told from it.
 """
 
@@ -27,7 +27,7 @@ class Anatomy(NamedTuple):
     smooth_dn: float
     """The rms of its slow shape."""
     lopsided_dn: float
-    """The rms of the part of that which is not round about the middle of the frame."""
+    """The rms of the part of that which is not the same in all four quarters of the frame."""
     patches_dn: float
     """The contrast of its patches and edges; 0 if it has no more than grain and stripes give."""
 
@@ -112,8 +112,7 @@ def _blocks(image: Array, size: int) -> Array:
 
 
 def _lopsided_dn(smooth: Floats, good: Mask) -> float:
-    rows, columns = (np.arange(length) - (length - 1) / 2 for length in smooth.shape)
-    squared = rows[:, None] ** 2 + columns**2
-    terms = np.vander(sample(squared / (squared.max() or 1), good), 3)
+    down, across = np.meshgrid(*(np.linspace(-1, 1, n) ** 2 for n in smooth.shape), indexing="ij")
+    terms = np.polynomial.polynomial.polyvander2d(sample(down, good), sample(across, good), [2, 2])
     values = sample(smooth, good)
     return float(np.std(values - terms @ np.linalg.lstsq(terms, values)[0]))

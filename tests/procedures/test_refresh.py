@@ -105,8 +105,8 @@ def test_a_shutter_at_another_ambient_is_told_from_the_drift_there():
     calibration = calibrate(camera, table, more=[beside, closed]).calibration
     fresh = camera.frames(30, 64, warmed / 2, shutter=True)
     assert residual(camera, calibration, "t", warmed / 2, shutter=fresh) < 2.5
-    alone = calibrate(camera, table, more=[closed]).figures["tables"]["t"]["problem"]
-    assert "shutter open beside it" in alone
+    alone = calibrate(camera, table, more=[closed]).figures["tables"]["t"]["warnings"]
+    assert said(alone, "shutter open beside it")
 
 
 @pytest.mark.parametrize("companion", ["base", "shutter"])

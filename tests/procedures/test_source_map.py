@@ -67,7 +67,7 @@ def test_the_summary_gives_the_map_its_error_the_positions_and_the_change(by_han
     assert np.std(found["map_mk"] - blocks) < 6
     for position in found["positions"]:
         assert position["shift"] == pytest.approx(lab.truth[position["capture"]][:2], abs=0.2)
-    assert said(result.figures["warnings"], "no views at 20, 30 °C", "excess over the room")
+    assert said(result.figures["warnings"], "no map at 20, 30 °C", "excess over the room")
 
 
 def test_unknown_shifts_and_a_turn_are_found_on_a_falling_camera_with_a_jittery_source():
@@ -157,6 +157,19 @@ def test_each_temperature_with_views_has_its_own_map():
     result = calibrated(lab, "source_map: {captures: [cold, hot]}", high="hot", room_c=5)
     assert [one["blackbody_c"] for one in result.figures["source_map"]["maps"]] == [10, 40]
     assert map_error_mk(lab, result, 0, 10) < 10 and on_an_even_scene_mk(lab, result) < 12
+
+
+def test_views_too_faint_for_a_map_take_that_of_a_hotter_temperature():
+    lab = Lab(Plate(3, **BOWL))
+    lab.views("cold", 21, label="unknown")
+    lab.views("hot", 40, turn=True)
+    lab.take("check", 30)
+    recipe = (
+        TABLE.replace("low: cold", "low: {id: 1}") % "hot" + "source_map: {captures: [cold, hot]}"
+    )
+    result = analysed(recipe, *lab.captures, band_um=lab.camera.band, bits=14, room_c=22)
+    assert on_an_even_scene_mk(lab, result) < 12
+    assert said(result.figures["warnings"], "21 °C are too faint")
 
 
 def test_a_map_near_the_rooms_temperature_is_not_scaled_up():

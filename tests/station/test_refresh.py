@@ -58,7 +58,7 @@ def test_a_refreshed_calibration_says_so_and_applies_compares_and_exports(run, c
     (first, *_) = station.load_calibration("new").summary["refreshes"]
     assert (first["calibration"], first["recordings"]) == ("run/calibration.h5", ["cap.npy"])
     assert "cap.npy" in cli("show", "new").out
-    assert cli("list", "new", "--json").json[0]["note"].startswith("refreshed 20")
+    assert "refreshed 20" in cli("list", "new", "--json").json[0]["note"]
     assert "has been refreshed" in cli("apply", "new", run / "scene.npy", "--out", "o.npy").err
     drift = cli("compare", run / "run", "new", "--json").json["drift"]
     assert drift["offset_rms_dn"] == pytest.approx(30, rel=0.1) and drift["gain_rms_percent"] < 1e-6

@@ -20,6 +20,7 @@ from procedures.unevenness import Placement, Pose, Unevenness
 _LEAST_EXCESS_K = 5.0
 """Nearer than this to the room's temperature, a map is too faint to be scaled up."""
 _SAME_EXCESS_K = 0.6
+_FAINT_SHARE = 0.3
 _ACROSS = 16
 
 
@@ -56,8 +57,13 @@ def map_the_source(
 
     maps: dict[float, Found] = {}
     mapped_k = []
-    for at_c, labels in section.views(found.evidence.labels).items():
-        views = survey.sound(view for view in labels if isinstance(view, Capture))
+    taken = {
+        at_c: [view for view in labels if isinstance(view, Capture)]
+        for at_c, labels in section.views(found.evidence.labels).items()
+    }
+    strongest_k = max((abs(excess_k(own[0])) for own in taken.values() if own), default=0.0)
+    for at_c, own in taken.items():
+        views = survey.sound(own)
         views = [view for view in views if not survey.captures[view.id].stack.step_frame]
         try:
             if why := why_too_few(views):
@@ -65,11 +71,15 @@ def map_the_source(
             railed = np.any([survey.railed(view) for view in views], axis=0)
             maps[at_c] = find_map(views, np.where(railed, 0.0, slope(views[0]) * response))
         except Unmeasurable as why:
-            raise Unmeasurable(f"at {at_c:g} °C {why}") from why
+            # Near the room's temperature the map is faint, and a hotter one can be scaled down.
+            if not own or abs(excess_k(own[0])) >= _FAINT_SHARE * strongest_k:
+                raise Unmeasurable(f"at {at_c:g} °C {why}") from why
+            notes.warn(f"The views at {at_c:g} °C are too faint to give a map of their own.")
+            continue
         mapped_k.append(fmean(map(excess_k, views)))
         for warning in maps[at_c].warnings:
             notes.warn(f"The source map at {at_c:g} °C: {warning}.")
-    poses = {number: pose for own in maps.values() for number, pose in own.poses.items()}
+    poses = {number: pose for one in maps.values() for number, pose in one.poses.items()}
     placed = _placed(found, poses, notes)
     placements = {
         capture.id: Placement(
@@ -82,12 +92,12 @@ def map_the_source(
     if scaled := [capture for capture in placed if 1 not in placements[capture.id].weights]:
         temperatures_c = sorted({capture.conditions.blackbody_c or 0.0 for capture in scaled})
         notes.warn(
-            f"The source has no views at {', '.join(f'{c:g}' for c in temperatures_c)} °C. There "
+            f"The source has no map at {', '.join(f'{c:g}' for c in temperatures_c)} °C. There "
             "its unevenness is taken to grow with its excess over the room.",
             about=scaled,
         )
-    surfaces = [own.surface for own in maps.values()]
-    results = [_described(at_c, own, found.good) for at_c, own in maps.items()]
+    surfaces = [one.surface for one in maps.values()]
+    results = [_described(at_c, one, found.good) for at_c, one in maps.items()]
     return Mapped(Unevenness(list(maps), surfaces, response, placements), results)
 
 

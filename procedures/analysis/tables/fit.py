@@ -103,7 +103,7 @@ def _fit_one(
             used = _used(method, table, cast(Taken, picked), found)
             table = _completed(table, used, found, borrowed)
             if own_closed := cast(list[Capture], method.shutters_of(picked, closed)):
-                shutters = _shutters(method, table, own_closed, used, drift, found)
+                shutters = _shutters(method, table, own_closed, used, drift, found, fitting.warn)
                 table = method.learn_shutter(replace(fitting, good=found.good), table, shutters)
                 fitted.shutters.setdefault(name, []).extend(c for s in shutters for c in s if c)
             members.append(table)
@@ -165,6 +165,7 @@ def _shutters(
     references: Sequence[Capture],
     drift: SteadyDrift,
     found: Findings,
+    warn: Callable[[str], None],
 ) -> list[Shutter]:
     """Each closed shutter. One at another ambient comes with the even source that it went with."""
     session, shutters = found.evidence.captures, []
@@ -176,12 +177,12 @@ def _shutters(
             shutters.append(Shutter(drift.at_the_end(one)))
             continue
         even = (c for c in session if c.conditions.uniform and c.conditions.unobstructed)
-        if beside := next((c for c in even if own_shutter(c, session) == one), None):
-            shutters.append(Shutter(one, beside))
-        else:
-            raise Refused(
-                f"{one} is at another ambient than its references, and needs a capture with the "
-                "shutter open beside it, to tell the shutter's pattern from the camera's drift"
+        beside = next((c for c in even if own_shutter(c, session) == one), None)
+        shutters.append(Shutter(one, beside))
+        if beside is None:
+            warn(
+                f"{one} is at another ambient than its references, and has no capture with the "
+                "shutter open beside it. So the camera's drift there is taken for its pattern."
             )
     if not shutters:
         raise Refused("it needs a closed shutter at its long integration time")
