@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import median
 from typing import Any
 
@@ -58,6 +58,7 @@ class Calibration:
     _refreshes: dict[tuple[object, ...], tuple[OperatingPoint, Refreshed]] = field(
         default_factory=dict, init=False
     )
+    _shutter_doubts: dict[tuple[object, ...], list[str]] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         (rows, columns), summary = self.region.shape, self.typed_summary
@@ -134,6 +135,7 @@ class Calibration:
             companions: dict[Companion, Array] = {}
             if not (base is None and shutter is None and flat is None):
                 companions, fresh = self._other_frames(tables, base, shutter, flat)
+                warn(self._doubt_shutter(tables, companions, point))
                 if fresh:
                     tables, _, warnings = self._refreshed_for(tables, fresh, point, companions)
                     warn(warnings)
@@ -171,6 +173,7 @@ class Calibration:
                 companions, fresh = self._other_frames(tables, base, shutter, flat)
                 if not fresh:
                     raise MissingInput("refreshing needs frames of an even source", "flat")
+                warn(self._doubt_shutter(tables, companions, point))
                 made = self._known_camera.refresh(tables, fresh, point, companions, allow_structure)
             except InputError as error:
                 if tables is first:
@@ -230,8 +233,6 @@ class Calibration:
         fresh: dict[Fresh, ArrayLike | None] = {"shutter": shutter, "flat": flat}
         if tables.form.companion == "shutter":
             companions["shutter"] = fresh.pop("shutter")
-            if shutter is not None:
-                self._known_camera.refuse_saturated(self._frames(shutter, "the shutter frames"))
         averages = {
             name: as_stack(self._frames(frames, f"the {name} frames")).mean(0, dtype=np.float64)
             for name, frames in companions.items()
@@ -243,6 +244,16 @@ class Calibration:
             if frames is not None
         }
 
+    def _doubt_shutter(
+        self, tables: TableSet, companions: Mapping[Companion, Array], point: OperatingPoint
+    ) -> list[str]:
+        """The answer is kept, since a stream of frames comes with the same shutter many times."""
+        if (shutter := companions.get("shutter")) is None:
+            return []
+        key = tables.name, point.integration_time_s, point.ambient_c, _fingerprint(shutter)
+        look = partial(self._known_camera.doubt_shutter, tables, shutter, point)
+        return kept(self._shutter_doubts, key, look)
+
     def _refreshed_for(
         self,
         tables: TableSet,
@@ -251,8 +262,7 @@ class Calibration:
         companions: Mapping[Companion, Array],
     ) -> Refreshed:
         """It is kept, since a stream of frames comes with the same flat again and again."""
-        others = [*fresh.items(), *companions.items()]
-        sums = [(k, v.dtype, zlib.crc32(np.ascontiguousarray(v).data)) for k, v in others]
+        sums = [(k, _fingerprint(v)) for k, v in (*fresh.items(), *companions.items())]
         key = (tables.name, point.integration_time_s, point.ambient_c, *sums)
 
         def make() -> tuple[OperatingPoint, Refreshed]:
@@ -298,6 +308,10 @@ class Calibration:
     @cached_property
     def _outside(self) -> Array:
         return np.flatnonzero(~self.region)
+
+
+def _fingerprint(frames: Array) -> tuple[object, int]:
+    return frames.dtype, zlib.crc32(np.ascontiguousarray(frames).data)
 
 
 def _note(tables: TableSet, point: OperatingPoint) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from procedures.arrays import Array, Floats, Mask
 from procedures.clipping import Planes, at_the_rails
-from procedures.correction.ghosts import dissect
+from procedures.correction.ghosts import Anatomy, dissect
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.refresh import Fresh, measure_drift, shutter_is_unfamiliar
 from procedures.correction.tables import Companion, TableSet
@@ -97,11 +97,30 @@ class KnownCamera:
             tables, total = tables.drifted(drift), total + drift
         return Refreshed(tables, float(total.std(where=self.good)), warnings)
 
-    def refuse_saturated(self, shutter: Array) -> None:
-        """A quick look at the shutter of a table that needs one with every call."""
-        values = (shutter if shutter.ndim == 2 else shutter[0])[::7, ::7][self.good[::7, ::7]]
-        if values.size > 20 and np.mean(values == np.median(values)) > 0.5 and self.noise_dn:
+    def doubt_shutter(self, tables: TableSet, shutter: Array, point: OperatingPoint) -> list[str]:
+        """Warnings for the mean shutter of a table that always needs one. Refuses a saturated one.
+
+        A scene is only warned of, since no table is changed by it.
+        """
+        values = sample(shutter, self.good)
+        level_dn = float(np.median(values))
+        if values.size > 20 and np.mean(values == level_dn) > 0.5 and self.noise_dn:
             raise InputError("the shutter is saturated or blank: most of its pixels have one value")
+        reference = tables.pick(level_dn, point).planes.get("shutter_reference")
+        readable = self.good & np.isfinite(shutter)
+        if reference is None or not readable.any():
+            return []
+        change = np.where(readable, shutter - reference, 0.0)
+        if not _scene(dissect(change, readable, self._floor_dn), self.dn_per_k):
+            return []
+        return [
+            "The shutter seems to have a scene in it, which is in the corrected frames as a "
+            f"ghost. {_ADVICE['shutter']}."
+        ]
+
+    @property
+    def _floor_dn(self) -> float:
+        return self.noise_dn or 0.02 * self.dn_per_k
 
     def _average(self, frames: Array, kind: Fresh) -> tuple[Floats, Mask]:
         """The mean frame, and the good pixels that can be read in it. Refuses a saturated one."""
@@ -149,12 +168,8 @@ class KnownCamera:
         self, drift: Floats, readable: Mask, kind: Fresh, allowed: bool
     ) -> list[str]:
         """Refuse drift that looks like a scene, unless that is `allowed`. Returns warnings."""
-        parts = dissect(drift, readable, self.noise_dn or 0.02 * self.dn_per_k)
-        seen = None
-        if parts.patches_dn:
-            seen = f"patches or edges of {parts.patches_dn:.3g} counts"
-        elif parts.lopsided_dn > max(3 * parts.grain_dn, _SLOPING_K * self.dn_per_k):
-            seen = f"a slope of {parts.lopsided_dn:.3g} counts rms"
+        parts = dissect(drift, readable, self._floor_dn)
+        seen = _scene(parts, self.dn_per_k)
         if seen and allowed:
             return [f"The {kind} may have a scene in it, which is now in the table as a ghost."]
         if seen:
@@ -168,3 +183,12 @@ class KnownCamera:
                 "drift. If the source was uneven, that is now in the table."
             ]
         return []
+
+
+def _scene(parts: Anatomy, dn_per_k: float) -> str | None:
+    """What makes a pattern look like a scene, if anything does."""
+    if parts.patches_dn:
+        return f"patches or edges of {parts.patches_dn:.3g} counts"
+    if parts.lopsided_dn > max(3 * parts.grain_dn, _SLOPING_K * dn_per_k):
+        return f"a slope of {parts.lopsided_dn:.3g} counts rms"
+    return None

@@ -1,5 +1,8 @@
 """An offset update through an internal shutter, without taking on the optics' shading."""
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 import numpy as np
 
 from procedures.axes import (
@@ -29,6 +32,7 @@ class ShutterReferenced(TwoPoint):
         "where shutter is a fresh average of the closed shutter and m its mean over good pixels"
     )
     companion = "shutter"
+    units: ClassVar[Mapping[str, str]] = {**TwoPoint.units, "shutter_reference": "counts"}
 
     shutter: Selector
 
@@ -51,7 +55,8 @@ class ShutterReferenced(TwoPoint):
         gain = self.gain(fitting, fitting.mean(high) - fitting.mean(low), high - low)
         offset = (shutter - low) * gain + fitting.mean(low) - fitting.mean(shutter)
         planes = {"gain": gain, "offset": fitting.clamp(offset, self.offset_limits)}
-        return Table(planes, references=tuple(used))
+        # The formula does not need Sr, but a shutter that has stuck shows only against it.
+        return Table({**planes, "shutter_reference": shutter}, references=tuple(used))
 
     @classmethod
     def curve(cls, table: Table, given: Given) -> Curve:

@@ -137,7 +137,7 @@ def pack(calibration: Calibration, tables: TableSet, with_shutter: bool = True) 
             if not is_for_refreshing(name):
                 own = f"{method.companion}_{name}" if method.companion and name != _DRIFT else name
                 contents = contents.holding(prefix + own, plane)
-            elif with_shutter:
+            elif with_shutter and not method.companion:
                 contents = contents.holding(prefix + name, plane, meaning=_SHUTTER_MEANING)
     contents = contents.holding(
         "bad_pixels",

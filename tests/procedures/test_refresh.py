@@ -1,5 +1,7 @@
 """Refreshing any table from one even frame, on a detector that is not of any fit's form."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -275,3 +277,16 @@ def test_a_table_that_always_needs_its_shutter_refuses_a_saturated_one():
         calibrate(camera, table).calibration.apply(
             camera.frames(30), shutter=camera.frames(25, 2, 20000)
         )
+
+
+@pytest.mark.parametrize("scene", [None, *scenes((48, 64))])
+def test_a_table_that_always_needs_its_shutter_warns_of_one_that_has_stuck(scene):
+    camera = Detector(7)
+    table = f"t: {{method: shutter_referenced, low: {LOW}, high: {HIGH}, shutter: s}}"
+    calibration, moved = calibrate(camera, table).calibration, 30 * camera.pattern()
+    ghost = scenes(camera.shape)[scene] if scene else 0
+    shutter = camera.frames(28, 4, moved + ghost, shutter=True)
+    for _ in range(2):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            calibration.apply(camera.frames(30, 2, moved), shutter=shutter)
+        assert any("scene in it" in str(one.message) for one in caught) == bool(scene)
