@@ -50,6 +50,8 @@ def plan(recipe: Recipe, bench: Bench, overrides: Overrides = None, as_json: Jso
         f"{'simulated ' if job.bench.spec.virtual else ''}bench time, "
         f"and up to {format_size(job.disk_bytes)} on disk."
     )
+    if any(capture.settle_camera for capture in job.plan.captures):
+        say("The camera's lag is not known, and will add to that time after each chamber move.")
 
 
 def prepare_quickly(recipe: str, bench: str, overrides: list[str] | None) -> "Job":

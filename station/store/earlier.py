@@ -22,18 +22,21 @@ _REPORTS_TITLE = re.compile(rb"<title>[^<]*Calibration report:")
 
 def foreign_files(folder: RunFolder) -> list[Path]:
     """The files that have a name which a run needs, but that the station did not write."""
-    named = [*folder.results, folder.session, *folder.unfinished_files()]
-    return [path for path in named if path.exists() and not _is_ours(folder, path)]
+    return _foreign(folder, [*folder.results, folder.session, *folder.unfinished_files()])
 
 
 def keep_foreign(folder: RunFolder, paths: Iterable[Path]) -> list[str]:
     """Rename those of the files that the station did not write. Returns a message for each."""
-    foreign = [path for path in paths if path.exists() and not _is_ours(folder, path)]
+    foreign = _foreign(folder, paths)
     for path in foreign:
         set_aside(path, path.with_name(f"{path.name}.kept"))
     return [
         f"{path} was not the station's, and now has a name that ends in .kept." for path in foreign
     ]
+
+
+def _foreign(folder: RunFolder, paths: Iterable[Path]) -> list[Path]:
+    return [path for path in paths if path.exists() and not _is_ours(folder, path)]
 
 
 def _is_ours(folder: RunFolder, path: Path) -> bool:

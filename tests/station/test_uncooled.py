@@ -189,6 +189,11 @@ def test_plan_warns_of_what_may_not_work(tmp_path):
     assert not said(planned(tmp_path, SOAKS).warnings, "Table")
 
 
+def test_plan_says_when_its_time_leaves_out_the_cameras_lag(cli):
+    assert "lag is not known" in cli("plan", "uncooled-soaks", "--bench", "sim-microbolometer").out
+    assert "lag is not known" not in cli("plan", "two-point", "--bench", "sim").out
+
+
 def test_a_set_per_chamber_warns_away_from_its_nearest_member(tmp_path, recwarn):
     recipe = """
     frames: 4
