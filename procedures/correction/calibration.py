@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime
 from functools import cached_property, partial
 from statistics import median
@@ -68,6 +68,10 @@ class Calibration:
             f"<Calibration of {camera[:80]}, {columns}×{rows}: tables {tables[:120] or 'none'}; "
             f"{np.count_nonzero(self.bad_pixels)} bad pixels; verdict {summary.verdict}>"
         )
+
+    def __reduce__(self) -> tuple[type["Calibration"], tuple[object, ...]]:
+        """A copy or a pickle leaves out what was prepared for applying it."""
+        return type(self), tuple(getattr(self, one.name) for one in fields(self) if one.init)
 
     @cached_property
     def typed_summary(self) -> Summary:

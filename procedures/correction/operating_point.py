@@ -34,6 +34,10 @@ class Coordinate:
     lead: str = ""
     """Words that go before a range in a sentence, where its unit does not say what it is."""
 
+    def __reduce__(self) -> tuple[Callable[[str], "Coordinate"], tuple[str]]:
+        """Coordinates are compared by identity, so a copy or a pickle gives the same one."""
+        return _named, (self.name,)
+
     def within(self, value: float | None, span: Span | None) -> bool:
         """Whether a value is in a calibrated range. An unknown value or range counts as inside."""
         return value is None or within(value, span, self.margin(value))
@@ -94,6 +98,11 @@ HOUSING = replace(
 COORDINATES = (TIME, AMBIENT, SENSOR, HOUSING)
 READINGS = (SENSOR, HOUSING)
 """The camera's own temperatures, which may differ for every frame."""
+
+
+def _named(name: str) -> Coordinate:
+    return next(coordinate for coordinate in COORDINATES if coordinate.name == name)
+
 
 Ranges = Mapping[Coordinate, Span]
 """The values at which something was fitted, for each coordinate that its captures stated."""

@@ -43,6 +43,8 @@ def read_point(
     frames: int,
 ) -> tuple[OperatingPoint, Course | None]:
     """The point of the first frame; and if readings were given for each frame, their course."""
+    if isinstance(integration_time_s, str) or isinstance(ambient_c, str):
+        raise InputError("integration_time_s and ambient_c are numbers, in seconds and in °C")
     if integration_time_s is not None and not 0 < integration_time_s < math.inf:
         raise InputError(f"the integration time must be more than zero, not {integration_time_s}")
     if ambient_c is not None and not math.isfinite(ambient_c):

@@ -145,22 +145,25 @@ class TableSet:
 
     @property
     def gain(self) -> Floats:
-        """Of a plain table, for which corrected = gain · raw + offset."""
-        return self._plain()["gain"]
+        """Of a plain table, for which corrected = gain · raw + offset. Read-only."""
+        return self._plain("gain")
 
     @property
     def offset(self) -> Floats:
-        """Of a plain table, for which corrected = gain · raw + offset."""
-        return self._plain()["offset"]
+        """Of a plain table, for which corrected = gain · raw + offset. Read-only."""
+        return self._plain("offset")
 
-    def _plain(self) -> Mapping[str, Floats]:
+    def _plain(self, name: str) -> Floats:
         if self.per or not self.form.linear:
             kind = f"a set per {self.per}" if self.per else self.method
             raise NotPlain(
                 f"table {self.name!r} is {kind}, so one gain and offset are not its whole "
                 f"correction; its arrays are in members[n].planes, and {self.form.formula}"
             )
-        return self.members[0].planes
+        # A change would reach exports, but not the curves that `apply` has prepared.
+        plane = self.members[0].planes[name].view()
+        plane.flags.writeable = False
+        return plane
 
     def pick(self, level_dn: float, point: OperatingPoint) -> Table:
         """The member that is nearest to a frame's level or to its operating point."""

@@ -2,8 +2,10 @@
 
 import copy
 import json
+import pickle
 import pydoc
 import re
+import warnings
 from datetime import datetime
 from pathlib import Path
 from types import MappingProxyType
@@ -146,3 +148,24 @@ def test_two_runs_in_one_second_are_apart_before_either_has_written(tmp_path, mo
     with new_folder.new_folder("a", "7") as one, new_folder.new_folder("a", "7") as two:
         assert (one.name, two.name) == ("a-7-20260301-140530", "a-7-20260301-140530-2")
     assert list(Path("runs").iterdir()) == []
+
+
+def test_a_calibration_can_be_copied_and_sent_to_another_process(result):
+    frame, calibration = np.full((48, 64), 6000, np.uint16), station.load_calibration(result)
+    with warnings.catch_warnings(action="ignore"):
+        expected = calibration.apply(frame)
+    for twin in (pickle.loads(pickle.dumps(calibration)), copy.deepcopy(calibration)):
+        with pytest.warns(station.CalibrationWarning) as said:
+            assert np.array_equal(twin.apply(frame, integration_time_s=0.003), expected)
+        assert any("not at 3 ms" in str(one.message) for one in said)
+    assert pickle.loads(pickle.dumps(result)).summary == result.summary
+
+
+def test_a_table_cannot_be_changed_behind_the_back_of_apply(result):
+    with pytest.raises(ValueError, match="read-only"):
+        result.calibration.table().gain[...] *= 2
+
+
+def test_a_time_with_a_unit_is_refused_in_plain_words(result):
+    with pytest.raises(station.InputError, match="numbers, in seconds"):
+        result.calibration.apply(np.zeros((48, 64)), integration_time_s="1.5 ms")
