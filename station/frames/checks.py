@@ -20,6 +20,7 @@ class FrameChecks:
         self._highest = 0.0
         self._swapped = False
         self._wrapped = False
+        self._halved = False
         self._axes_mixed = False
 
     def see(self, batch: Array) -> None:
@@ -34,6 +35,7 @@ class FrameChecks:
         if patch[0].size >= _FEWEST_PIXELS and min(patch.shape[1:]) > 1:
             self._swapped |= _looks_swapped(patch[0])
             self._wrapped |= _wraps_around(patch[0])
+            self._halved |= _has_empty_columns(patch[0])
             self._axes_mixed |= len(patch) == _FEWEST_FRAMES and _time_runs_across(patch)
 
     def warnings(self) -> list[str]:
@@ -49,6 +51,11 @@ class FrameChecks:
             found.append(
                 "counts jump between the two ends of their range, as if signed values were saved "
                 "as unsigned, or the reverse; for raw files, check `dtype`"
+            )
+        if self._halved:
+            found.append(
+                "every other column is zero, as if each pixel were read as two; "
+                "for raw files, check `dtype`"
             )
         if self._bits is not None and self._highest > 2**self._bits - 1:
             found.append(
@@ -93,6 +100,11 @@ def _wraps_around(patch: Array) -> bool:
         np.ptp(np.percentile(p.astype(float), (15, 85))) for p in (patch, other)
     )
     return bool(8 * other_spread < spread)
+
+
+def _has_empty_columns(patch: Array) -> bool:
+    fewer, more = sorted(np.mean(patch[:, first::2] != 0) for first in (0, 1))
+    return bool(fewer < 0.05 and more > 0.95)
 
 
 def _time_runs_across(patch: Array) -> bool:

@@ -30,7 +30,8 @@ _STATED_TIME = re.compile(r"^(?:integration|exposure) ?time[ :=]+(.+)", re.I | r
 
 def open_delimited(path: Path, layout: RawLayout | None) -> Stack:
     """The file is parsed again when it is read, to save memory."""
-    frames, titles, may_lack_a_column = _frames(path, layout)
+    table = read_sheet(path, MAX_BYTES)
+    frames, titles, may_lack_a_column = _frames(table, layout)
     count, rows, columns = frames.shape
     warning = None
     if layout and (layout.height, layout.width) != (rows, columns):
@@ -40,6 +41,8 @@ def open_delimited(path: Path, layout: RawLayout | None) -> Stack:
             f"every line ends in an empty cell, which is left out; check that the frames have "
             f"{columns} columns"
         )
+    elif _may_end_within_a_number(table, frames):
+        warning = "its last number is shorter than those before it, so it may have been cut short"
     time_s = None
     if stated := _STATED_TIME.search(titles):
         with suppress(ValueError):
@@ -49,15 +52,14 @@ def open_delimited(path: Path, layout: RawLayout | None) -> Stack:
         (rows, columns),
         np.dtype(np.float64),
         single=count == 1,
-        read=lambda: iter([_frames(path, layout)[0]]),
+        read=lambda: iter([_frames(read_sheet(path, MAX_BYTES), layout)[0]]),
         integration_time_s=time_s,
         warning=warning,
     )
 
 
-def _frames(path: Path, layout: RawLayout | None) -> tuple[Floats, str, bool]:
+def _frames(table: Sheet, layout: RawLayout | None) -> tuple[Floats, str, bool]:
     """The frames, the titles above them, and whether a last column may have been lost."""
-    table = read_sheet(path, MAX_BYTES)
     if (words := read_words(table, layout)) is not None:
         return _cut_into_frames(table, words, layout), "", False
     above, rows = _split_titles(table)
@@ -74,6 +76,12 @@ def _frames(path: Path, layout: RawLayout | None) -> tuple[Floats, str, bool]:
     _check_stated_size(titles, values)
     is_stated = any(size["columns"] or size["across"] for size in _STATED_SIZE.finditer(titles))
     return values[np.newaxis], titles, not is_stated and _ends_in_an_empty_column(table, rows)
+
+
+def _may_end_within_a_number(table: Sheet, frames: Floats) -> bool:
+    """Whether no line break follows the last value, and it seems to have lost whole digits."""
+    *before, last = np.abs(frames.ravel()[-16:])
+    return table.text[-1:].isalnum() and bool(before) and bool(5 * last < np.median(before))
 
 
 def _split_titles(table: Sheet) -> tuple[list[Row], list[Row]]:

@@ -19,9 +19,11 @@ _KEY = re.compile(r"^\s*([a-z][a-z ]*?)\s*=\s*(\{[^}]*\}|.*)", re.MULTILINE)
 def header_beside(path: Path) -> Path | None:
     """The header of `a.raw`, which is named like `a.hdr` or `a.raw.hdr`."""
     # Strings are several times quicker than paths, which thousands of files need.
+    folder = str(path).removesuffix(path.name)
     names = (
-        stem + spelling
-        for stem in (str(path), str(path).removesuffix(path.suffix))
+        folder + stem + spelling
+        for name in (path.name, path.stem)
+        for stem in dict.fromkeys((name, name.lower(), name.upper()))
         for suffix in _HEADER_SUFFIXES
         for spelling in (suffix, suffix.upper())
     )

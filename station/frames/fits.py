@@ -26,6 +26,9 @@ _TIME_UNITS = {
     r"\b(ns|nsecs?|nanosec\w*)\b": 1e-9,
     r"\b(s|secs?|seconds?)\b": 1.0,
 }
+_UNIT_KEYS = ("EXPUNIT", "EXPUNITS", "TIMEUNIT")
+_AMOUNT = re.compile(r"\d[\d.]* ?[a-z]+")
+"""The unit in a remark such as `resolution 1 us` is that number's own."""
 _NOT_TIME = ("RGB", "COLO", "WAVE", "AWAV", "FREQ", "STOKES")
 
 
@@ -39,7 +42,7 @@ def open_fits(path: Path, dataset: str | None) -> Stack:
             if units[number].is_image
         }
         arrays = {name: units[number].shape for name, number in numbers.items()}
-        number = numbers[choose_array(arrays, dataset and dataset.upper())]
+        number = numbers[choose_array(arrays, None if dataset is None else str(dataset).upper())]
         axes, place = units[number].shape, units[number].fileinfo()
         own, primary = units[number].header, units[0].header
     # Some writers leave out the padding, so only the values themselves must be there.
@@ -100,18 +103,26 @@ def _read(path: Path, number: int, stack: Stack) -> Iterator[Array]:
 
 
 def _integration_time_s(*headers: Any) -> tuple[float | None, str | None]:
-    """The time, and any doubt of its unit. A card's comment or TIMEUNIT may name that."""
+    """The time, and any doubt of its unit. A card's comment or another card may name that."""
     for header in headers:
         for key in _TIME_KEYS:
             if not isinstance(value := header.get(key), int | float):
                 continue
             if value == 0:
                 return 0.0, None
-            for text in (header.comments[key].lower(), str(header.get("TIMEUNIT", "")).lower()):
-                for unit, seconds in _TIME_UNITS.items():
-                    if re.search(unit, text):
-                        return stated_time(value * seconds), None
-            is_likely = key in _KEYS_IN_SECONDS and value < _LONGEST_LIKELY_S
-            doubt = f"its {key} of {value:g} has no unit, and is taken to be in seconds"
+            comment = header.comments[key].lower()
+            others = (str(header.get(other, "")).lower() for other in _UNIT_KEYS)
+            named = next(filter(None, map(_units_in, (_AMOUNT.sub("", comment), *others))), [])
+            if len(named) == 1:
+                return stated_time(value * named[0]), None
+            has_a_rival = named or _units_in(re.sub(r"\d", " ", comment))
+            is_likely = key in _KEYS_IN_SECONDS and value < _LONGEST_LIKELY_S and not has_a_rival
+            doubt = f"its {key} of {value:g} has no clear unit, and is taken to be in seconds"
             return stated_time(value), None if is_likely or value < 0 else doubt
     return None, None
+
+
+def _units_in(text: str) -> list[float]:
+    """In seconds. A unit in square brackets is the standard's form, and overrules the rest."""
+    text = bracketed[0] if (bracketed := re.match(r"\s*\[\w+\]", text)) else text
+    return [seconds for unit, seconds in _TIME_UNITS.items() if re.search(unit, text)]

@@ -15,7 +15,7 @@ from station.frames.stack import Stack, describe_shape
 
 _DOCUMENT = re.compile(
     r"\.(md|rst|pdf|rtf|docx?|xls[xm]?|pptx?|od[tsp]|html?|ya?ml|json|xml|toml|ini|cfg|log|db|lnk"
-    r"|url|py|ipynb|m|sh|bat|exe|dll|hdr|inc|pod|sco|svg|bak|tmp)$"
+    r"|url|py|ipynb|m|sh|bat|exe|dll|hdr|inc|pod|sco|svg|bak|kept|tmp)$"
 )
 _BY_PRODUCT = re.compile(
     r"(?<![a-z])(read_?me|licen[cs]e|notes?|thumb(nail)?s?|previews?|screenshots?)(?![a-z])"

@@ -57,7 +57,7 @@ def test_fits_blanks_and_a_time_without_a_unit(tmp_path):
     expected = np.where(value == STACK, np.nan, STACK)
     assert np.array_equal(read_all(tmp_path / "a.fits"), expected, equal_nan=True)
     (warning,) = open_frames([tmp_path / "a.fits"]).warnings
-    assert "BLANK" in warning and "1500 has no unit" in warning
+    assert "BLANK" in warning and "1500 has no clear unit" in warning
 
 
 def test_previews_do_not_stand_in_for_frames_that_cannot_be_read(tmp_path):

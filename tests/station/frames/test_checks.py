@@ -54,3 +54,14 @@ def test_real_frames_are_suspect_only_when_swapped(real_data, pattern):
     frames = np.concatenate(list(open_frames(sorted(real_data.glob(pattern))).batches()))
     assert warnings_for(frames, 14) == ""
     assert "swapped" in warnings_for(frames.byteswap())
+
+
+def test_wide_counts_that_are_read_in_halves():
+    assert "every other column" in warnings_for(stack().astype("<u4").view("<u2"))
+
+
+def test_text_that_ends_within_its_last_number(tmp_path):
+    text = "\n".join(";".join(map(str, row)) for row in stack()[0].astype(int))
+    for kept, doubted in ((text, False), (text[:-1], True), (text[:-2] + "\n", False)):
+        (tmp_path / "a.csv").write_text(kept)
+        assert ("cut short" in " ".join(open_frames([tmp_path / "a.csv"]).warnings)) == doubted

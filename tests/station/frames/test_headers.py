@@ -165,3 +165,20 @@ def test_a_narrow_scanning_array_is_not_a_colour_image(tmp_path, axes):
 def test_a_deep_colour_image_is_not_a_narrow_array(tmp_path):
     np.save(tmp_path / "a.npy", np.random.default_rng(0).integers(0, 9000, (48, 64, 3), "u2"))
     assert "colour" in refusal(tmp_path / "a.npy")
+
+
+@pytest.mark.parametrize(
+    ("cards", "time_s", "doubted"),
+    [
+        (["EXPTIME = 0.0015 / exposure time (1.5 ms)"], 0.0015, True),
+        (["EXPTIME = 0.0015 / seconds, resolution 1 us"], 0.0015, False),
+        (["EXPTIME = 0.0015 / [s] the camera counts in us"], 0.0015, False),
+        (["EXPTIME = 0.0015 / seconds, set in ms"], 0.0015, True),
+        (["EXPTIME = 150 / units of 10 us"], 150, True),
+        (["EXPTIME = 0.5", "EXPUNIT = 'ms'"], 0.0005, False),
+    ],
+)
+def test_a_unit_in_a_fits_remark_is_not_taken_for_the_times_own(tmp_path, cards, time_s, doubted):
+    write_fits(tmp_path / "a.fits", STACK, *cards)
+    opened = open_frames([tmp_path / "a.fits"])
+    assert (opened.integration_time_s, bool(opened.warnings)) == (time_s, doubted)
