@@ -25,7 +25,7 @@ from station.inputs.document import Document
 
 ROOT = Path(__file__).parent.parent
 STATION = [sys.executable, "-m", "station"]
-NOT_DRAWN = "<title>Calibration report: not drawn in this test</title>"
+NOT_DRAWN = "<title>Calibration report: not drawn in this test</title></html>"
 SMALL = ["camera.width=64", "camera.height=48"]
 SMALL_FLAGS = [word for setting in SMALL for word in ("--set", setting)]
 PROVENANCE = Provenance(

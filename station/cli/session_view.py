@@ -15,6 +15,12 @@ def print_run(run: RunFacts) -> None:
     about, summary = run.session, run.summary
     if about.damaged:
         say("DAMAGED: part of the session cannot be read; see the warnings", "bold red")
+    if run.lost:
+        say(f"NO VERDICT: {run.lost}", "bold red")
+        print_alarms(about.warnings)
+        warnings = [warning for warning in about.warnings if warning != run.lost]
+        print_session(replace(about, status="complete", warnings=warnings))
+        return
     if summary is None:
         why = "this is a session without its results"
         say(f"NO VERDICT: {why if about.status == 'complete' else 'the run is unfinished'}", "bold")

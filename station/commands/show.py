@@ -47,6 +47,8 @@ class RunFacts:
 
     session: SessionFacts
     summary: Summary | None = None
+    lost: str | None = None
+    """What became of the results, if the session is whole but they must be made again."""
 
 
 def show(path: Path) -> Calibration | RunFacts:
@@ -68,7 +70,9 @@ def show(path: Path) -> Calibration | RunFacts:
         return RunFacts(facts, Summary.from_json(written))
     else:
         advice = "The results are missing or damaged; station resume makes them again."
-    return RunFacts(replace(facts, status="interrupted", warnings=[*facts.warnings, advice]))
+    lost = advice if facts.status == "complete" else None
+    facts = replace(facts, status="interrupted", warnings=[*facts.warnings, advice])
+    return RunFacts(facts, lost=lost)
 
 
 def _why_it_stopped(folder: RunFolder, session_id: str) -> list[str]:

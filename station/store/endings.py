@@ -45,9 +45,10 @@ def lost_files(folder: RunFolder, summary: Summary) -> Iterator[str]:
 def _flaw(path: Path) -> str | None:
     if not (size := path.stat().st_size):
         return "is empty"
-    if path.suffix != ".h5":
-        return None
     with path.open("rb") as file:
+        if path.suffix == ".html":
+            file.seek(max(size - 64, 0))
+            return None if b"</html>" in file.read() else "was cut short"
         start = file.read(64)
     if len(start) < 64 or not start.startswith(_HDF5_SIGNATURE):
         return "is damaged"

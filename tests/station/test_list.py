@@ -171,6 +171,7 @@ def test_a_run_that_stopped_says_why(cli, tmp_path):
         ({"calibration.h5": 0}, "calibration.h5 is empty"),
         ({"session.h5": None}, "session.h5 is missing"),
         ({"session.h5": 5000}, "session.h5 was cut short"),
+        ({"report.html": 5000}, "report.html was cut short"),
         (dict.fromkeys(("summary.json", "session.h5", "calibration.h5")), "session.h5 is missing"),
         ({"session.h5": None, "run.log": None}, None),  # This is what a replay leaves.
     ],
@@ -185,3 +186,10 @@ def test_a_run_that_lost_a_file_is_damaged(cli, failed, tmp_path, kept_bytes, no
     (row,) = cli("list", "run", "--json").json
     assert (row["status"], row["verdict"]) == (("damaged", None) if note else ("complete", "fail"))
     assert note in row["note"] if note else row["note"] is None
+
+
+def test_show_does_not_call_a_run_that_lost_its_results_unfinished(cli, failed, tmp_path):
+    (shutil.copytree(failed, tmp_path / "run") / "calibration.h5").unlink()
+    shown = cli("show", "run").out
+    assert shown.startswith("NO VERDICT: The results are missing or damaged")
+    assert "unfinished" not in shown.lower()
