@@ -49,6 +49,8 @@ def _figures(summary: Summary) -> list[tuple[str, str]]:
         ("Responsivity", number(summary.responsivity_dn_per_k, "DN/K")),
         ("NETD", number(summary.netd_mk, "mK")),
     ]
+    if summary.polarity == "falling":
+        rows.append(("Polarity", "counts fall as the scene gets warmer"))
     if (uniformity.prnu_percent, uniformity.dsnu_dn) != (None, None):
         rows.append(
             (

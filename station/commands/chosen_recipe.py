@@ -11,7 +11,6 @@ from station.inputs.overrides import override
 from station.inputs.plain_data import yaml_text
 from station.inputs.recipe_file import RecipeFile, recipe_from
 from station.results import stored_recipe
-from station.store.atomic import set_aside, write_text
 from station.store.session import Session
 
 _BEFORE_CHOOSING = ("region", "bad_pixels", "response")
@@ -67,16 +66,6 @@ def choose_recipe(session: Session, overrides: Sequence[str], name: str) -> Chos
     if choice.keys and not recipe.limits:
         text += _LIMITS.format(_a_limit_that_can_be_measured(session))
     return ChosenRecipe(recipe_from(Document.parse(text, name), (), {}), choice.reasons)
-
-
-def save_recipe(path: Path, chosen: ChosenRecipe) -> list[str]:
-    """Another recipe in its place may be the user's work, and is kept. Returns what to tell."""
-    text, said = chosen.file.document.text, []
-    if path.exists() and not (path.is_file() and path.read_bytes() == text.encode()):
-        set_aside(path, path.with_name(f"{path.name}.kept"))
-        said.append(f"The earlier {path} was different, and now has a name that ends in .kept.")
-    write_text(path, text)
-    return said
 
 
 def outcome_of(summary: Summary) -> list[str]:

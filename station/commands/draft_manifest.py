@@ -11,7 +11,7 @@ from station.frames.sifting import list_files
 from station.inputs.naming.folder import FolderReading, read_folder
 from station.inputs.naming.manifest_text import manifest_text
 from station.inputs.naming.template import Template
-from station.store.atomic import write_text
+from station.store.atomic import holds, write_editable
 from station.store.hdf import kind_of
 from station.store.run_folder import RunFolder
 
@@ -55,12 +55,12 @@ def draft_manifest(folder: Path, session: Path, options: FolderOptions, force: b
         shared["swap_bytes"] = True
     path = session.with_suffix(".manifest.yaml")
     text = manifest_text(reading, path, shared, options.dataset)
-    if path.is_file() and not force and path.read_bytes() != text.encode("utf-8", "replace"):
+    if path.is_file() and not force and not holds(path, text):
         raise InputError(
             f"{path} already exists, and may have been edited; import it instead of the folder, "
-            "or overwrite it with --force"
+            "or replace it with --force"
         )
-    write_text(path, text)
+    reading.warnings.extend(write_editable(path, text))
     return Draft(path, reading)
 
 

@@ -14,14 +14,14 @@ from typing import Any
 
 from procedures.errors import InputError
 from procedures.selectors import listing
-from station.commands.chosen_recipe import choose_recipe, needs_a_choice, outcome_of, save_recipe
+from station.commands.chosen_recipe import choose_recipe, needs_a_choice, outcome_of
 from station.errors import LIMIT_FAILED, exit_status
 from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings
 from station.inputs.recipe_file import RecipeFile, load_recipe
 from station.inputs.shipped import shipped
 from station.results import Result, analyse_into, stored_recipe
-from station.store.atomic import refuse_existing, write_text
+from station.store.atomic import refuse_existing, write_editable, write_text
 from station.store.earlier import keep_foreign
 from station.store.hdf import session_id_of
 from station.store.run_folder import RunFolder
@@ -101,7 +101,7 @@ def replay(
         keep_foreign(folder, folder.results)
         if chosen is None:
             return analyse_into(folder, opened, file)
-        kept = save_recipe(folder.chosen_recipe, chosen)
+        kept = write_editable(folder.chosen_recipe, chosen.file.document.text)
         result = analyse_into(folder, opened, file)
         return replace(result, choice=(*chosen.reasons, *outcome_of(result.typed_summary), *kept))
 

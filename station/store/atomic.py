@@ -96,6 +96,21 @@ def remove(path: Path) -> None:
         _patiently(partial(path.unlink, missing_ok=True))
 
 
+def write_editable(path: Path, text: str) -> list[str]:
+    """Write text that a user may edit. Other text in its place is kept. Returns what to tell."""
+    said = []
+    if path.exists() and not holds(path, text):
+        set_aside(path, path.with_name(f"{path.name}.kept"))
+        said.append(f"The earlier {path} was different, and now has a name that ends in .kept.")
+    write_text(path, text)
+    return said
+
+
+def holds(path: Path, text: str) -> bool:
+    """Whether a file is as `write_text` would leave it."""
+    return path.is_file() and path.read_bytes() == text.encode("utf-8", "replace")
+
+
 def write_text(path: Path, text: str) -> None:
     """Replace a file by UTF-8 text."""
     with replacing(path) as temporary:

@@ -48,6 +48,21 @@ def test_the_manifest_can_be_edited_and_is_not_overwritten(cli, folder, tmp_path
     assert "for a folder" in cli("import", manifest, "--out", "s.h5", *FLAGS).err
     session = station.import_frames(manifest, tmp_path / "s.h5")
     assert sorted(capture.blackbody_c for capture in session.captures) == [20, 31, 40]
+    assert cli("import", "data", "--out", "s.h5", "--force", *FLAGS).status == 0
+    assert (tmp_path / "s.manifest.yaml.kept").read_text("utf-8") == edited
+
+
+@pytest.mark.parametrize(("sign", "verdict"), [(1, "PASS"), (-1, "FAIL")])
+def test_a_hyphen_that_was_a_minus_sign_gives_no_pass(cli, tmp_path, sign, verdict):
+    random = np.random.default_rng(0)
+    gain, offset = random.normal(100, 3, (24, 32)), random.normal(6000, 80, (24, 32))
+    (tmp_path / "data").mkdir()
+    for number in (5, 10, 15, 20):
+        frames = gain * sign * number + offset + random.normal(0, 2, (16, 24, 32))
+        np.save(tmp_path / "data" / f"BB-{number}C.npy", frames.round().astype("u2"))
+    cli("import", "data", "--out", "s.h5")
+    outcome = cli("replay", "s.h5", "--out", "r", "--set", "limits.residual.max=5DN")
+    assert f"{verdict}: " in outcome.out
 
 
 def test_from_python_each_capture_gets_only_its_own_files(tmp_path):

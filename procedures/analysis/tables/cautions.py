@@ -46,7 +46,8 @@ def warn_of_drift(
     ]
     if unchecked:
         notes.warn(
-            "Drift was not checked: no capture returns to an earlier level after the references. A "
+            f"Drift was not checked{'' if drift is None else f' after capture {drift.last}'}: no "
+            "capture returns to an earlier level after the references. A "
             "camera that warms during a sweep turns that into gain, and checks taken on the way "
             "agree with the wrong table. End the run on its first level.",
             about=unchecked,

@@ -36,6 +36,11 @@ _WORDS = (
 """The first to match a word takes it. `cap` before a number is short for `capture`."""
 _EVERYDAY_LABEL = r"sensor|det(?:ector)?|chip|case|room"
 """These also name things, as in `sensor_A`."""
+_BY_PRODUCT = re.compile(
+    r"\b(mean|avg|averaged?|median|sum|std|std?dev|sigma|rms|noise|var|variance|diff|map|mask"
+    r"|netd|bpm|corr|corrected|calibrated|processed|nuc|bg|bkg|background)\b"
+)
+"""These mark what was computed from the frames, or is another view than theirs."""
 _NOT_AN_INTEGRATION = re.compile(
     r"\b(wait|delay|after|soak|settle|dur(ation)?|period|interval|every|length|elapsed)$"
 )
@@ -64,7 +69,11 @@ class Reading:
     @property
     def values(self) -> tuple[object, ...]:
         """Equal for files at the same conditions, in whatever units."""
-        numbers = {key: token.value for key, token in self.quantities.items()}
+        return self.apart_from()
+
+    def apart_from(self, *keys: str) -> tuple[object, ...]:
+        """Equal for files that differ at most in these conditions."""
+        numbers = {key: token.value for key, token in self.quantities.items() if key not in keys}
         return (*sorted((numbers | self.words).items()), self.unused and self.unused.value)
 
     @property
@@ -115,6 +124,12 @@ def read_conditions(names: Sequence[Name]) -> Reading:
     ):
         reading.unused = reading.quantities.pop("blackbody")
     return reading
+
+
+def word_of_a_by_product(names: Sequence[Name]) -> str | None:
+    """A word along a path, such as `std` or `corrected`, that does not go with raw frames."""
+    found = _BY_PRODUCT.search(spaced(" ".join(name.words for name in names)))
+    return found[0] if found else None
 
 
 def spaced(text: str) -> str:
@@ -203,6 +218,8 @@ def _check_decimals(name: Name) -> None:
             raise Unclear(f"the p before {right.text} may be a decimal point")
         if re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}\D*", right.text) and is_in_small_units(right):
             raise Unclear(f"the point in {right.text} may mark thousands or decimals")
+        if left and right.kind is DURATION and right.before == "m":
+            raise Unclear(f"{left.text}m{right.text} may be one time, or two numbers")
         if left and (is_split_number(left, right) or has_unit_for_point(left, right)):
             whole = left.text + right.before + right.text
             raise Unclear(f"{whole} may be one number, or two", left, right)

@@ -1,7 +1,7 @@
 """A folder of recordings as a list of captures, with what the user should know of the reading."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -12,9 +12,10 @@ from station.frames import RawLayout
 from station.frames.sifting import Sifted, sift
 from station.frames.stack import Stack
 from station.inputs.naming.advice import UnclearName, unclear_name
-from station.inputs.naming.conditions import Reading, Unclear, read_conditions
+from station.inputs.naming.conditions import Reading, Unclear, read_conditions, word_of_a_by_product
 from station.inputs.naming.context import Context
 from station.inputs.naming.grouping import Group, NamedFile, group_files, own_numbers
+from station.inputs.naming.logged import level_the_chamber
 from station.inputs.naming.template import Template
 from station.inputs.naming.tokens import SEPARATORS, Name, Token, is_plausible, plain, read_name
 
@@ -29,7 +30,8 @@ class NamedCapture:
     paths: tuple[Path, ...]
     keys: dict[str, str]
     """The step and the conditions."""
-    left_out: bool
+    left_out: str | None
+    """Why it is only a comment in the manifest."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class FolderReading:
     """Whether they are in the order in which they were saved, rather than that of their names."""
     documents: list[Path]
     warnings: list[str]
+    signs_assumed: bool
+    """Whether the temperatures may all be below zero, which falling counts would show."""
 
 
 def read_folder(
@@ -78,8 +82,14 @@ def _tried(template: str, folder: Path, sifted: Sifted, example: Path) -> str | 
 
 def _read(folder: Path, sifted: Sifted, template: Template | None) -> FolderReading:
     warnings = sifted.warnings()
-    files = _named(folder, sifted.frames, template, warnings)
+    files, assumed = _named(folder, sifted.frames, template)
+    if assumed:
+        warnings.append(
+            f"In names like {assumed}, the hyphen is not read as a minus sign. So that a wrong "
+            "sign is caught, the manifest states that counts rise with temperature."
+        )
     _add_the_folders_own(folder, files, warnings)
+    warnings += level_the_chamber(file.reading for file in files)
     groups = group_files(files)
     _check_something_is_seen(groups)
     by_date = sorted(groups, key=lambda group: _saved_s(group[0]))
@@ -87,17 +97,34 @@ def _read(folder: Path, sifted: Sifted, template: Template | None) -> FolderRead
         _saved_s(later[0]) - _saved_s(earlier[-1]) >= _LEAST_PAUSE_S
         for earlier, later in pairwise(by_date)
     )
-    has_blackbody = any("blackbody" in file.reading.quantities for file in files)
+    left_out = _left_out([group[0] for group in groups])
     captures = [
         NamedCapture(
             tuple(file.path for file in group),
             _keys(group),
-            left_out=has_blackbody and not group[0].reading.has_level,
+            left_out.get(group[0].path),
         )
         for group in (by_date if dated else groups)
     ]
-    warnings += _doubts(groups, [capture for capture in captures if capture.left_out])
-    return FolderReading(captures, dated, sifted.documents, warnings)
+    warnings += _doubts(groups, left_out)
+    return FolderReading(captures, dated, sifted.documents, warnings, bool(assumed))
+
+
+def _left_out(firsts: Sequence[NamedFile]) -> dict[Path, str]:
+    """The captures that are probably no plain views, each with the reason."""
+    has_blackbody = any("blackbody" in file.reading.quantities for file in firsts)
+    words = {file.path: word_of_a_by_product(file.names) for file in firsts}
+    plain_ones = {file.reading.values for file in firsts if not words[file.path]}
+    found = {}
+    for file in firsts:
+        if has_blackbody and not file.reading.has_level:
+            found[file.path] = "its name does not say what the camera faced"
+        elif words[file.path] and file.reading.has_level and file.reading.values in plain_ones:
+            found[file.path] = (
+                f"by the word {words[file.path]!r}, it is not like the other frames "
+                "at its conditions"
+            )
+    return found
 
 
 def _saved_s(file: NamedFile) -> float:
@@ -105,8 +132,9 @@ def _saved_s(file: NamedFile) -> float:
 
 
 def _named(
-    folder: Path, frames: dict[Path, Stack], template: Template | None, warnings: list[str]
-) -> list[NamedFile]:
+    folder: Path, frames: dict[Path, Stack], template: Template | None
+) -> tuple[list[NamedFile], str | None]:
+    """The files, and a name whose hyphen was only assumed not to be a minus sign."""
     found = _names_along(folder, frames, template)
     everything = [name for names in found.values() for name in names]
     if template and not any(name.by_template for name in everything):
@@ -125,9 +153,7 @@ def _named(
             raise unclear_name(
                 path, str(unclear), names, unclear.tokens, found.values(), unclear.mark
             ) from unclear
-    if context.assumed:
-        warnings.append(f"In names like {context.assumed}, the hyphen is not read as a minus sign.")
-    return files
+    return files, context.assumed
 
 
 def _names_along(
@@ -226,13 +252,12 @@ def _is_unread(token: Token) -> bool:
     return not token.explained and re.fullmatch("[1-9][0-9]{0,3}[05]", token.text) is not None
 
 
-def _doubts(groups: Sequence[Group], left_out: Collection[NamedCapture]) -> list[str]:
+def _doubts(groups: Sequence[Group], left_out: Mapping[Path, str]) -> list[str]:
     doubts = [
-        f"Left out {capture.paths[0]}: its name does not say what the camera faced. "
-        "To use it, complete its line in the manifest."
-        for capture in left_out
+        f"Left out {path}: {why}. To use it, complete its line in the manifest."
+        for path, why in left_out.items()
     ]
-    firsts = [group[0] for group in groups]
+    firsts = [group[0] for group in groups if group[0].path not in left_out]
     if unused := next((file for file in firsts if file.reading.unused), None):
         doubts.append(
             f"The temperature in names like {unused.path} is not used, "

@@ -9,6 +9,7 @@ from statistics import fmean
 from station.frames.stack import Stack
 from station.inputs.naming.advice import unclear_name
 from station.inputs.naming.conditions import Reading, labelled_as
+from station.inputs.naming.logged import CAMERA_KEYS, level_the_camera
 from station.inputs.naming.tokens import Name, Token, is_sequence
 
 _DIGITS_OF_A_STAMP = 6
@@ -41,6 +42,10 @@ Group = list[NamedFile]
 
 def group_files(files: Sequence[NamedFile]) -> list[Group]:
     """The files of each capture, in the order given. Raises InputError for a number in doubt."""
+    for alike in _by(files, (_series(file, *CAMERA_KEYS) for file in files)):
+        numbers = {tuple(token.text for token in file.numbers) for file in alike}
+        for frames in _split(alike) if len(numbers) == len(alike) else ():
+            level_the_camera([file.reading for file in frames])
     series = _by(files, map(_series, files))
     groups = [group for alike in series for group in _split(alike)]
     _check_numbers(groups)
@@ -55,12 +60,13 @@ def _by(files: Sequence[NamedFile], keys: Iterable[Hashable]) -> list[Group]:
     return list(groups.values())
 
 
-def _series(file: NamedFile) -> Hashable:
+def _series(file: NamedFile, *ignored: str) -> Hashable:
     """Equal for files that may be one capture. A whole stack is a capture by itself."""
     stack, path = file.stack, file.path
     if stack.count > 1 and not stack.part_of:
         return path
-    return path.parent, path.suffix, file.skeleton, file.reading.values, stack.integration_time_s
+    values = file.reading.apart_from(*ignored)
+    return path.parent, path.suffix, file.skeleton, values, stack.integration_time_s
 
 
 def _split(alike: Group) -> list[Group]:

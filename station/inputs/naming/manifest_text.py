@@ -11,6 +11,8 @@ from station.frames.finding import find_matches
 from station.inputs.naming.folder import FolderReading
 
 _PLAIN = re.compile(r"-?[0-9.]+ \w+|(?!(true|false|null)$)[a-z][a-z0-9_]*")
+_ANY_CAMERA = ["# camera: {bits: 14, band: [3.7 um, 4.8 um]}"]
+_RISING_CAMERA = ["camera:", "  polarity: rising", "  # bits: 14", "  # band: [3.7 um, 4.8 um]"]
 
 
 def manifest_text(
@@ -24,7 +26,7 @@ def manifest_text(
         *(f"# Warning: {_comment(warning)}" for warning in reading.warnings),
         "",
         "# With the bit depth, clipping is found for certain. Radiometry needs the band.",
-        "# camera: {bits: 14, band: [3.7 um, 4.8 um]}",
+        *(_RISING_CAMERA if reading.signs_assumed else _ANY_CAMERA),
         *(f"{key}: {_written(value)}" for key, value in shared.items()),
         "",
         f"# They are in the order {order}. Drift is judged as if they were taken in this order.",

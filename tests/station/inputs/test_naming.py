@@ -218,3 +218,41 @@ def test_captures_are_in_the_order_saved_unless_they_were_copied(folder, pause_s
     for place, name in enumerate(("40C", "5C", "20C")):
         os.utime(folder / f"{name}.npy", (1e9, 1e9 + place * pause_s))
     assert [c.keys["blackbody"] for c in read(folder).captures] == [f"{c} C" for c in order]
+
+
+@pytest.mark.parametrize(
+    ("listing", "expected"),
+    [
+        ("20C_room22.1C|30C_room22.5C", "bb=20 chamber=22.3|bb=30 chamber=22.3"),
+        (
+            "20C_amb9.9C|30C_amb10.1C|20C_amb40C",
+            "bb=20 chamber=10|bb=30 chamber=10|bb=20 chamber=40",
+        ),
+        ("20C_amb25C|20C_amb25.5C", "bb=20 chamber=25|bb=20 chamber=25.5"),
+        ("20C/f1_fpa30.0C!|20C/f2_fpa30.2C!", "bb=20 sensor=30.1 x2"),
+        ("20C/f1_fpa30C!|20C/f2_fpa32C!", "bb=20 sensor=30|bb=20 sensor=32"),
+        ("20C/fpa30.0C_f#|20C/fpa30.2C_f#", "bb=20 sensor=30 x3|bb=20 sensor=30.2 x3"),
+    ],
+)
+def test_logged_temperatures_are_averaged_but_steps_are_kept(folder, listing, expected):
+    make(folder, listing)
+    assert summary(read(folder)) == captures(expected)
+
+
+@pytest.mark.parametrize(
+    ("listing", "left_out"),
+    [
+        ("20C/f#|20C/std!|20C/bg#|30C/f#", ["bg1", "std"]),
+        ("raw/20C/a#|corrected/20C/b#", ["b1"]),
+        ("20C_mean!|30C_mean!", []),
+    ],
+)
+def test_by_products_are_left_out_where_there_are_plain_frames(folder, listing, left_out):
+    make(folder, listing)
+    assert [one.paths[0].stem for one in read(folder).captures if one.left_out] == left_out
+
+
+def test_minutes_and_seconds_are_not_read_as_seconds(folder):
+    make(folder, "20C_1m5s")
+    with pytest.raises(InputError, match="1m5s may be one time"):
+        read(folder)
