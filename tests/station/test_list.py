@@ -171,7 +171,7 @@ def test_a_run_that_stopped_says_why(cli, tmp_path):
         ({"calibration.h5": 0}, "calibration.h5 is empty"),
         ({"session.h5": None}, "session.h5 is missing"),
         ({"session.h5": 5000}, "session.h5 was cut short"),
-        ({"report.html": 5000}, "report.html was cut short"),
+        ({"report.html": 30}, "report.html was cut short"),
         (dict.fromkeys(("summary.json", "session.h5", "calibration.h5")), "session.h5 is missing"),
         ({"session.h5": None, "run.log": None}, None),  # This is what a replay leaves.
     ],
