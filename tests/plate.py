@@ -64,14 +64,14 @@ class Lab:
         turned = ((y - pose[0]) + 1j * (x - pose[1])) * np.exp(1j * np.radians(pose[2])) / columns
         return self.plate.excess_k(turned.real, turned.imag, celsius)
 
-    def take(self, step, celsius, move=(0, 0), turn=False, label="stated", drift_k=0.0):
+    def take(self, step, celsius, move=(0, 0), turn=False, label="stated", drift_k=0.0, moved=0):
         width = self.camera.shape[1]
         stated = tuple(round(width * share / 100, 1) for share in move)
         missed = self.random.normal(0, self.hand * width, 2) * (any(move) or turn)
         pose = (*(stated + missed), (180 + self.random.normal(0, 2)) * turn)
         warmer_k = self.pattern_k(celsius, pose) + drift_k + self.random.normal(0, self.jitter_k)
         slope = self.camera.level(celsius + 0.05) - self.camera.level(celsius - 0.05)
-        frames = self.camera.frames(celsius, self.frames, moved=10 * slope * warmer_k)
+        frames = self.camera.frames(celsius, self.frames, moved=10 * slope * warmer_k + moved)
         shift = {"stated": stated, "unknown": "unknown", "reversed": (-stated[0], -stated[1])}[
             label
         ]
@@ -89,8 +89,20 @@ class Lab:
         )
         self.truth[number] = pose
 
-    def views(self, step, celsius, moves=MOVES, turn=False, label="stated"):
+    def views(self, step, celsius, moves=MOVES, turn=False, label="stated", camera_dn=0.0):
+        """The camera's own corner glows by `camera_dn` rms, as it warms up through the views."""
+        rows, columns = np.indices(self.camera.shape) / self.camera.shape[1]
+        glow = np.exp(-10 * (rows**2 + columns**2))
+        glow = camera_dn * (glow - glow.mean()) / glow.std()
         for index, move in enumerate(moves):
             turned = turn and index == TURNED
             drift_k = 0.1 * (1 - np.exp(-1.2 * index / len(moves))) / (1 - np.exp(-1.2))
-            self.take(step, celsius, (0, 0) if turned else move, turned, label, drift_k)
+            self.take(
+                step,
+                celsius,
+                (0, 0) if turned else move,
+                turned,
+                label,
+                drift_k,
+                10 * drift_k * glow,
+            )

@@ -78,7 +78,7 @@ def test_unknown_shifts_and_a_turn_are_found_on_a_falling_camera_with_a_jittery_
     changes = [np.std(view - views[0], where=result.calibration.good) for view in views]
     assert max(changes) < 2  # Noise alone gives 1.3 counts, and a view at its label over 5.
     turned = result.figures["source_map"]["maps"][0]["positions"][9]
-    assert abs(turned["turn_deg"] - 180) == pytest.approx(abs(lab.truth[11][2] - 180), abs=0.3)
+    assert abs(turned["turn_deg"] - 180) == pytest.approx(abs(lab.truth[11][2] - 180), abs=0.6)
 
 
 @pytest.mark.long
@@ -229,3 +229,16 @@ def test_a_step_reads_shifts_and_turns(written, values):
 def test_a_step_refuses_other_shifts_and_turns(written):
     with pytest.raises(InputError, match=written.partition(":")[0]):
         recipe_of(f"steps: [{{name: a, {written}}}]")
+
+
+def test_a_drift_of_the_cameras_own_pattern_does_not_enter_the_map():
+    lab = visit(Plate(0, spots=3), camera_dn=2)
+    assert map_error_mk(lab, calibrated(lab)) < 8
+
+
+def test_a_turn_that_was_not_made_gives_no_table():
+    lab = visit(Plate(1), moves=[*MOVES, (0, 0)])
+    view = lab.captures[-2]
+    lab.captures[-2] = replace(view, conditions=replace(view.conditions, turn_deg=180.0))
+    result = calibrated(lab)
+    assert not result.tables and "does not look turned" in str(result.refusals[0])

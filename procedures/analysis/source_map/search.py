@@ -184,14 +184,25 @@ def _judged(
     is_confirmed: bool,
     shape: tuple[int, ...],
 ) -> Found:
+    poses = {
+        view.id: Pose(*map(float, pose)) for view, pose in zip(views, found.poses, strict=True)
+    }
+    astray = [view for view in views if _is_astray(view.conditions, poses[view.id], shape)]
+    # The slope of the map rests on these views alone, so no other would contradict a wrong one.
+    if unturned := [view for view in astray if view.conditions.turn_deg]:
+        raise Unmeasurable(
+            f"the source in {numbers(unturned)} does not look turned about the middle of the "
+            "view. Check that the camera was turned, or leave that view out"
+        )
     unexplained_k = math.sqrt(max(found.misfit_k**2 - found.noise_k**2, 0.0))
+    fits_badly = found.misfit_k > 2 * found.noise_k and unexplained_k > _HARMLESS_K / 5
     error_k = math.hypot(
         found.error_k, _MISFIT_TO_ERROR * unexplained_k, _SCALE_ERROR * found.rms_k
     )
     # The map's own error swells its rms, so twice that is taken off before they are compared.
     if error_k > max((found.rms_k - 2 * error_k) / 4, _HARMLESS_K):
         cause = "Take more views, 5 to 15 % of the width apart, in all directions"
-        if found.error_k < error_k / 2:
+        if fits_badly or found.error_k < error_k / 2:
             cause = "The views do not fit one steady source. It must fill every view, out of focus"
         elif not any(view.conditions.turn_deg for view in views):
             cause += ", and one turned by 180 deg"
@@ -200,10 +211,10 @@ def _judged(
             f"{1000 * found.rms_k:.3g} mK rms. {cause}"
         )
     if not found.converged:
-        raise Unmeasurable(f"its fit did not settle in {MOST_STEPS} steps")
-    poses = {
-        view.id: Pose(*map(float, pose)) for view, pose in zip(views, found.poses, strict=True)
-    }
+        raise Unmeasurable(
+            f"its fit did not settle in {MOST_STEPS} steps. Stripes or fine marks on the source "
+            "can cause that; take it further out of focus"
+        )
     warnings = []
     if not shows_a_shape and found.rms_k < 3 * error_k:
         warnings.append(
@@ -215,12 +226,11 @@ def _judged(
             "the map doubles the unevenness. A shift is how far the source's image moved down and "
             "to the right"
         )
-    if found.misfit_k > 2 * found.noise_k and unexplained_k > _HARMLESS_K / 5:
+    if fits_badly:
         warnings.append(
             f"it leaves {1000 * found.misfit_k:.2g} mK of its views unexplained, which is over "
             "twice their noise. The source may have sharp marks; take it out of focus"
         )
-    astray = [view for view in views if _is_astray(view.conditions, poses[view.id], shape)]
     if astray:
         warnings.append(
             f"the source was found far from its stated shift in {numbers(astray)}. A shift is how "

@@ -1,10 +1,11 @@
 """Fitting a surface, and each view's level and pose, by Gauss–Newton.
 
-    V_k(p) = c(p) + s(pose_k(p)) + level_k
+    V_k(p) = c(p, t_k) + s(pose_k(p)) + level_k
 
-The camera's own pattern c is removed by taking each bin's mean over the views away. A slope of s
-looks exactly like levels that go with the shifts. So the levels are held to a quadratic in time,
-and to a jitter whose size the views themselves show.
+The camera's own pattern c is removed by taking a straight line in time away from each bin. It must
+be free to drift, or a few mK of its drift would be fitted as tens of mK of slope in s. Such a
+slope looks exactly like levels that go with the shifts. So the levels are held to a quadratic in
+time, and to a jitter whose size the views themselves show.
 """
 
 import math
@@ -71,11 +72,12 @@ class _Fit:
         self._views = np.c_[start.poses, np.zeros(len(start.poses))]
         index, values, _, _ = basis(start.surface, self._rows, self._columns)
         self._home = as_matrix(index, values, start.surface.knots_k.size)
-        each = np.arange(len(index) * len(start.poses)).reshape(len(start.poses), -1).T
-        self._over_views = as_matrix(each, np.ones(each.shape), each.size)
+        self._each = np.arange(len(index) * len(start.poses)).reshape(len(start.poses), -1).T
         self._bending = bending(start.surface.knots_k.shape) / _BENDING_K**2
         self._bending += np.eye(len(self._bending)) / _SIZE_K**2
         self._trend = np.vander(guess.times, 3)
+        # The line that is fitted to each bin uses up two of its views.
+        self._free_share = 1 - 2 / len(guess.times)
         # The camera's offsets may drift as a whole too, which is not even in kelvin.
         self._offsets = self._trend[:, None, :2] * (bins.per_count[self._seen] - 1)[None, :, None]
         self._drifts = np.zeros(2)
@@ -97,7 +99,7 @@ class _Fit:
         misfits = (
             self._bins.kelvin[:, self._seen] - explained.reshape(count, -1) - self._views[:, 3:]
         )
-        self._misfits = misfits - np.average(misfits, axis=0, weights=self._weights)
+        self._misfits = self._less_the_camera(misfits)
         by_view = np.c_[
             -cos * by_down - sin * by_right,
             sin * by_down - cos * by_right,
@@ -109,12 +111,26 @@ class _Fit:
         entries = np.c_[index, of_view, of_drift], np.c_[values, by_view, offsets]
         self._jacobian = as_matrix(*entries, knots + 4 * count + 2)
 
+    def _trends(self, weights: Floats) -> Floats:
+        """2 × views × bins: the constant and the slope of c, orthonormal under the weights."""
+        times = self._guess.times[:, None]
+        centred = times - (weights * times).sum(axis=0) / weights.sum(axis=0)
+        terms = np.array([np.ones_like(centred), centred])
+        return np.asarray(terms / np.sqrt((weights * terms**2).sum(axis=1, keepdims=True)))
+
+    def _less_the_camera(self, misfits: Floats) -> Floats:
+        terms = self._trends(self._weights)
+        sizes = (terms * self._weights * misfits).sum(axis=1, keepdims=True)
+        return np.asarray(misfits - (terms * sizes).sum(axis=0))
+
     def _equations(self) -> tuple[Floats, Floats]:
         """The normal equations, with c eliminated and the priors added."""
         weights = self._weights / self._sigma_k**2
         weighted = self._jacobian.multiply(weights.reshape(-1, 1)).tocsr()
-        shared = (self._over_views @ weighted).toarray() / np.sqrt(weights.sum(axis=0))[:, None]
-        normal = (weighted.T @ self._jacobian).toarray() - shared.T @ shared
+        normal = (weighted.T @ self._jacobian).toarray()
+        for term in self._trends(weights):
+            shared = (as_matrix(self._each, term.T, term.size) @ weighted).toarray()
+            normal -= shared.T @ shared
         right = weighted.T @ self._misfits.ravel()
         knots, count = self._surface.knots_k.size, len(self._views)
         prior = np.zeros_like(normal)
@@ -152,10 +168,10 @@ class _Fit:
     def _reweigh(self) -> None:
         """Renew the size of the misfit, the Huber weights and the jitter."""
         plain, count = self._bins.weights[self._seen], len(self._views)
-        scaled = np.abs(self._misfits) * np.sqrt(plain / (1 - 1 / count))
+        scaled = np.abs(self._misfits) * np.sqrt(plain / self._free_share)
         self._sigma_k = max(1.4826 * float(np.median(scaled)), 5e-5)
         self._weights = plain / np.maximum(scaled / (_HUBER_SIGMAS * self._sigma_k), 1)
-        self._misfits -= np.average(self._misfits, axis=0, weights=self._weights)
+        self._misfits = self._less_the_camera(self._misfits)
         # Only levels that neither drift nor a slope of the source can explain show the jitter.
         turned = np.cos(self._views[:, 2]) < 0
         others = self._trend if turned.any() else np.c_[self._trend, self._views[:, :2]]
@@ -181,8 +197,8 @@ class _Fit:
             replace(self._surface, knots_k=knots - mean_of @ knots.ravel()),
             self._views[:, :3],
             converged,
-            misfit_k=math.sqrt(squares.mean() / (1 - 1 / count)),
-            noise_k=self._bins.noise_k(images),
+            misfit_k=math.sqrt(squares.mean() / self._free_share),
+            noise_k=self._bins.noise_k(images) * math.sqrt((1 - 1 / count) / self._free_share),
             error_k=math.sqrt(max(float(np.sum(covariance[: knots.size] * spread)), 0.0)),
             rms_k=float(np.std(self._home @ knots.ravel())),
             jitter_k=self._jitter_k,
