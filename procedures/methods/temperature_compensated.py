@@ -36,6 +36,8 @@ from procedures.selectors import Selector
 
 _AT_ONCE = 8
 _ENOUGH_SOAKS = 4
+_STRAY_SHUTTER = 30
+"""A shutter is less steady than a blackbody, but a misfit this many times theirs is a fault."""
 _SAMPLED_PIXELS = 3000
 _MANIFEST_KEYS = {SENSOR: "sensor_temperature", HOUSING: "housing_temperature"}
 
@@ -156,15 +158,38 @@ class TemperatureCompensated(Method, ThermalForm):
         try:
             design, own = self._design(captures, None), ThermalModel(table).basis
             wanted = self.offset_degree, self.housing_degree, 0
-            chosen = design.choose(wanted, _sampled(captures, fitting.good))
+            pixels = _sampled(captures, fitting.good)
+            chosen = design.choose(wanted, pixels)
             basis = replace(chosen, centre_c=own.centre_c, scale_k=own.scale_k)
             if chosen.scale_k < 0.9 * own.scale_k:
                 raise Refused("they do not reach both ends of its range of temperatures")
+            if (count := len(soaks(design.sensor_c))) < min(own.offsets, _ENOUGH_SOAKS):
+                raise Refused(
+                    f"they are at only {count} camera temperatures, too few to follow the bend "
+                    "between them. Take one at each camera temperature"
+                )
+            self._refuse_a_stray_shutter(fitting, own, captures, design.misfits(basis, pixels))
         except Refused as refusal:
             raise Refused(f"its shutter captures cannot be used: {refusal}") from refusal
         planes = _solve(captures, design, basis, "shutter_")
         kept = {name: np.where(fitting.good, plane, 0.0) for name, plane in planes.items()}
         return replace(table, planes={**table.planes, **kept})
+
+    def _refuse_a_stray_shutter(
+        self, fitting: Fitting, basis: Basis, shutters: Sequence[Capture], misfits_dn: Floats
+    ) -> None:
+        """Shutters must follow the camera's temperature about as well as the references do."""
+        references = [c for c in fitting.picked["captures"] if c.id not in fitting.unfit]
+        radiances = np.array([fitting.radiance(capture) for capture in references])
+        design = self._design(references, (radiances - radiances.mean()) / np.ptp(radiances))
+        usual_dn = design.misfits(basis, _sampled(references, fitting.good)).max()
+        noise_dn = max(fitting.noise[shutter.id].most for shutter in shutters) ** 0.5
+        if misfits_dn.max() > _STRAY_SHUTTER * max(usual_dn, noise_dn):
+            worst = int(misfits_dn.argmax())
+            raise Refused(
+                f"{shutters[worst]} lies {misfits_dn[worst]:.0f} counts off a smooth "
+                "curve through them all. The shutter may have stuck, or a reading may be wrong"
+            )
 
     def _design(self, captures: Sequence[Capture], levels: Floats | None) -> Design:
         if not captures:

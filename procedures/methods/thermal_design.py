@@ -91,6 +91,12 @@ class Design:
         """A, with a row for each capture."""
         return basis.rows(self.sensor_c, self.housing_c, 0 if self.levels is None else self.levels)
 
+    def misfits(self, basis: Basis, pixels: Floats) -> Floats:
+        """The rms that the fit leaves of each capture, given a row of its pixels for each."""
+        matrix = self.matrix(basis)
+        left = pixels - matrix @ np.linalg.lstsq(matrix, pixels)[0]
+        return np.asarray(np.sqrt(np.mean(left**2, axis=1)))
+
     def noise_gain(self, basis: Basis) -> float:
         """The largest ‖a·A⁺‖ over rows a of the range of use, which takes in mild transients."""
         lags_k = [0.0]

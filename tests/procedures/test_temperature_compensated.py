@@ -1,5 +1,6 @@
 """One table over the camera's temperature, on a detector that is not of the fit's form."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -312,3 +313,31 @@ def test_a_grey_source_without_chamber_labels_is_warned_of():
     captures = Bolometer().captures(soaks() + checks())
     result = analysed(RECIPE % "", *captures, band_um=(8, 14), emissivity=0.97, room_c=22)
     assert said(result.figures["warnings"], "taken to stand in the room")
+
+
+def shutters_only_where(wanted):
+    return lambda captures: [c for c in captures if c.conditions.shutter == "open" or wanted(c)]
+
+
+def one_shutter_stuck_open(captures):
+    captures[21] = replace(captures[21], read=captures[22].read)
+    return captures
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (one_shutter_stuck_open, "capture 22 .* may have stuck"),
+        (shutters_only_where(lambda c: abs(c.measured.camera_c - 20) > 29), "at only 2 camera"),
+    ],
+)
+def test_shutters_that_would_spoil_a_refresh_are_refused(change, words):
+    result = calibrated(Bolometer(), soaks() + checks(), "shutter: fit", change)
+    assert not result.tables and re.search(words, str(result.refusals[0]))
+
+
+def test_what_the_checks_did_not_try_is_said():
+    in_the_soaks = shutters_only_where(lambda capture: capture.step == "fit")
+    result = calibrated(Bolometer(), soaks() + checks()[1:], "shutter: fit", in_the_soaks)
+    assert said(result.figures["warnings"], "checked only at -5.2 to 15.3 °C")
+    assert said(result.figures["warnings"], "never tried with a fresh shutter")

@@ -1,15 +1,17 @@
 """Warnings about what a table's checks and limits do not show."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from instruments.planck import Spectrum
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Notes, numbers
 from procedures.analysis.summary import Check, RunDrift
 from procedures.analysis.tables.fit import Fitted
+from procedures.arrays import span
 from procedures.captures import Capture, moments
-from procedures.correction.operating_point import READINGS
+from procedures.correction.operating_point import READINGS, SENSOR
+from procedures.correction.tables import TableSet
 
 _SIGNAL_K = 70.0
 """Radiance over its slope, L / (dL/dT), for a long-wave camera. Shorter waves give less."""
@@ -85,6 +87,25 @@ def warn_of_operating_points(
                     "was fitted at, so its error at other values is not known.",
                     about=[name],
                 )
+        if tables.form.follows_the_camera:
+            for doubt in _untried(tables, checks[name], checked):
+                notes.warn(f"Table {name!r} {doubt}.", about=[name])
+
+
+def _untried(
+    tables: TableSet, checks: Sequence[Check], checked: Sequence[Capture]
+) -> Iterator[str]:
+    """What the checks leave open of a table over the camera's temperature."""
+    if not (reached := span(capture.measured.camera_c for capture in checked)):
+        return
+    low_c, high_c = fitted_c = tables.members[0].ranges[SENSOR]
+    if max(reached[0] - low_c, high_c - reached[1]) > (high_c - low_c) / 3:
+        yield (
+            f"was fitted at {SENSOR.lead}{SENSOR.describe_range(fitted_c)}, but checked only at "
+            f"{SENSOR.describe_range(reached)}. An error towards an end of its range would not show"
+        )
+    if tables.members[0].knows_its_shutter and not any(check.refreshed_by for check in checks):
+        yield "was never tried with a fresh shutter. Take a closed shutter beside each check"
 
 
 def warn_of_nu(

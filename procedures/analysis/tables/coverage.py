@@ -116,7 +116,7 @@ def why_unchecked(tables: TableSet, checks: Sequence[Check], survey: Survey) -> 
     if tables.form.follows_the_camera:
         why = (
             "no check lies between the camera temperatures of its references, and far enough "
-            "from each"
+            "from each. Take one in the middle of the widest gap between them"
         )
     if len(tables.members[0].references) == 1:
         why = "no check lies far enough from its reference"
