@@ -185,5 +185,5 @@ def test_damaged_results_are_made_again_and_a_refusal_leaves_sound_ones_alone(cl
     assert summary_of(folder) == failed
     resume(folder, retake=True)
     (folder / "calibration.h5").write_bytes(b"torn")
-    assert "UNFINISHED" in cli("show", folder).out
+    assert "results are missing or damaged" in cli("show", folder).out
     assert resume(folder)[0].calibration.tables
