@@ -165,7 +165,8 @@ class Calibration:
 
         Every table that the frames suit is refreshed, unless `table` names one. The keywords are
         those of `apply`, and describe the moment of these frames. Raises InputError if they are
-        saturated, or seem to hold a scene; `allow_structure` makes the latter a warning.
+        saturated. So it does if they seem to hold a scene, or not to be this camera's raw frames,
+        but `allow_structure` makes those a warning.
         """
         point, _ = read_point(integration_time_s, ambient_c, sensor_c, housing_c, 1)
         first, summary, renewed = self.table(table), self.typed_summary, dict(self.tables)

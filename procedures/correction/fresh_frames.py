@@ -11,7 +11,7 @@ import numpy as np
 
 from procedures.arrays import Array, Floats, Mask
 from procedures.clipping import Planes, at_the_rails
-from procedures.correction.ghosts import Anatomy, dissect
+from procedures.correction.ghosts import Anatomy, dissect, lacks_the_pattern
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.refresh import Fresh, measure_drift, shutter_is_unfamiliar
 from procedures.correction.tables import Companion, TableSet
@@ -28,8 +28,8 @@ _ADVICE: dict[Fresh, str] = {
 }
 
 
-class HasAScene(InputError):
-    """A flat or a shutter looks as if it shows a scene."""
+class LooksUnfit(InputError):
+    """A flat or a shutter seems to show a scene, or not to be raw. The user may know better."""
 
 
 class Refreshed(NamedTuple):
@@ -76,6 +76,13 @@ class KnownCamera:
             member = tables.pick(level_dn, point)
             drift = measure_drift(tables, member, kind, mean, point, companions, readable)
             warnings += member_warnings(tables, member, point)
+            if lacks_the_pattern(mean, mean - drift, readable, self._floor_dn):
+                foreign = f"the {kind} lacks this camera's fixed pattern"
+                if not allow_structure:
+                    raise LooksUnfit(
+                        f"{foreign}. It may be already corrected, turned, or from another camera"
+                    )
+                warnings.append(f"{foreign.capitalize()}, so the table may now be wrong.")
             warnings += self._look_for_a_scene(drift, readable, kind, allow_structure)
             if kind == "shutter":
                 corrected = tables.curve(member, point, companions, readable).evaluate(mean)
@@ -173,7 +180,7 @@ class KnownCamera:
         if seen and allowed:
             return [f"The {kind} may have a scene in it, which is now in the table as a ghost."]
         if seen:
-            raise HasAScene(
+            raise LooksUnfit(
                 f"the {kind} seems to have a scene in it: {seen}, which would be burnt into the "
                 f"table as a ghost. {_ADVICE[kind]}"
             )

@@ -13,6 +13,7 @@ from procedures.robust import masked_median, robust_sigma, sample, smooth_surfac
 
 _BLOCK = 4
 _LEAST_MARK = 10
+_LEAST_TO_COMPARE = 400
 _SIGMAS = 6.5
 """A patch must stand this far out of the others. Chance gives that once in 10¹⁰ patches."""
 _LEAST_OF_THE_GRAIN = 0.3
@@ -46,6 +47,24 @@ def dissect(pattern: Floats, good: Mask, noise_dn: float) -> Anatomy:
     for profile, seen in ((columns.ravel(), good.any(axis=0)), (rows.ravel(), good.any(axis=1))):
         found.append(_bands_dn(profile[seen], grain_dn, noise_dn))
     return Anatomy(grain_dn, float(smooth[good].std()), _lopsided_dn(smooth, good), max(found))
+
+
+def lacks_the_pattern(fresh: Floats, expected: Floats, good: Mask, noise_dn: float) -> bool:
+    """Whether a frame is without the grain that the camera's raw frames clearly have.
+
+    Drift adds to that grain. It is gone from a frame that is corrected, turned or another camera's.
+    """
+    whole = good[1:, 1:] & good[:-1, 1:] & good[1:, :-1] & good[:-1, :-1]
+    if np.count_nonzero(whole) < _LEAST_TO_COMPARE:
+        return False
+    # Differences along both axes leave out stripes and shading, which cameras of one kind share.
+    seen, own = (sample(np.diff(np.diff(one), axis=0), whole) / 2 for one in (fresh, expected))
+    seen_dn, own_dn = robust_sigma(seen), robust_sigma(own)
+    if own_dn < 10 * noise_dn:
+        return False
+    seen, own = np.clip(seen, -3 * seen_dn, 3 * seen_dn), np.clip(own, -3 * own_dn, 3 * own_dn)
+    doubt = 6 * seen_dn / own_dn / np.sqrt(len(own))
+    return bool(abs(seen @ own / (own @ own)) < 0.2 + doubt < 0.7)
 
 
 def _channels(pattern: Floats, good: Mask) -> Floats | float:

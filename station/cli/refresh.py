@@ -38,7 +38,7 @@ def refresh(
         bool,
         typer.Option(
             "--allow-structure",
-            help="Accept frames that look like a scene, if you are sure that the source was even.",
+            help="Accept frames that seem to show a scene, or to be from another camera.",
         ),
     ] = False,
     dataset: Dataset = None,
@@ -54,7 +54,7 @@ def refresh(
     """
     from dataclasses import asdict
 
-    from procedures.correction.fresh_frames import HasAScene
+    from procedures.correction.fresh_frames import LooksUnfit
     from procedures.errors import InputError
     from station.cli.terminal import number, print_json, say, warn
     from station.commands.refresh import refresh_into
@@ -65,8 +65,10 @@ def refresh(
     with naming_flags():
         try:
             done = refresh_into(calibration, out, table, inputs, allow_structure, force)
-        except HasAScene as error:
-            raise InputError(f"{error}. If the source was even, give --allow-structure") from error
+        except LooksUnfit as error:
+            raise InputError(
+                f"{error}. If you are sure of these frames, give --allow-structure"
+            ) from error
     warn(done.warnings, stderr=True)
     if as_json:
         print_json(asdict(done))

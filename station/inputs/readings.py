@@ -1,5 +1,6 @@
 """A file of temperature readings, with one for each frame."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,18 @@ from procedures.arrays import Floats
 from station.text.numerals import is_number
 from station.text.sheet import read_sheet
 
+_UNIT = re.compile(r"(?:[\W_]|deg)(k|f|kelvin|fahrenheit)\W*$", re.IGNORECASE)
+
 
 def read_readings(path: Path) -> Floats:
-    """One reading on each line, below a heading or none. A bare number is in °C."""
+    """One reading on each line, below a heading or none. A bare number is in its unit, or in °C."""
     sheet, readings = read_sheet(path), []
     rows = [row for row in sheet.rows if not row.comment]
     has_heading = bool(rows) and len(rows[0].cells) == 1 and rows[0].cells[0][0].isalpha()
+    named = (
+        _UNIT.search(" ".join(rows[0].cells)) if rows and rows[0].cells[0][0].isalpha() else None
+    )
+    unit = named[1][0].upper() if named else "C"
     for row in rows:
         # A decimal comma or a space before the unit looks like a delimiter in a single column.
         written = sheet.delimiter.join(row.cells)
@@ -25,7 +32,9 @@ def read_readings(path: Path) -> Floats:
                 "Write a decimal point, or add the unit",
             )
         try:
-            readings.append(TEMPERATURE.parse(f"{written} C" if is_number(written) else written))
+            readings.append(
+                TEMPERATURE.parse(f"{written} {unit}" if is_number(written) else written)
+            )
         except ValueError as error:
             if row is not rows[0] or written[0] in "+-0123456789":
                 raise sheet.error(row, f"each line must hold one temperature: {error}") from error

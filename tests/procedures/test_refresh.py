@@ -290,3 +290,18 @@ def test_a_table_that_always_needs_its_shutter_warns_of_one_that_has_stuck(scene
         with warnings.catch_warnings(record=True, action="always") as caught:
             calibration.apply(camera.frames(30, 2, moved), shutter=shutter)
         assert any("scene in it" in str(one.message) for one in caught) == bool(scene)
+
+
+@pytest.mark.parametrize("spoilt", ["corrected", "mirrored", "another camera's"])
+def test_a_flat_that_is_not_this_cameras_raw_output_is_refused(made, spoilt):
+    camera, calibration, moved = made
+    raw, at = camera.frames(23, 16, moved), {"table": "two_point", "integration_time_s": 1e-3}
+    flat = {
+        "corrected": calibration.apply(raw, **at),
+        "mirrored": raw[:, :, ::-1],
+        "another camera's": Detector(4, corner=0.7).frames(23),
+    }[spoilt]
+    with pytest.raises(InputError, match="lacks this camera's fixed pattern"):
+        calibration.refreshed(flat, **at)
+    assert said(calibration.refreshed(flat, **at, allow_structure=True).doubts, "may now be wrong")
+    assert calibration.refreshed(camera.frames(23, 16, 10 * moved), **at).summary["refreshes"]

@@ -133,7 +133,16 @@ def test_a_calibration_of_the_release_can_be_refreshed(cli):
     assert station.load_calibration("new").apply(last.mean + drift, **at).std() < undrifted + 1
 
 
-@pytest.mark.parametrize("text", ["20.5\n21\n", "sensor (°C)\n20,5\n21,0\n", "20.5 C\n294.15 K\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "20.5\n21\n",
+        "sensor (°C)\n20,5\n21,0\n",
+        "293.65 K\n21\n",
+        "T (K)\n293.65\n294.15\n",
+        "temp_F\n68.9\n69.8\n",
+    ],
+)
 def test_a_file_gives_a_reading_for_each_frame(tmp_path, text):
     assert read_readings(write(tmp_path / "r.txt", text)) == pytest.approx([20.5, 21])
 
