@@ -66,6 +66,12 @@ def apply_to_file(
     inputs = [calibration_path, *(path for one in recordings for path, _ in one.files)]
     if out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
         raise InputError(f"{out}: is one of the inputs; choose another --out")
+    given = {path.resolve() for path in (frames, *options.inputs.frames.values())}
+    if out.resolve().parent in given and not is_picture(out):
+        raise InputError(
+            f"{out}: would lie among the raw frames, and be taken for one of them the next time; "
+            "choose an --out in another folder"
+        )
     others: dict[str, Any] = {name: frames_of(companion) for name, companion in companions.items()}
     point = options.inputs.point_of(recording)
     summary, fit = calibration.typed_summary, calibration.radiometry

@@ -43,6 +43,14 @@ def test_folders_and_patterns(cli, run, expected, tmp_path, ending):
     assert "one of the inputs" in cli(*command, "closed/f1.npy", "--force").err
 
 
+@pytest.mark.parametrize("folder", ["scene", "closed"])
+def test_corrected_frames_are_not_written_among_the_raw_ones(cli, run, expected, tmp_path, folder):
+    command = "apply", run.folder, "scene", "--shutter", "closed", "--dtype", "uint16", "--out"
+    assert "among the raw frames" in cli(*command, f"{folder}/out.npy").err
+    assert not (tmp_path / folder / "out.npy").exists()
+    assert cli(*command, "out.npy").status == 0
+
+
 def test_a_pattern_that_the_shell_expanded_is_refused(cli, run, expected):
     shutter = "--shutter", "closed/f0.npy", "closed/f1.npy"
     outcome = cli("apply", run.folder, "scene", *shutter, "--out", "out.npy")
