@@ -66,8 +66,9 @@ class Context:
         return replace(name, tokens=tuple(tokens))
 
     def _check_the_point(self, token: Token) -> None:
-        if token in self._numbered and (parts := _WITH_DECIMALS.match(token.text)):
-            cause = f"the {parts[1]} in {token.text} may be a place in a list"
+        is_counted = token in self._numbered or _follows_a_version(token)
+        if is_counted and (parts := _WITH_DECIMALS.match(token.text)):
+            cause = f"the {parts[1]} in {token.text} may be a place in a list, or a version"
             raise Unclear(cause, token, mark=parts[2])
         digits = _whole_time(token)
         if not (digits and re.fullmatch("0+[1-9][0-9]*", digits)) or is_in_small_units(token):
@@ -89,6 +90,12 @@ class Context:
         if not self._shown_to_divide:
             self.assumed = self.assumed or str(name)
         return False
+
+
+def _follows_a_version(token: Token) -> bool:
+    """Whether a quantity touches a word that a number of its own should follow, as in `v1.20C`."""
+    word = re.search(r"(?<![a-z])(v|ver|version|rev|rep|cam|no|nr)$", token.before.lower())
+    return bool(word and token.kind and not token.key)
 
 
 def _whole_time(token: Token) -> str | None:

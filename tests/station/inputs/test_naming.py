@@ -128,6 +128,8 @@ def test_ways_to_name_captures(folder, listing, expected):
         ("20C 1 500 us|20C 750 us", "one number", "bb=20 us=1500|bb=20 us=750"),
         ("BB 1 000C|BB 1 100C", "one number", "bb=1000|bb=1100"),
         ("01.20C|02.30C|03.40C", "place in a list", "bb=20|bb=30|bb=40"),
+        ("v1.20C|v1.30C", "or a version", "bb=20|bb=30"),
+        ("BB_rev7.20C|BB_rev7.45C", "or a version", "bb=20|bb=45"),
         ("pos1p20C|pos2p30C", "place in a list", "bb=20|bb=30"),
         ("20C_05ms|20C_08ms", "or 0.5 ms", "bb=20 us=5000|bb=20 us=8000"),
         ("BB_293_15K|BB_303_15K", "no unit", "bb=20|bb=30"),
