@@ -14,18 +14,16 @@ _UNIT = re.compile(r"(?:[\W_]|deg)(k|f|kelvin|fahrenheit)\W*$", re.IGNORECASE)
 
 
 def read_readings(path: Path) -> Floats:
-    """One reading on each line, below a heading or none. A bare number is in its unit, or in °C."""
+    """One reading on each line. A bare number is in °C, unless a heading names another unit."""
     sheet, readings = read_sheet(path), []
     rows = [row for row in sheet.rows if not row.comment]
-    has_heading = bool(rows) and len(rows[0].cells) == 1 and rows[0].cells[0][0].isalpha()
-    named = (
-        _UNIT.search(" ".join(rows[0].cells)) if rows and rows[0].cells[0][0].isalpha() else None
-    )
+    heading = rows[0].cells if rows and rows[0].cells[0][0].isalpha() else []
+    named = _UNIT.search(" ".join(heading))
     unit = named[1][0].upper() if named else "C"
     for row in rows:
         # A decimal comma or a space before the unit looks like a delimiter in a single column.
         written = sheet.delimiter.join(row.cells)
-        if "," in written and is_number(written) and not has_heading:
+        if "," in written and is_number(written) and len(heading) != 1:
             raise sheet.error(
                 row,
                 f"each line must hold one temperature, and {written!r} may be two numbers. "

@@ -138,6 +138,7 @@ def test_a_calibration_of_the_release_can_be_refreshed(cli):
     [
         "20.5\n21\n",
         "sensor (°C)\n20,5\n21,0\n",
+        "20.5 C\n294.15 K\n",
         "293.65 K\n21\n",
         "T (K)\n293.65\n294.15\n",
         "temp_F\n68.9\n69.8\n",

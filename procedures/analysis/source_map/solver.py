@@ -22,6 +22,8 @@ MOST_STEPS = 25
 _LONGEST_STEP = 0.04
 """As a share of the frame's width."""
 _HUBER_SIGMAS = 2.5
+_CAMERA_TERMS = 2
+"""The line that is fitted to each bin uses up this many of its views."""
 _BENDING_K, _SIZE_K, _DRIFT_K, _USUAL_JITTER_K = 0.1, 30.0, 0.5, 0.003
 """The priors. They are weak, so that whatever the views leave open shows in the expected error."""
 
@@ -76,8 +78,7 @@ class _Fit:
         self._bending = bending(start.surface.knots_k.shape) / _BENDING_K**2
         self._bending += np.eye(len(self._bending)) / _SIZE_K**2
         self._trend = np.vander(guess.times, 3)
-        # The line that is fitted to each bin uses up two of its views.
-        self._free_share = 1 - 2 / len(guess.times)
+        self._free_share = 1 - _CAMERA_TERMS / len(guess.times)
         # The camera's offsets may drift as a whole too, which is not even in kelvin.
         self._offsets = self._trend[:, None, :2] * (bins.per_count[self._seen] - 1)[None, :, None]
         self._drifts = np.zeros(2)
@@ -184,7 +185,7 @@ class _Fit:
     def solution(self, converged: bool) -> Solution:
         from scipy import linalg
 
-        knots, count = self._surface.knots_k, len(self._views)
+        knots = self._surface.knots_k
         mean_of = np.asarray(self._home.mean(axis=0)).ravel()
         spread = (self._home.T @ self._home).toarray() / self._home.shape[0] - np.outer(
             mean_of, mean_of
@@ -198,7 +199,7 @@ class _Fit:
             self._views[:, :3],
             converged,
             misfit_k=math.sqrt(squares.mean() / self._free_share),
-            noise_k=self._bins.noise_k(images) * math.sqrt((1 - 1 / count) / self._free_share),
+            noise_k=self._bins.noise_k(images, _CAMERA_TERMS),
             error_k=math.sqrt(max(float(np.sum(covariance[: knots.size] * spread)), 0.0)),
             rms_k=float(np.std(self._home @ knots.ravel())),
             jitter_k=self._jitter_k,

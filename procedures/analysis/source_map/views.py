@@ -72,10 +72,11 @@ class Bins:
             size,
         )
 
-    def noise_k(self, images: Sequence[Floats] | Floats) -> float:
+    def noise_k(self, images: Sequence[Floats] | Floats, fitted: int = 1) -> float:
         """The noise in a bin of weight 1, from the grain of some images of differences.
 
         Noise that is common to a row or a column shows only across it, so the larger is taken.
+        `fitted` is the number of terms over the views that were taken away from each bin.
         """
         scaled, seen = np.asarray(images) * np.sqrt(self.weights), self.weights > 0
         found = [_LEAST_NOISE_K]
@@ -83,7 +84,7 @@ class Bins:
             whole = mask[:, 2:] & mask[:, 1:-1] & mask[:, :-2]
             if whole.any():
                 found.append(robust_sigma(np.diff(values, 2)[:, whole]) / math.sqrt(6))
-        return max(found) / math.sqrt(1 - 1 / len(scaled))
+        return max(found) / math.sqrt(1 - fitted / len(scaled))
 
     def differ_k(self, planes: bool = False) -> float:
         """The rms by which the views differ, beyond their levels or else beyond a plane each."""
