@@ -118,6 +118,22 @@ def test_what_would_spoil_or_overwrite_a_calibration_is_refused(run, cli, tmp_pa
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.parametrize("recipe, bench", [("warm-shield", "sim"), ("staircase", "sim-lwir")])
+def test_a_table_from_one_source_level_takes_a_flat_too(tmp_path, recipe, bench):
+    station.run(
+        recipe, bench, tmp_path / "run", overrides=["camera.width=160", "camera.height=128"]
+    )
+    calibration = station.load_calibration(tmp_path / "run")
+    *_, scene, flat = station.open_session(tmp_path / "run").captures
+    drift = np.random.default_rng(2).normal(0, 30, flat.mean.shape)
+    # The sky is not even, so the image is compared with its undrifted self.
+    undrifted = calibration.apply(scene.mean, "main")
+    stale = calibration.apply(scene.mean + drift, "main")
+    fresh = calibration.apply(scene.mean + drift, "main", flat=flat.mean + drift)
+    assert (stale - undrifted).std() > 25
+    assert (fresh - undrifted).std() < 1
+
+
 def test_a_calibration_of_the_release_can_be_refreshed(cli):
     old, session = (ROOT / "data/format-1" / name for name in ("calibration.h5", "session.h5"))
     first, *_, last = station.open_session(session).captures
