@@ -9,9 +9,9 @@ from typing import Any
 
 from procedures.analysis.choice.unjudged import warning_of_poor_tables
 from procedures.analysis.pipeline import fit, measure
-from procedures.analysis.summary import Summary
 from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
+from procedures.summary import Summary
 from station.inputs.document import Document
 from station.inputs.recipe_file import RecipeFile, recipe_from
 from station.report import render_report

@@ -16,11 +16,11 @@ from instruments.simulated.camera import SimulatedCamera
 from instruments.simulated.models import SimulatedCameraSettings
 from procedures.analysis.evidence import Evidence, Setup
 from procedures.analysis.pipeline import fit, measure
-from procedures.analysis.summary import Provenance
 from procedures.axes import Conditions
 from procedures.captures import Capture
 from procedures.correction.calibration import Calibration
 from procedures.recipe.model import Recipe
+from procedures.summary import Provenance
 from station.inputs.document import Document
 
 ROOT = Path(__file__).parent.parent

@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 from procedures.analysis.captures.interruptions import epoch
-from procedures.analysis.summary import Gap
 from procedures.analysis.tables.fit import picked_captures
 from procedures.captures import Capture
 from procedures.planning.expand import PlannedCapture
 from procedures.recipe.model import Recipe
+from procedures.summary import Gap
 
 
 def found_times_s(plan: Sequence[PlannedCapture], taken: Sequence[Capture]) -> dict[int, float]:

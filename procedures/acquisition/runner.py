@@ -24,7 +24,7 @@ from procedures.acquisition.stacker import Draft, Stack, Stacker
 from procedures.acquisition.temperatures import Temperatures
 from procedures.acquisition.trial import try_readings, try_times
 from procedures.analysis.captures.look import Surveyed
-from procedures.analysis.lookout import Lookout
+from procedures.analysis.early_checks import EarlyChecks
 from procedures.axes import (
     SOURCE,
     Conditions,
@@ -46,7 +46,7 @@ class Runner:
         self,
         bench: Bench,
         settle: Settle,
-        lookout: Lookout,
+        lookout: EarlyChecks,
         confirm: Callable[[str], None],
         segment: int = 0,
         found_times_s: Mapping[int, float] | None = None,

@@ -19,7 +19,7 @@ from procedures.acquisition.segments import Segments
 from procedures.acquisition.stack_watch import StackWatch
 from procedures.acquisition.temperatures import Temperatures
 from procedures.analysis.captures.look import Surveyed
-from procedures.analysis.lookout import Lookout
+from procedures.analysis.early_checks import EarlyChecks
 from procedures.arrays import Array
 from procedures.captures import Capture, Measured, Plane, Record
 from procedures.planning.expand import PlannedCapture
@@ -63,7 +63,7 @@ class Stacker:
         temperatures: Temperatures,
         exposure: Exposure,
         segments: Segments,
-        lookout: Lookout,
+        lookout: EarlyChecks,
     ) -> None:
         self._bench, self._clock, self._lookout = bench, bench.clock, lookout
         self._temperatures, self._exposure, self._segments = temperatures, exposure, segments

@@ -9,8 +9,8 @@ from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Warned
 from procedures.acquisition.runner import Runner
 from procedures.acquisition.stacker import Planes
+from procedures.analysis.early_checks import EarlyChecks
 from procedures.analysis.evidence import Setup
-from procedures.analysis.lookout import Lookout
 from procedures.arrays import Array
 from procedures.axes import AXES, SHIFT, Conditions
 from procedures.captures import Capture, Record
@@ -28,7 +28,7 @@ class Steering:
         """The bench must be connected."""
         self._bench, self._recipe = bench, Recipe(settle=settle)
         setup = Setup(bench.camera_info.shape, bench.camera_info.bits).read_as(bench.spec.camera)
-        self._runner = Runner(bench, settle, Lookout(self._recipe, setup, ()), self._confirm)
+        self._runner = Runner(bench, settle, EarlyChecks(self._recipe, setup, ()), self._confirm)
         self._earlier: list[Step] = []
         """The steps from which the next one inherits something."""
         self._numbers = count(1)

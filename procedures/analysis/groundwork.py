@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Self
 
 from instruments.planck import Spectrum
-from procedures.analysis.bad_pixels.findings import Findings
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.bad_pixels.rules import apply_rules
 from procedures.analysis.camera.response import PixelResponse, find_response
 from procedures.analysis.captures.comparable import Comparable, make_comparable
@@ -35,7 +35,7 @@ class Groundwork:
     spectrum: Spectrum | None
     radiance: Callable[[Capture], float]
     steady: Comparable
-    found: Findings
+    found: PixelMap
     """Of every capture. Its response comes from those of `steady`."""
     notes: Notes
 
@@ -59,7 +59,7 @@ class Groundwork:
         response = find_response(
             recipe.response, first, steady.evidence, steady.survey, spectrum, notes
         )
-        found = Findings(evidence, survey, steady.own([*chain(*references.values())]), response)
+        found = PixelMap(evidence, survey, steady.own([*chain(*references.values())]), response)
         return cls(recipe, spectrum, radiance, steady, found, notes)
 
     def flag_bad_pixels(self) -> set[Reason]:

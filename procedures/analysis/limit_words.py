@@ -1,7 +1,7 @@
 """What each limit measures, in words for a reader who does not know the recipe's keys."""
 
-from procedures.analysis.summary import NOISE_TERMS
 from procedures.reasons import Reason
+from procedures.summary import NOISE_TERMS
 
 NOISE_WORDS = dict(
     zip(

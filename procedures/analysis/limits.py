@@ -5,8 +5,8 @@ from dataclasses import replace
 from math import inf
 
 from instruments.quantities import TEMPERATURE_DIFFERENCE
-from procedures.analysis.summary import Check, LimitResult, Summary, Verdict
 from procedures.recipe.limits import FIGURES, Limit, OfCamera, OfCapture, OfCheck
+from procedures.summary import Check, LimitResult, Summary, Verdict
 
 _NO_DATA = "the session lacks the data for it"
 

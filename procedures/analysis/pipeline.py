@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from instruments.planck import Spectrum
-from procedures.analysis.bad_pixels.findings import Findings
 from procedures.analysis.bad_pixels.operability import describe_map
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.camera.radiometry import fit_radiometry
 from procedures.analysis.camera.response import (
     ResponseMaps,
@@ -39,7 +39,23 @@ from procedures.analysis.limits import judge_limits, verdict_of
 from procedures.analysis.source import GreySource
 from procedures.analysis.source_map.effect import measure_effects
 from procedures.analysis.source_map.mapping import Mapped
-from procedures.analysis.summary import (
+from procedures.analysis.tables.cautions import (
+    warn_of_drift,
+    warn_of_nu,
+    warn_of_operating_points,
+    warn_of_refreshes,
+)
+from procedures.analysis.tables.checks import Verifier
+from procedures.analysis.tables.coverage import why_unchecked
+from procedures.analysis.tables.fit import FittedTables, fit_tables, refuse_tables
+from procedures.analysis.tables.image_metrics import Pixels
+from procedures.analysis.tables.ranking import rank_tables
+from procedures.captures import Capture, Labelled
+from procedures.correction.radiometry import RadiometricFit
+from procedures.reasons import Reason
+from procedures.recipe.limits import FIGURES, OfCheck
+from procedures.recipe.model import Recipe
+from procedures.summary import (
     Check,
     Gap,
     Provenance,
@@ -50,22 +66,6 @@ from procedures.analysis.summary import (
     TableResult,
     UniformityFigures,
 )
-from procedures.analysis.tables.cautions import (
-    warn_of_drift,
-    warn_of_nu,
-    warn_of_operating_points,
-    warn_of_refreshes,
-)
-from procedures.analysis.tables.checks import Verifier
-from procedures.analysis.tables.coverage import why_unchecked
-from procedures.analysis.tables.fit import Fitted, fit_tables, refuse_tables
-from procedures.analysis.tables.image_metrics import Pixels
-from procedures.analysis.tables.ranking import rank_tables
-from procedures.captures import Capture, Labelled
-from procedures.correction.radiometry import RadiometricFit
-from procedures.reasons import Reason
-from procedures.recipe.limits import FIGURES, OfCheck
-from procedures.recipe.model import Recipe
 
 # Bad pixels divide by zero as a matter of course. They are flagged, and enter no result.
 quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -79,18 +79,18 @@ class Fit:
     spectrum: Spectrum | None
     gaps: list[Gap]
     steady: Comparable
-    found: Findings
+    found: PixelMap
     """The captures, and the bad pixels."""
     skipped_rules: set[Reason]
     discredited: list[int]
     """The captures that are not what their labels say."""
-    fitted: Fitted
+    fitted: FittedTables
     maps: ResponseMaps
     radiometry: RadiometricFit | None
     radiometry_figures: RadiometryFigures | None
     notes: Notes
     source_map: Mapped | None = None
-    unmapped: Fitted | None = None
+    unmapped: FittedTables | None = None
     """With a source map, the tables as they would have been without it."""
 
 

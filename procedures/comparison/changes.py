@@ -6,7 +6,6 @@ import numpy as np
 
 from procedures.analysis.evidence import Evidence, Notes
 from procedures.analysis.pipeline import quietly
-from procedures.analysis.summary import Summary
 from procedures.arrays import Mask
 from procedures.comparison.drift import measure_drift
 from procedures.comparison.result import Answer, Change, Comparison, Pixel, PixelChanges
@@ -15,6 +14,7 @@ from procedures.comparison.verdict import recalibration_verdict
 from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
 from procedures.reasons import Reason
+from procedures.summary import Summary
 
 
 @quietly

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from procedures.analysis.summary import Check, LimitResult
+from procedures.summary import Check, LimitResult
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,8 @@ from procedures.analysis.camera.levels import first_distinct
 from procedures.analysis.camera.response import find_responsivity, mean_responsivity
 from procedures.analysis.captures.survey import Survey, survey_captures
 from procedures.analysis.evidence import Evidence, Notes, attempt, or_none
-from procedures.analysis.summary import CaptureResult, Check, Summary, TableResult
 from procedures.analysis.tables.checks import Verifier
-from procedures.analysis.tables.fit import Fitted
+from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.image_metrics import Pixels
 from procedures.arrays import Mask, span, within
 from procedures.axes import SOURCE
@@ -27,6 +26,7 @@ from procedures.correction.operating_point import (
     OperatingPoint,
 )
 from procedures.correction.tables import TableSet
+from procedures.summary import CaptureResult, Check, Summary, TableResult
 
 _LEVEL_MARGIN = 0.1
 _SOURCE_MARGIN_K = 0.5
@@ -68,7 +68,7 @@ def try_tables(
         tables: TableSet, good: Mask, seen: Survey, references: Sequence[Capture] = ()
     ) -> dict[int, Check]:
         verifier = Verifier(seen, Pixels(good), mean_responsivity(responsivity, good))
-        fitted = Fitted({tables.name: tables}, rests_on={tables.name: list(references)})
+        fitted = FittedTables({tables.name: tables}, rests_on={tables.name: list(references)})
         return {c.capture: c for c in verifier.checks(fitted, captures, Notes())[tables.name]}
 
     both, in_use = a.good & b.good, a.good & b.region

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from procedures.analysis.evidence import Notes
 from procedures.analysis.limits import judge_camera, judge_checks
-from procedures.analysis.summary import Check, LimitResult, Summary
 from procedures.analysis.tables.image_metrics import ratio
 from procedures.comparison.result import Answer, Trial
 from procedures.recipe.limits import FIGURES, OfCheck
+from procedures.summary import Check, LimitResult, Summary
 
 _LEAST_GROWTH = 1.1
 """A pattern must grow by this factor to count. Two runs on one camera can differ by less."""

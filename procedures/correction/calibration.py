@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from instruments.settings import fold_name, suggest
-from procedures.analysis.summary import Refresh, Summary
 from procedures.arrays import Array, Mask, span
 from procedures.correction.conversion import Conversion
 from procedures.correction.corrector import Corrector, as_stack, kept
@@ -25,6 +24,7 @@ from procedures.correction.replacement import Replacement, ReplacementMethod
 from procedures.correction.tables import Companion, TableSet
 from procedures.correction.watch import warn
 from procedures.errors import InputError, MissingInput
+from procedures.summary import Refresh, Summary
 from procedures.unevenness import Unevenness
 
 UNITS = ("counts", "radiance", "celsius")
@@ -128,7 +128,7 @@ class Calibration:
         given = self._frames(frames, "the frames")
         result = _output(out, given)
         count = len(given) if given.ndim == 3 else 1
-        point, course = read_point(integration_time_s, ambient_c, sensor_c, housing_c, count)
+        point, readings = read_point(integration_time_s, ambient_c, sensor_c, housing_c, count)
         fit = None if unit == "counts" else self._radiometry_for(unit, table)
         if fit and fit.table is None:
             if not (base is None and shutter is None and flat is None):
@@ -143,7 +143,7 @@ class Calibration:
                 if fresh:
                     tables, _, warnings = self._refreshed_for(tables, fresh, point, companions)
                     warn(warnings)
-            warn(self._corrector.correct(tables, given, result, point, course, companions))
+            warn(self._corrector.correct(tables, given, result, point, readings, companions))
         if fit:
             warn(self._convert(fit, fold_name(unit), as_stack(result), point))
         return result

@@ -11,7 +11,7 @@ from procedures.arrays import Array, Mask
 from procedures.correction.curves import Curve, PolynomialCurve
 from procedures.correction.follower import Follower
 from procedures.correction.operating_point import HOUSING, SENSOR, TIME, OperatingPoint
-from procedures.correction.readings import Course
+from procedures.correction.readings import FrameReadings
 from procedures.correction.replacement import Replacement
 from procedures.correction.tables import Companion, Table, TableSet
 from procedures.correction.watch import LevelWatch, RoughnessWatch, member_warnings, watches_for
@@ -84,7 +84,7 @@ class Corrector:
         frames: Array,
         out: Array,
         point: OperatingPoint,
-        course: Course | None,
+        readings: FrameReadings | None,
         companions: Mapping[Companion, Array],
     ) -> list[str]:
         """Correct a frame or a stack, and replace its bad pixels. Returns warnings."""
@@ -95,10 +95,10 @@ class Corrector:
                 f"Table {tables.name!r} is chosen by level; give the integration time to be sure."
             )
         for member, raw, corrected in self._by_member(tables, frames, out, point):
-            if course and follows:
+            if readings and follows:
                 tables.given(member, point, companions, self._good)
                 follower = self._follower(tables, member)
-                follower.follow(as_stack(raw), as_stack(corrected), course, self._replacement)
+                follower.follow(as_stack(raw), as_stack(corrected), readings, self._replacement)
                 levels, roughness, rougher = follower.levels, follower.roughness, 1.0
             else:
                 curve, levels, roughness, standing = self._prepared(
@@ -109,7 +109,7 @@ class Corrector:
             if follows:
                 levels_dn = self.levels(corrected)
                 ends_dn = [min(levels_dn), max(levels_dn)]
-            for extreme in course.extremes(point) if course else ():
+            for extreme in readings.extremes(point) if readings else ():
                 found += self._standing(tables, member, extreme)
             found += levels.see(*ends_dn) + roughness.see(raw, corrected, rougher)
         return found

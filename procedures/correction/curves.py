@@ -25,7 +25,7 @@ def _kernel(dtype: np.dtype[Any]) -> Callable[..., tuple[float, float, float]]:
     return correct(dtype)
 
 
-class Glance(NamedTuple):
+class ProbeResult(NamedTuple):
     """What a few pixels showed of the frames while they were corrected."""
 
     lowest_dn: float
@@ -35,8 +35,8 @@ class Glance(NamedTuple):
     """The share of those pixels that correction moved away from the next, in the first frame."""
 
 
-def _together(parts: Sequence[tuple[float, float, float]]) -> Glance:
-    return Glance(min(part[0] for part in parts), max(part[1] for part in parts), parts[0][2])
+def _together(parts: Sequence[tuple[float, float, float]]) -> ProbeResult:
+    return ProbeResult(min(part[0] for part in parts), max(part[1] for part in parts), parts[0][2])
 
 
 class _Packed(NamedTuple):
@@ -80,14 +80,14 @@ class Curve(ABC):
 
     def correct(
         self, frames: Array, out: Array, replacement: Replacement, probes: Array = _NO_PROBES
-    ) -> Glance:
+    ) -> ProbeResult:
         """Correct a frame or a stack and replace its bad pixels, quickly.
 
         A stack's frames are shared between cores. A single frame stays on the calling thread,
         because handing part of it over takes about as long as correcting it.
 
         `out` is C-contiguous float32 of the same shape, and does not overlap `frames`. `probes` are
-        the flat uint32 indices of the pixels to glance at.
+        the flat uint32 indices of the pixels to probe.
         """
         flags, dtype = frames.flags, frames.dtype
         if not (dtype in KERNEL_TYPES and flags.c_contiguous and flags.aligned):
@@ -96,20 +96,20 @@ class Curve(ABC):
         shape = (len(frames) if frames.ndim == 3 else 1, self._packed.planes.shape[1])
         frames, out = frames.reshape(shape), out.reshape(shape)
         if len(frames) == 1:
-            return Glance(*kernel(frames, out, *fixed))
+            return ProbeResult(*kernel(frames, out, *fixed))
         return _together(share(lambda run: kernel(frames[run], out[run], *fixed), *shape))
 
     def _convert_and_correct(
         self, frames: Array, out: Array, replacement: Replacement, probes: Array
-    ) -> Glance:
+    ) -> ProbeResult:
         """Convert one frame at a time, so that a long recording is never copied whole."""
         dtype = np.uint16 if np.can_cast(frames.dtype, np.uint16) else np.float32
         converted = np.empty(frames.shape[-2:], dtype)
-        glances = []
+        results = []
         for index in np.ndindex(frames.shape[:-2]):
             converted[...] = frames[index]
-            glances.append(self.correct(converted, out[index], replacement, probes))
-        return _together(glances)
+            results.append(self.correct(converted, out[index], replacement, probes))
+        return _together(results)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from procedures.arrays import Array, Mask, within
 from procedures.correction.curves import KERNEL_TYPES, Curve, PolynomialCurve
 from procedures.correction.operating_point import OperatingPoint
-from procedures.correction.readings import Course
+from procedures.correction.readings import FrameReadings
 from procedures.correction.replacement import Replacement
 from procedures.correction.tables import Table
 from procedures.correction.thermal import ThermalModel
@@ -48,7 +48,9 @@ class Follower:
         share(lambda run: kernel(flat, *arguments, run.start, run.stop), flat.shape[1], 1)
         return PolynomialCurve(line)
 
-    def follow(self, stack: Array, out: Array, course: Course, replacement: Replacement) -> None:
+    def follow(
+        self, stack: Array, out: Array, readings: FrameReadings, replacement: Replacement
+    ) -> None:
         """Correct each frame at its own readings, and replace its bad pixels."""
         from procedures.kernels.compensation import TILE, follow
         from procedures.kernels.correction import replace_bad
@@ -58,7 +60,7 @@ class Follower:
 
         def correct(run: slice) -> None:
             frames = np.require(stack[run], dtype, ["C", "A"]).reshape(flat[run].shape)
-            sensor_c, housing_c = course.part(run)
+            sensor_c, housing_c = readings.part(run)
             assert sensor_c is not None
             scratch = np.empty((2, TILE), np.float32)
             kernel(frames, flat[run], *self._arguments(sensor_c, housing_c), scratch)

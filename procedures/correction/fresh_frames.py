@@ -11,7 +11,7 @@ import numpy as np
 
 from procedures.arrays import Array, Floats, Mask
 from procedures.clipping import Planes, at_the_rails
-from procedures.correction.ghosts import Anatomy, dissect, lacks_the_pattern
+from procedures.correction.ghosts import PatternParts, lacks_the_pattern, split_pattern
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.refresh import Fresh, measure_drift, shutter_is_unfamiliar
 from procedures.correction.tables import Companion, TableSet
@@ -118,7 +118,7 @@ class KnownCamera:
         if reference is None or not readable.any():
             return []
         change = np.where(readable, shutter - reference, 0.0)
-        if not _scene(dissect(change, readable, self._floor_dn), self.dn_per_k):
+        if not _scene(split_pattern(change, readable, self._floor_dn), self.dn_per_k):
             return []
         return [
             "The shutter seems to have a scene in it, which is in the corrected frames as a "
@@ -175,7 +175,7 @@ class KnownCamera:
         self, drift: Floats, readable: Mask, kind: Fresh, allowed: bool
     ) -> list[str]:
         """Refuse drift that looks like a scene, unless that is `allowed`. Returns warnings."""
-        parts = dissect(drift, readable, self._floor_dn)
+        parts = split_pattern(drift, readable, self._floor_dn)
         seen = _scene(parts, self.dn_per_k)
         if seen and allowed:
             return [f"The {kind} may have a scene in it, which is now in the table as a ghost."]
@@ -192,7 +192,7 @@ class KnownCamera:
         return []
 
 
-def _scene(parts: Anatomy, dn_per_k: float) -> str | None:
+def _scene(parts: PatternParts, dn_per_k: float) -> str | None:
     """What makes a pattern look like a scene, if anything does."""
     if parts.patches_dn:
         return f"patches or edges of {parts.patches_dn:.3g} counts"

@@ -20,7 +20,7 @@ _LEAST_OF_THE_GRAIN = 0.3
 """Real drift is a little blotchy, so blotches under this share of its grain are let through."""
 
 
-class Anatomy(NamedTuple):
+class PatternParts(NamedTuple):
     """The parts of a pattern, in counts."""
 
     grain_dn: float
@@ -33,7 +33,7 @@ class Anatomy(NamedTuple):
     """The contrast of its patches and edges; 0 if it has no more than grain and stripes give."""
 
 
-def dissect(pattern: Floats, good: Mask, noise_dn: float) -> Anatomy:
+def split_pattern(pattern: Floats, good: Mask, noise_dn: float) -> PatternParts:
     """`noise_dn` is the camera's temporal noise, under which nothing counts as a patch."""
     pattern = pattern - _channels(pattern, good)
     smooth = smooth_surface(pattern, good)
@@ -46,7 +46,7 @@ def dissect(pattern: Floats, good: Mask, noise_dn: float) -> Anatomy:
     found = [_patches_dn(bare, good, grain_dn, noise_dn), _marks_dn(bare, grain_dn, noise_dn)]
     for profile, seen in ((columns.ravel(), good.any(axis=0)), (rows.ravel(), good.any(axis=1))):
         found.append(_bands_dn(profile[seen], grain_dn, noise_dn))
-    return Anatomy(grain_dn, float(smooth[good].std()), _lopsided_dn(smooth, good), max(found))
+    return PatternParts(grain_dn, float(smooth[good].std()), _lopsided_dn(smooth, good), max(found))
 
 
 def lacks_the_pattern(fresh: Floats, expected: Floats, good: Mask, noise_dn: float) -> bool:

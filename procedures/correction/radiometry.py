@@ -10,24 +10,18 @@ from instruments.quantities import ABSOLUTE_ZERO_C
 from procedures.arrays import Array, Floats, Span, span
 from procedures.correction.operating_point import AMBIENT, TIME, OperatingPoint, Ranges
 from procedures.errors import InputError
+from procedures.summary import CountsTerms
 
 LEVELS_FOR_SQUARE_TERM = 4
 _TEMPERATURES_C = np.geomspace(100.0, 4000.0, 4096) + ABSOLUTE_ZERO_C
 
 
-@dataclass(frozen=True)
-class CountsModel:
+class CountsModel(CountsTerms):
     """y = offset + s + square·s², with s = t·(gain·L + dark), at one ambient temperature.
 
     NUC makes pixels alike, not linear, hence the square. Fitted at one integration time, it has
     no `dark`, and t is 1.
     """
-
-    offset_dn: float
-    gain: float
-    square: float = 0.0
-    dark: float | None = None
-    ambient_c: float | None = None
 
     @classmethod
     def fit(

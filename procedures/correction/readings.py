@@ -12,15 +12,15 @@ from procedures.correction.operating_point import HOUSING, SENSOR, Coordinate, O
 from procedures.errors import InputError
 
 
-class Course(NamedTuple):
+class FrameReadings(NamedTuple):
     """A reading for each frame of a stack. None was not given."""
 
     sensor_c: Floats | None
     housing_c: Floats | None
 
-    def part(self, frames: slice) -> "Course":
+    def part(self, frames: slice) -> "FrameReadings":
         """The readings of some of the frames."""
-        return Course(*(None if own is None else own[frames] for own in self))
+        return FrameReadings(*(None if own is None else own[frames] for own in self))
 
     def extremes(self, point: OperatingPoint) -> list[OperatingPoint]:
         """The points of the frames at which a reading, or their difference, is least or most."""
@@ -41,8 +41,8 @@ def read_point(
     sensor_c: ArrayLike | None,
     housing_c: ArrayLike | None,
     frames: int,
-) -> tuple[OperatingPoint, Course | None]:
-    """The point of the first frame; and if readings were given for each frame, their course."""
+) -> tuple[OperatingPoint, FrameReadings | None]:
+    """The point of the first frame; and if readings were given for each frame, all of them."""
     if isinstance(integration_time_s, str) or isinstance(ambient_c, str):
         raise InputError("integration_time_s and ambient_c are numbers, in seconds and in °C")
     if integration_time_s is not None and not 0 < integration_time_s < math.inf:
@@ -52,8 +52,10 @@ def read_point(
     sensor, housing = _readings(sensor_c, SENSOR, frames), _readings(housing_c, HOUSING, frames)
     if not (isinstance(sensor, np.ndarray) or isinstance(housing, np.ndarray)):
         return OperatingPoint(integration_time_s, ambient_c, sensor, housing), None
-    course = Course(*(None if r is None else np.broadcast_to(r, frames) for r in (sensor, housing)))
-    return course.at(0, OperatingPoint(integration_time_s, ambient_c)), course
+    readings = FrameReadings(
+        *(None if r is None else np.broadcast_to(r, frames) for r in (sensor, housing))
+    )
+    return readings.at(0, OperatingPoint(integration_time_s, ambient_c)), readings
 
 
 def _readings(given: ArrayLike | None, what: Coordinate, frames: int) -> Floats | float | None:

@@ -87,7 +87,7 @@ class RoughnessWatch:
         )
 
     def see(self, raw: Array, corrected: Array, rougher: float = 1.0) -> list[str]:
-        """The warnings for frames just corrected. `rougher` is what the kernel's glance gave."""
+        """The warnings for frames just corrected. `rougher` is what the kernel's probes gave."""
         is_rougher = rougher > _WORTH_A_CLOSER_LOOK and self._is_rougher(raw, corrected)
         return [self._warning] if is_rougher else []
 

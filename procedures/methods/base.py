@@ -12,7 +12,7 @@ from procedures.correction.curves import Curve
 from procedures.correction.operating_point import Coordinate, OperatingPoint
 from procedures.correction.tables import Companion, Form, Given, Per, Table
 from procedures.errors import InputError, Location
-from procedures.methods.fitting import Fitting
+from procedures.methods.fit_inputs import FitInputs
 from procedures.methods.shutter_pattern import Shutter, with_patterns
 from procedures.selectors import Item, Selector, listing, only, select
 
@@ -52,20 +52,20 @@ class Method(Settings, Form):
         return []
 
     @abstractmethod
-    def fit(self, fitting: Fitting) -> Table:
+    def fit(self, inputs: FitInputs) -> Table:
         """Compute the planes. Raises Refused if the captures' counts cannot give them."""
 
-    def learn_shutter(self, fitting: Fitting, table: Table, shutters: Sequence[Shutter]) -> Table:
+    def learn_shutter(self, inputs: FitInputs, table: Table, shutters: Sequence[Shutter]) -> Table:
         """Add what the table needs to take fresh shutter frames. Raises Refused."""
 
         def curve_at(closed: Capture) -> Curve:
             point, who = OperatingPoint.of(closed), f"its shutter, {closed},"
             values = {coordinate: point.need(coordinate, who) for coordinate in self.needs}
-            return self.curve(table, Given(fitting.good, values, self.own_frames(fitting)))
+            return self.curve(table, Given(inputs.good, values, self.own_frames(inputs)))
 
-        return with_patterns(fitting, table, shutters, curve_at)
+        return with_patterns(inputs, table, shutters, curve_at)
 
-    def own_frames(self, fitting: Fitting) -> dict[Companion, Array]:
+    def own_frames(self, inputs: FitInputs) -> dict[Companion, Array]:
         """Its companion frames, as they were at calibration."""
         return {}
 

@@ -7,37 +7,42 @@ import numpy as np
 from procedures.arrays import Floats
 from procedures.captures import Capture
 from procedures.correction.tables import Table
-from procedures.methods.fitting import DOUBTFUL_NOISE_GAIN, REFUSED_NOISE_GAIN, Fitting, Refused
+from procedures.methods.fit_inputs import (
+    DOUBTFUL_NOISE_GAIN,
+    REFUSED_NOISE_GAIN,
+    FitInputs,
+    Refused,
+)
 
 _PIXELS_AT_ONCE = 1 << 14  # Keeps the working arrays in cache.
 
 
 def fit_pixels(
-    fitting: Fitting, captures: Sequence[Capture], degree: int, extra: Floats | None = None
+    inputs: FitInputs, captures: Sequence[Capture], degree: int, extra: Floats | None = None
 ) -> Table:
     """Fit m(X) = Σ aₖ·uᵏ (+ a·extra), where u is X scaled so that the array's means span −1…1.
 
     `extra` has one value for each capture. Bad pixels get the identity.
     """
-    targets = np.array([fitting.mean(fitting.image(capture)) for capture in captures])
+    targets = np.array([inputs.mean(inputs.image(capture)) for capture in captures])
     lowest, highest = captures[int(targets.argmin())], captures[int(targets.argmax())]
-    fitting.require_step(highest.mean - lowest.mean, [lowest, highest])
+    inputs.require_step(highest.mean - lowest.mean, [lowest, highest])
     centre, scale = float(targets.max() + targets.min()) / 2, float(np.ptp(targets)) / 2
     columns = np.zeros(len(captures)) if extra is None else extra
-    _require_spread(fitting, (targets - centre) / scale, degree, extra)
+    _require_spread(inputs, (targets - centre) / scale, degree, extra)
 
-    powers = np.zeros((2 * degree + 1, fitting.good.size))
-    crossed = np.zeros((2, degree + 1, fitting.good.size))
+    powers = np.zeros((2 * degree + 1, inputs.good.size))
+    crossed = np.zeros((2, degree + 1, inputs.good.size))
     for capture, factors in zip(captures, np.c_[targets, columns], strict=True):
-        scaled = np.where(fitting.good, (capture.mean - centre) / scale, 0.0).ravel()
+        scaled = np.where(inputs.good, (capture.mean - centre) / scale, 0.0).ravel()
         for part in _parts(scaled.size):
             terms = _powers(scaled[part], 2 * degree)
             powers[:, part] += terms
             crossed[:, :, part] += factors[:, None, None] * terms[: degree + 1]
 
     size = degree + 1 + (extra is not None)
-    solved = np.zeros((size, fitting.good.size))
-    for part in _parts(fitting.good.size):
+    solved = np.zeros((size, inputs.good.size))
+    for part in _parts(inputs.good.size):
         normal = np.empty((degree + 2, degree + 3, powers[:, part].shape[1]))
         normal[:-1, :-2] = powers[:, part][np.add.outer(range(degree + 1), range(degree + 1))]
         normal[:-1, -2] = normal[-1, :-2] = crossed[1, :, part]
@@ -45,12 +50,12 @@ def fit_pixels(
         normal[-1, -2:] = [[columns @ columns], [columns @ targets]]
         solved[:, part] = _solve(normal[:size, :size], normal[:size, -1])
 
-    coefficients = solved.reshape(size, *fitting.good.shape)
-    coefficients[:, ~fitting.good] = np.r_[centre, scale, np.zeros(size - 2)][:, None]
+    coefficients = solved.reshape(size, *inputs.good.shape)
+    coefficients[:, ~inputs.good] = np.r_[centre, scale, np.zeros(size - 2)][:, None]
     return Table({"coefficients": coefficients}, {"centre_dn": centre, "scale_dn": scale})
 
 
-def _require_spread(fitting: Fitting, scaled: Floats, degree: int, extra: Floats | None) -> None:
+def _require_spread(inputs: FitInputs, scaled: Floats, degree: int, extra: Floats | None) -> None:
     """Refuse levels that bunch up, so that the fit is right at them and wild in between."""
     points = np.c_[
         scaled,
@@ -77,7 +82,7 @@ def _require_spread(fitting: Fitting, scaled: Floats, degree: int, extra: Floats
             f"them the fit would multiply their noise by {gain:.0f}"
         )
     if gain > DOUBTFUL_NOISE_GAIN:
-        fitting.warn(
+        inputs.warn(
             "its levels are unevenly spaced, so between them the fit multiplies their noise by "
             f"{gain:.0f}."
         )

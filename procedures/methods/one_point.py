@@ -8,7 +8,7 @@ from instruments.quantities import Counts, Rising
 from procedures.correction.tables import Table
 from procedures.methods import demands
 from procedures.methods.base import Method, Picked
-from procedures.methods.fitting import Fitting
+from procedures.methods.fit_inputs import FitInputs
 from procedures.selectors import Selector
 
 
@@ -29,12 +29,12 @@ class OnePoint(Method):
         demands.uniform(picked["reference"])
         return []
 
-    def fit(self, fitting: Fitting) -> Table:
-        capture = fitting.capture("reference")
-        reference = fitting.image(capture)
+    def fit(self, inputs: FitInputs) -> Table:
+        capture = inputs.capture("reference")
+        reference = inputs.image(capture)
         if self.gain_from is None:
             gain = np.ones_like(reference)
         else:
-            gain = fitting.donor(self.gain_from, capture).planes["gain"]
-        offset = fitting.clamp(fitting.mean(reference) - gain * reference, self.offset_limits)
+            gain = inputs.donor(self.gain_from, capture).planes["gain"]
+        offset = inputs.clamp(inputs.mean(reference) - gain * reference, self.offset_limits)
         return Table({"gain": gain, "offset": offset})

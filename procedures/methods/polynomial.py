@@ -9,7 +9,7 @@ from procedures.correction.curves import Curve, PolynomialCurve
 from procedures.correction.tables import Given, Table
 from procedures.methods import demands
 from procedures.methods.base import Method, Picked
-from procedures.methods.fitting import Fitting
+from procedures.methods.fit_inputs import FitInputs
 from procedures.methods.least_squares import fit_pixels
 from procedures.selectors import Selector
 
@@ -31,8 +31,8 @@ class Polynomial(Method):
     def demand(self, picked: Picked) -> list[str]:
         return demands.uniform_levels(picked["captures"], least=self.degree + 1)
 
-    def fit(self, fitting: Fitting) -> Table:
-        return fit_pixels(fitting, fitting.picked["captures"], self.degree)
+    def fit(self, inputs: FitInputs) -> Table:
+        return fit_pixels(inputs, inputs.picked["captures"], self.degree)
 
     @classmethod
     def curve(cls, table: Table, given: Given) -> Curve:

@@ -19,7 +19,7 @@ from procedures.correction.tables import Given, Table
 from procedures.errors import InputError
 from procedures.methods import demands
 from procedures.methods.base import Method, Picked
-from procedures.methods.fitting import Fitting, Refused
+from procedures.methods.fit_inputs import FitInputs, Refused
 from procedures.methods.least_squares import fit_pixels
 from procedures.selectors import Selector
 
@@ -45,10 +45,10 @@ class ResponseSurface(Method):
         demands.two_values(picked["captures"], INTEGRATION_TIME)
         return demands.uniform_levels(picked["captures"], least=4, vary_one=False)
 
-    def fit(self, fitting: Fitting) -> Table:
+    def fit(self, inputs: FitInputs) -> Table:
         # A grid over temperature and time often saturates in one corner; the rest still serves.
-        captures = fitting.sound("captures")
-        if len(captures) < len(fitting.picked["captures"]):
+        captures = inputs.sound("captures")
+        if len(captures) < len(inputs.picked["captures"]):
             try:
                 self.demand({"captures": captures})
             except InputError as error:
@@ -57,7 +57,7 @@ class ResponseSurface(Method):
             if capture.integration_time_s is None:
                 raise Refused(f"the integration time of {capture} is not known")
         times_s = np.array([capture.integration_time_s for capture in captures], dtype=float)
-        table = fit_pixels(fitting, captures, degree=2, extra=times_s)
+        table = fit_pixels(inputs, captures, degree=2, extra=times_s)
         return replace(table, references=tuple(capture.id for capture in captures))
 
     @classmethod

@@ -10,7 +10,7 @@ from procedures.arrays import Floats
 from procedures.captures import Capture
 from procedures.correction.curves import Curve
 from procedures.correction.tables import Table
-from procedures.methods.fitting import Fitting
+from procedures.methods.fit_inputs import FitInputs
 
 _SAME_LEVEL = 0.05
 """Within this share of a table's span of levels, two shutters count as being at one level."""
@@ -25,7 +25,7 @@ class Shutter(NamedTuple):
 
 
 def with_patterns(
-    fitting: Fitting,
+    inputs: FitInputs,
     table: Table,
     shutters: Sequence[Shutter],
     curve_at: Callable[[Capture], Curve],
@@ -36,12 +36,12 @@ def with_patterns(
         curve = curve_at(closed)
         if beside:
             # Another ambient has moved the offsets too, and that is no part of the shutter.
-            even = fitting.image(beside)
-            curve = curve.shifted(even - curve.inverse(fitting.mean(curve.evaluate(even)), even))
-        corrected = curve.evaluate(fitting.image(closed))
-        level_dn = fitting.mean(corrected)
-        seen.append((level_dn, np.where(fitting.good, corrected - level_dn, 0.0)))
-    noise_dn = max(fitting.noise[shutter.closed.id].most for shutter in shutters) ** 0.5
+            even = inputs.image(beside)
+            curve = curve.shifted(even - curve.inverse(inputs.mean(curve.evaluate(even)), even))
+        corrected = curve.evaluate(inputs.image(closed))
+        level_dn = inputs.mean(corrected)
+        seen.append((level_dn, np.where(inputs.good, corrected - level_dn, 0.0)))
+    noise_dn = max(inputs.noise[shutter.closed.id].most for shutter in shutters) ** 0.5
     margin_dn = max(_SAME_LEVEL * float(np.ptp(table.levels_dn)), 30 * noise_dn)
     groups: list[list[tuple[float, Floats]]] = []
     for level_dn, pattern in sorted(seen, key=lambda pair: pair[0]):

@@ -13,7 +13,7 @@ from procedures.correction.curves import Curve, PolynomialCurve
 from procedures.correction.tables import Given, Table
 from procedures.methods import demands
 from procedures.methods.base import Picked
-from procedures.methods.fitting import Fitting
+from procedures.methods.fit_inputs import FitInputs
 from procedures.methods.two_point import TwoPoint
 from procedures.selectors import Selector
 
@@ -42,19 +42,19 @@ class ShutterReferenced(TwoPoint):
         demands.one_value([picked[key][0] for key in self.single], INTEGRATION_TIME)
         return super().demand(picked)
 
-    def fit(self, fitting: Fitting) -> Table:
-        low, high = self.references(fitting)
-        shutter = fitting.image(fitting.capture("shutter"))
-        used = {capture.id for key in self.single for capture in fitting.picked[key]}
+    def fit(self, inputs: FitInputs) -> Table:
+        low, high = self.references(inputs)
+        shutter = inputs.image(inputs.capture("shutter"))
+        used = {capture.id for key in self.single for capture in inputs.picked[key]}
         moved = []
         for key, image in (("low", low), ("high", high)):
-            if own := fitting.own_shutter(fitting.capture(key)):
+            if own := inputs.own_shutter(inputs.capture(key)):
                 used.add(own.id)
-            moved.append(image + (shutter - fitting.image(own)) if own else image)
+            moved.append(image + (shutter - inputs.image(own)) if own else image)
         low, high = moved
-        gain = self.gain(fitting, fitting.mean(high) - fitting.mean(low), high - low)
-        offset = (shutter - low) * gain + fitting.mean(low) - fitting.mean(shutter)
-        planes = {"gain": gain, "offset": fitting.clamp(offset, self.offset_limits)}
+        gain = self.gain(inputs, inputs.mean(high) - inputs.mean(low), high - low)
+        offset = (shutter - low) * gain + inputs.mean(low) - inputs.mean(shutter)
+        planes = {"gain": gain, "offset": inputs.clamp(offset, self.offset_limits)}
         # The formula does not need Sr, but a shutter that has stuck shows only against it.
         return Table({**planes, "shutter_reference": shutter}, references=tuple(used))
 

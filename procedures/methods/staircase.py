@@ -16,7 +16,7 @@ from procedures.correction.tables import Table
 from procedures.errors import InputError
 from procedures.methods import demands
 from procedures.methods.base import Picked
-from procedures.methods.fitting import Fitting, Refused
+from procedures.methods.fit_inputs import FitInputs, Refused
 from procedures.methods.two_point import GainAndOffset
 from procedures.robust import masked_median, robust_sigma, sample
 from procedures.selectors import Selector
@@ -59,38 +59,38 @@ class Staircase(GainAndOffset):
                 raise InputError(f"needs the sky as its scene, which {capture} is not", ("scene",))
         return []
 
-    def fit(self, fitting: Fitting) -> Table:
-        uniform = fitting.capture("uniform")
-        low = fitting.image(uniform)
-        fallback = fitting.donor(self.fallback, uniform).planes if self.fallback else None
+    def fit(self, inputs: FitInputs) -> Table:
+        uniform = inputs.capture("uniform")
+        low = inputs.image(uniform)
+        fallback = inputs.donor(self.fallback, uniform).planes if self.fallback else None
         known_gain = fallback["gain"] if fallback else 1.0
 
         def step_to(capture: Capture) -> Floats:
-            return known_gain * (fitting.image(capture) - low)
+            return known_gain * (inputs.image(capture) - low)
 
         scene = min(
-            fitting.picked["scene"], key=lambda c: _spread_along_rows(step_to(c), fitting.good)
+            inputs.picked["scene"], key=lambda c: _spread_along_rows(step_to(c), inputs.good)
         )
-        high, step = fitting.image(scene), step_to(scene)
-        fitting.require_step(high - low, [uniform, scene], even=False)
-        clouds = self._clouds(step, fitting.good) if fallback else np.zeros_like(fitting.good)
-        if (cover := float(np.mean(clouds, where=fitting.good))) > 0.5:
+        high, step = inputs.image(scene), step_to(scene)
+        inputs.require_step(high - low, [uniform, scene], even=False)
+        clouds = self._clouds(step, inputs.good) if fallback else np.zeros_like(inputs.good)
+        if (cover := float(np.mean(clouds, where=inputs.good))) > 0.5:
             raise Refused(
                 f"{scene} is mostly cloud ({cover:.0%}); keep the table {self.fallback!r}"
             )
-        clear = replace(fitting, good=fitting.good & ~clouds)
+        clear = replace(inputs, good=inputs.good & ~clouds)
         profile = _profile(step, clear.good)
         if np.min(profile / np.median(profile)) < _LEAST_STEP_SHARE:
             raise Refused(f"some rows of {scene} are too close to the level of {uniform}")
 
         if self.restore:
-            gain = self.gain(fitting, profile, high - low)
-            offset = fitting.clamp(clear.mean(low) - gain * low, self.offset_limits)
+            gain = self.gain(inputs, profile, high - low)
+            offset = inputs.clamp(clear.mean(low) - gain * low, self.offset_limits)
             planes = {"gain": gain, "offset": offset}
         else:
             planes = self.through(clear, low, high)
         if cover >= _COVER_WORTH_A_WARNING:
-            fitting.warn(
+            inputs.warn(
                 f"{cover:.1%} of {scene} is not clear sky, so those pixels keep the coefficients "
                 f"of table {self.fallback!r}."
             )

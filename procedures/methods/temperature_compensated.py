@@ -21,7 +21,7 @@ from procedures.correction.thermal import Basis, ThermalForm, ThermalModel
 from procedures.errors import InputError
 from procedures.methods import demands
 from procedures.methods.base import Method, Picked
-from procedures.methods.fitting import DOUBTFUL_NOISE_GAIN, Fitting, Refused
+from procedures.methods.fit_inputs import DOUBTFUL_NOISE_GAIN, FitInputs, Refused
 from procedures.methods.shutter_pattern import Shutter
 from procedures.methods.thermal_design import (
     Degrees,
@@ -82,34 +82,32 @@ class TemperatureCompensated(Method, ThermalForm):
         demands.two_values(captures, BLACKBODY)
         return []
 
-    def fit(self, fitting: Fitting) -> Table:
-        captures = fitting.sound("captures")
-        table, design = self.model(captures, fitting.radiance, fitting.good)
+    def fit(self, inputs: FitInputs) -> Table:
+        captures = inputs.sound("captures")
+        table, design = self.model(captures, inputs.radiance, inputs.good)
         model = ThermalModel(table)
-        ends = [end(captures, key=fitting.radiance) for end in (min, max)]
-        fitting.require_step(2 * model.gain(model.basis.centre_c), ends)
+        ends = [end(captures, key=inputs.radiance) for end in (min, max)]
+        inputs.require_step(2 * model.gain(model.basis.centre_c), ends)
         if (gain := design.noise_gain(model.basis)) > DOUBTFUL_NOISE_GAIN:
-            fitting.warn(
+            inputs.warn(
                 "its captures are unevenly spread, so the fit multiplies their noise by "
                 f"{gain:.0f} within its range."
             )
         if not (self.housing or stands_still(design.sensor_c)):
             order = "" if _are_timed(captures) else ", and have no times to show a ramp both ways"
-            fitting.warn(
+            inputs.warn(
                 f"its captures form no soaks{order}. If the camera was warming or cooling, its "
                 "lag is in the table; `housing: true` takes that out."
             )
         if (count := len(soaks(design.sensor_c))) < _ENOUGH_SOAKS:
-            fitting.warn(
-                f"it has only {count} soaks, and so cannot follow every bend between them."
-            )
+            inputs.warn(f"it has only {count} soaks, and so cannot follow every bend between them.")
         for sensor_c in (design.sensor_c.min(), design.sensor_c.max()):
-            fitting.flag(fitting.good & ~(model.gain(sensor_c) * model.scale_dn > 0), Reason.DEAD)
+            inputs.flag(inputs.good & ~(model.gain(sensor_c) * model.scale_dn > 0), Reason.DEAD)
         # Pixels that are bad, or outside the region, pass through unchanged.
         neutral = {"offset_terms": model.centre_dn, "gain_terms": model.scale_dn}
         for name, planes in table.planes.items():
-            planes[:, ~fitting.good] = 0
-            planes[0, ~fitting.good] = neutral.get(name, 0)
+            planes[:, ~inputs.good] = 0
+            planes[0, ~inputs.good] = neutral.get(name, 0)
         return table
 
     def model(
@@ -150,15 +148,13 @@ class TemperatureCompensated(Method, ThermalForm):
         constants["scale_dn"] = float(np.nanmean(model.gain(at_c)[mask]))
         return table, design
 
-    def learn_shutter(self, fitting: Fitting, table: Table, shutters: Sequence[Shutter]) -> Table:
+    def learn_shutter(self, inputs: FitInputs, table: Table, shutters: Sequence[Shutter]) -> Table:
         """Fit the closed shutter's counts with terms of the same kind as the offset's."""
-        captures = [
-            shutter.closed for shutter in shutters if shutter.closed.id not in fitting.unfit
-        ]
+        captures = [shutter.closed for shutter in shutters if shutter.closed.id not in inputs.unfit]
         try:
             design, own = self._design(captures, None), ThermalModel(table).basis
             wanted = self.offset_degree, self.housing_degree, 0
-            pixels = _sampled(captures, fitting.good)
+            pixels = _sampled(captures, inputs.good)
             chosen = design.choose(wanted, pixels)
             basis = replace(chosen, centre_c=own.centre_c, scale_k=own.scale_k)
             if chosen.scale_k < 0.9 * own.scale_k:
@@ -168,22 +164,22 @@ class TemperatureCompensated(Method, ThermalForm):
                     f"they are at only {count} camera temperatures, too few to follow the bend "
                     "between them. Take one at each camera temperature"
                 )
-            self._refuse_a_stray_shutter(fitting, own, captures, design.misfits(basis, pixels))
+            self._refuse_a_stray_shutter(inputs, own, captures, design.misfits(basis, pixels))
         except Refused as refusal:
             raise Refused(f"its shutter captures cannot be used: {refusal}") from refusal
         planes = _solve(captures, design, basis, "shutter_")
-        kept = {name: np.where(fitting.good, plane, 0.0) for name, plane in planes.items()}
+        kept = {name: np.where(inputs.good, plane, 0.0) for name, plane in planes.items()}
         return replace(table, planes={**table.planes, **kept})
 
     def _refuse_a_stray_shutter(
-        self, fitting: Fitting, basis: Basis, shutters: Sequence[Capture], misfits_dn: Floats
+        self, inputs: FitInputs, basis: Basis, shutters: Sequence[Capture], misfits_dn: Floats
     ) -> None:
         """Shutters must follow the camera's temperature about as well as the references do."""
-        references = [c for c in fitting.picked["captures"] if c.id not in fitting.unfit]
-        radiances = np.array([fitting.radiance(capture) for capture in references])
+        references = [c for c in inputs.picked["captures"] if c.id not in inputs.unfit]
+        radiances = np.array([inputs.radiance(capture) for capture in references])
         design = self._design(references, (radiances - radiances.mean()) / np.ptp(radiances))
-        usual_dn = design.misfits(basis, _sampled(references, fitting.good)).max()
-        noise_dn = max(fitting.noise[shutter.id].most for shutter in shutters) ** 0.5
+        usual_dn = design.misfits(basis, _sampled(references, inputs.good)).max()
+        noise_dn = max(inputs.noise[shutter.id].most for shutter in shutters) ** 0.5
         if misfits_dn.max() > _STRAY_SHUTTER * max(usual_dn, noise_dn):
             worst = int(misfits_dn.argmax())
             raise Refused(

@@ -8,7 +8,7 @@ import numpy as np
 
 from procedures.arrays import Floats, Mask
 from procedures.correction.thermal import Basis
-from procedures.methods.fitting import DOUBTFUL_NOISE_GAIN, REFUSED_NOISE_GAIN, Refused
+from procedures.methods.fit_inputs import DOUBTFUL_NOISE_GAIN, REFUSED_NOISE_GAIN, Refused
 
 Degrees = tuple[int | None, int | None, int | None]
 """Of the offset, the housing's term and the gain. None is to be chosen."""

@@ -16,7 +16,7 @@ from procedures.correction.tables import Companion, Given, Table
 from procedures.errors import InputError
 from procedures.methods import demands
 from procedures.methods.base import Picked
-from procedures.methods.fitting import Fitting
+from procedures.methods.fit_inputs import FitInputs
 from procedures.methods.two_point import GainAndOffset
 from procedures.selectors import Selector
 
@@ -48,17 +48,17 @@ class TwoDimensional(GainAndOffset):
             raise InputError("needs the longer time for hot_long", ("hot_long",))
         return []
 
-    def fit(self, fitting: Fitting) -> Table:
-        captures = [fitting.capture(key) for key in self.single]
-        hot_long, hot_short, cold_short = map(fitting.image, captures)
+    def fit(self, inputs: FitInputs) -> Table:
+        captures = [inputs.capture(key) for key in self.single]
+        hot_long, hot_short, cold_short = map(inputs.image, captures)
         c1, c2 = hot_long - hot_short, hot_short - cold_short
-        fitting.require_step(c1 - c2, captures)
+        inputs.require_step(c1 - c2, captures)
         base_time_s = captures[1].conditions.integration_time_s
         constants = {} if base_time_s is None else {"base_time_s": base_time_s}
-        return Table(self.through(fitting, c2, c1), constants)
+        return Table(self.through(inputs, c2, c1), constants)
 
-    def own_frames(self, fitting: Fitting) -> dict[Companion, Array]:
-        return {"base": fitting.image(fitting.capture("hot_short"))}
+    def own_frames(self, inputs: FitInputs) -> dict[Companion, Array]:
+        return {"base": inputs.image(inputs.capture("hot_short"))}
 
     @classmethod
     def curve(cls, table: Table, given: Given) -> Curve:

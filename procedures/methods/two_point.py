@@ -9,7 +9,7 @@ from procedures.arrays import Floats
 from procedures.correction.tables import Table
 from procedures.methods import demands
 from procedures.methods.base import Method, Picked
-from procedures.methods.fitting import Fitting
+from procedures.methods.fit_inputs import FitInputs
 from procedures.selectors import Selector
 
 
@@ -20,15 +20,15 @@ class GainAndOffset(Method):
     """A pixel that hits a limit is clamped to it, and flagged."""
     offset_limits: Annotated[tuple[Counts, Counts], Rising] | None = None
 
-    def gain(self, fitting: Fitting, wanted_step: Floats | float, step: Floats) -> Floats:
+    def gain(self, inputs: FitInputs, wanted_step: Floats | float, step: Floats) -> Floats:
         """wanted / actual; NaN, which flags it, for a pixel that stands still or is inverted."""
         gain = wanted_step / step
-        return fitting.clamp(np.where((gain > 0) & (step != 0), gain, np.nan), self.gain_limits)
+        return inputs.clamp(np.where((gain > 0) & (step != 0), gain, np.nan), self.gain_limits)
 
-    def through(self, fitting: Fitting, low: Floats, high: Floats) -> dict[str, Floats]:
+    def through(self, inputs: FitInputs, low: Floats, high: Floats) -> dict[str, Floats]:
         """g = (m(H) − m(L)) / (H − L); o = m(H) − g·H."""
-        gain = self.gain(fitting, fitting.mean(high) - fitting.mean(low), high - low)
-        offset = fitting.clamp(fitting.mean(high) - gain * high, self.offset_limits)
+        gain = self.gain(inputs, inputs.mean(high) - inputs.mean(low), high - low)
+        offset = inputs.clamp(inputs.mean(high) - gain * high, self.offset_limits)
         return {"gain": gain, "offset": offset}
 
 
@@ -43,12 +43,12 @@ class TwoPoint(GainAndOffset):
     def demand(self, picked: Picked) -> list[str]:
         return demands.uniform_levels([picked["low"][0], picked["high"][0]], least=2)
 
-    def fit(self, fitting: Fitting) -> Table:
-        return Table(self.through(fitting, *self.references(fitting)))
+    def fit(self, inputs: FitInputs) -> Table:
+        return Table(self.through(inputs, *self.references(inputs)))
 
-    def references(self, fitting: Fitting) -> tuple[Floats, Floats]:
+    def references(self, inputs: FitInputs) -> tuple[Floats, Floats]:
         """L and H, once they are known to be unsaturated and far enough apart."""
-        captures = fitting.capture("low"), fitting.capture("high")
-        low, high = map(fitting.image, captures)
-        fitting.require_step(high - low, captures)
+        captures = inputs.capture("low"), inputs.capture("high")
+        low, high = map(inputs.image, captures)
+        inputs.require_step(high - low, captures)
         return low, high

@@ -8,7 +8,7 @@ import numpy as np
 from instruments.quantities import format_duration
 from instruments.roles import SourceSettings
 from procedures.errors import InputError
-from procedures.methods.fitting import Refused
+from procedures.methods.fit_inputs import Refused
 from procedures.methods.temperature_compensated import TemperatureCompensated
 from procedures.methods.thermal_design import Design, refuse_one_way
 from procedures.planning.bench_spec import BenchSpec

@@ -16,9 +16,9 @@ from instruments.quantities import (
     Kind,
 )
 from instruments.settings import Settings, suggest
-from procedures.analysis.summary import NOISE_TERMS, CaptureResult, Check, Operability, Summary
 from procedures.errors import InputError
 from procedures.reasons import Reason
+from procedures.summary import NOISE_TERMS, CaptureResult, Check, Operability, Summary
 from procedures.sweeps import one_or_more
 
 

@@ -9,8 +9,8 @@ import typer
 from station.cli.options import Json, TableName
 
 if TYPE_CHECKING:
-    from procedures.analysis.summary import Check
     from procedures.comparison.result import Drift, Pixel, Trial
+    from procedures.summary import Check
     from station.commands.compare import Compared
 
 _PIXELS_NAMED = 6

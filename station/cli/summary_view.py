@@ -3,7 +3,7 @@
 from rich.text import Text
 
 from instruments.quantities import format_duration
-from procedures.analysis.summary import Check, LimitResult, Summary
+from procedures.summary import Check, LimitResult, Summary
 from station.cli.terminal import number, print_table, say, warn
 
 _VERDICTS = {

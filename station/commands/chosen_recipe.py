@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from procedures.analysis.choice.recipe import TABLE, choose
-from procedures.analysis.summary import Summary
+from procedures.summary import Summary
 from station.inputs.document import Document
 from station.inputs.overrides import override
 from station.inputs.plain_data import yaml_text

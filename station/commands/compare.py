@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from procedures.analysis.summary import Summary
 from procedures.comparison.changes import compare
 from procedures.comparison.result import Comparison
 from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
+from procedures.summary import Summary
 from station.errors import StorageError
 from station.results import calibrate, stored_recipe
 from station.store.calibration_file import load_calibration

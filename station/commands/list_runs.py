@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from procedures.analysis.limits import failed_limits
-from procedures.analysis.summary import Status, Summary, Verdict
 from procedures.errors import InputError
+from procedures.summary import Status, Summary, Verdict
 from station.errors import StorageError
 from station.store.atomic import PARTIAL_PREFIX
 from station.store.endings import ENDED_EARLY, alarms, lost_files

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from procedures.analysis.summary import Refresh
 from procedures.correction.calibration import Calibration
 from procedures.errors import CalibrationWarning, InputError
+from procedures.summary import Refresh
 from station.commands.frame_inputs import FrameInputs, frames_of
 from station.store.atomic import refuse_existing, replace_together
 from station.store.calibration_file import load_calibration, save_calibration

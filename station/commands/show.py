@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from procedures.analysis.summary import Status, Summary
 from procedures.captures import Record
 from procedures.correction.calibration import Calibration
+from procedures.summary import Status, Summary
 from station.store.calibration_file import load_calibration
 from station.store.earlier import holds_other_results
 from station.store.endings import ENDED_EARLY

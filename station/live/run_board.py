@@ -8,7 +8,7 @@ from pathlib import Path
 from instruments.quantities import format_duration
 from procedures.acquisition import events
 from procedures.analysis.limit_words import LIMIT_WORDS
-from procedures.analysis.summary import LimitResult, Summary
+from procedures.summary import LimitResult, Summary
 from station.live.board import Board, Data
 from station.report.text import number
 from station.results import RefusedReferences, Result

@@ -7,8 +7,8 @@ import numpy as np
 
 from instruments.quantities import format_duration
 from procedures.acquisition.events import Resumed
-from procedures.analysis.summary import NOISE_TERMS, CaptureResult, RadiometricPoint
 from procedures.correction.operating_point import OperatingPoint
+from procedures.summary import NOISE_TERMS, CaptureResult, RadiometricPoint
 from station.report.charts import Chart, Trace
 from station.report.rendering import BLUE, COLOURS, GREY, INK, RED, Figure
 from station.report.subject import Subject

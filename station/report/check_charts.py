@@ -6,9 +6,9 @@ from statistics import fmean
 
 import numpy as np
 
-from procedures.analysis.summary import Check
 from procedures.analysis.tables.image_metrics import ratio
 from procedures.axes import BLACKBODY, CHAMBER, INTEGRATION_TIME, Axis
+from procedures.summary import Check
 from station.report.charts import Chart, Trace
 from station.report.rendering import COLOURS, GREY, INK, Figure
 from station.report.subject import Subject

@@ -8,7 +8,6 @@ from itertools import islice
 import numpy as np
 
 from procedures.analysis.evidence import Unmeasurable
-from procedures.analysis.summary import Check
 from procedures.analysis.tables.companions import curve_for
 from procedures.arrays import Array, Mask, Span, span
 from procedures.captures import Capture
@@ -19,6 +18,7 @@ from procedures.correction.tables import TableSet
 from procedures.errors import DamagedCapture
 from procedures.reasons import Reason
 from procedures.robust import sample
+from procedures.summary import Check
 from procedures.unevenness import Pose
 from station.report.maps import draw_map, draw_marks, scale_of
 from station.report.rendering import AMBER, BLUE, INK, PINK, Figure

@@ -4,10 +4,10 @@ import math
 from functools import cached_property
 
 from instruments.quantities import ASSUMED_ROOM_C
-from procedures.analysis.summary import CaptureResult
 from procedures.captures import Capture
 from procedures.correction.calibration import Calibration
 from procedures.poses import in_pixels
+from procedures.summary import CaptureResult
 from station.report.charts import Chart
 from station.report.rendering import COLOURS, Figure
 from station.store.session import Session

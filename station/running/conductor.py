@@ -13,12 +13,12 @@ from instruments.roles import SourceSettings
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Event, Finished, Listener, Noticed, Processing, Started
 from procedures.analysis.evidence import Setup
-from procedures.analysis.summary import Status
 from procedures.errors import InputError
 from procedures.kernels.sums import CaptureSums
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
 from procedures.planning.plan import disk_bytes
+from procedures.summary import Status
 from station.errors import StorageError
 from station.inputs.recipe_file import RecipeFile
 from station.results import RefusedReferences, Result, analyse_into

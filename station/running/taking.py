@@ -18,12 +18,12 @@ from procedures.acquisition.runner import Runner
 from procedures.acquisition.working_time import working_time_s
 from procedures.analysis.captures.interruptions import judge_gaps
 from procedures.analysis.captures.look import Surveyed
+from procedures.analysis.early_checks import EarlyChecks
 from procedures.analysis.evidence import Evidence, region_of
-from procedures.analysis.lookout import Lookout
-from procedures.analysis.summary import Gap
 from procedures.errors import InputError
 from procedures.planning.expand import PlannedCapture
 from procedures.recipe.model import Recipe
+from procedures.summary import Gap
 from station.inputs.recipe_file import RecipeFile
 from station.running.operator import Operator
 from station.store.run_folder import RunFolder
@@ -54,7 +54,7 @@ class Taking:
         self._vital = set() if keep_going else file.recipe.vital_tables()
         session = open_session(folder.path)
         self._plan, taken = session.header.plan, session.captures
-        self._lookout = Lookout(file.recipe, session.setup, self._plan)
+        self._lookout = EarlyChecks(file.recipe, session.setup, self._plan)
         times_s = found_times_s(self._plan, taken), own_time_s(taken)
         settle = file.recipe.settle
         at_home = not (segment and any(planned.conditions.moved for planned in self._plan))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from instruments.planck import Spectrum
-from procedures.analysis.summary import Summary
 from procedures.arrays import Span
 from procedures.correction.calibration import Calibration
 from procedures.correction.operating_point import COORDINATES
@@ -17,6 +16,7 @@ from procedures.correction.tables import Form, Table, TableSet, source_levels
 from procedures.errors import InputError
 from procedures.methods.registry import METHODS
 from procedures.reasons import Reason
+from procedures.summary import Summary
 from station.store import hdf
 from station.store.atomic import replacing
 from station.store.run_folder import RunFolder

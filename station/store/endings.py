@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from procedures.analysis.summary import Summary
+from procedures.summary import Summary
 from station.store.run_folder import RunFolder
 
 NOT_PARKED = "NOT PARKED: "

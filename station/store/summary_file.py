@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from procedures.acquisition.events import Faulted, Resumed
-from procedures.analysis.summary import CaptureResult, Provenance, Status, Summary
 from procedures.errors import InputError
+from procedures.summary import CaptureResult, Provenance, Status, Summary
 from station.errors import StorageError
 from station.store.atomic import write_text
 from station.store.calibration_file import load_calibration

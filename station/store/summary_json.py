@@ -6,7 +6,7 @@ from functools import cache
 
 from pydantic import TypeAdapter, ValidationError
 
-from procedures.analysis.summary import Summary
+from procedures.summary import Summary
 
 
 def parse_summary(content: bytes) -> Summary:

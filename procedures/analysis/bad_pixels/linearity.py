@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.findings import Findings
 from procedures.analysis.bad_pixels.offsets import ROUNDING
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.captures.series import find_series
 from procedures.analysis.evidence import Unmeasurable
 from procedures.arrays import Floats, Mask
@@ -12,7 +12,7 @@ from procedures.recipe.sections import Thresholds
 from procedures.robust import robust_sigma, sample
 
 
-def nonlinear_pixels(found: Findings, limits: Thresholds) -> Mask:
+def nonlinear_pixels(found: PixelMap, limits: Thresholds) -> Mask:
     """By the rms misfit to a line against the array's mean, along the widest series of levels."""
     survey, good = found.survey, found.good
     steady = [

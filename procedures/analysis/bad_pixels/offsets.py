@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.findings import Findings
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.captures.series import group
 from procedures.analysis.evidence import Unmeasurable, or_none
 from procedures.arrays import Floats, Mask
@@ -15,7 +15,7 @@ ROUNDING = 1e-6
 """A share of the level that keeps a sensor with no scatter from failing on rounding errors."""
 
 
-def offset_outliers(found: Findings, limits: Thresholds) -> Mask:
+def offset_outliers(found: PixelMap, limits: Thresholds) -> Mask:
     """In the darker of the two levels, or else the darkest uniform capture; and hot pixels."""
     survey, good, levels = found.survey, found.good, or_none(found.response.levels)
     flat = survey.sound(c for c in found.evidence.captures if c.conditions.uniform)
@@ -61,7 +61,7 @@ def _without_gains(image: Floats, step: Floats, good: Mask) -> Floats | None:
     return np.nan_to_num(image - share * step) if share > 0 and explained else None
 
 
-def _hot(found: Findings, sigmas: float) -> Mask:
+def _hot(found: PixelMap, sigmas: float) -> Mask:
     """Those that rise far more than the rest between dark captures of two integration times."""
     survey, good = found.survey, found.good
     dark = [

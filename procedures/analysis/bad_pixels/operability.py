@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from procedures.analysis.summary import Operability
 from procedures.arrays import Array, Mask
 from procedures.reasons import Reason
+from procedures.summary import Operability
 
 
 def describe_map(

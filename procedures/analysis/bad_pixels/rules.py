@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.findings import Findings
 from procedures.analysis.bad_pixels.linearity import nonlinear_pixels
 from procedures.analysis.bad_pixels.offsets import offset_outliers
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, known, or_none
 from procedures.arrays import Array, Mask
 from procedures.errors import InputError
@@ -18,7 +18,7 @@ _NO_RESPONSE = 0.15
 """Under this share of the response around it a pixel is dead, however wide the spread."""
 
 
-def _dead(found: Findings, limits: Thresholds) -> Mask:
+def _dead(found: PixelMap, limits: Thresholds) -> Mask:
     relative = known(found.response.levels).relative
     threshold = limits.dead
     if "dead" not in limits.model_fields_set:
@@ -26,7 +26,7 @@ def _dead(found: Findings, limits: Thresholds) -> Mask:
     return relative < threshold
 
 
-def _over_responsive(found: Findings, limits: Thresholds) -> Mask:
+def _over_responsive(found: PixelMap, limits: Thresholds) -> Mask:
     relative = known(found.response.levels).relative
     threshold = limits.over_responsive
     if "over_responsive" not in limits.model_fields_set:
@@ -34,17 +34,17 @@ def _over_responsive(found: Findings, limits: Thresholds) -> Mask:
     return relative > threshold
 
 
-def _reach(image: Array, found: Findings, floor: float = _NO_RESPONSE) -> tuple[float, float]:
+def _reach(image: Array, found: PixelMap, floor: float = _NO_RESPONSE) -> tuple[float, float]:
     """The natural ends of the spread of the good pixels above a floor."""
     counted = found.good & (image > floor) & np.isfinite(image)
     return natural_ends(sample(image, counted)) if counted.any() else (0.0, 0.0)
 
 
-def _stuck(found: Findings, limits: Thresholds) -> Mask:
+def _stuck(found: PixelMap, limits: Thresholds) -> Mask:
     return np.abs(known(found.response.levels).step) <= limits.stuck
 
 
-def _saturated(found: Findings, _: Thresholds) -> Mask:
+def _saturated(found: PixelMap, _: Thresholds) -> Mask:
     """In the captures that tables rest on. A hot check may clip pixels that are sound below it."""
     pair = or_none(found.response.levels)
     levels = [pair.low, pair.high] if pair else []
@@ -57,7 +57,7 @@ def _saturated(found: Findings, _: Thresholds) -> Mask:
     return railed
 
 
-def _noisy(found: Findings, limits: Thresholds) -> Mask:
+def _noisy(found: PixelMap, limits: Thresholds) -> Mask:
     capture = found.long_noise_capture()
     noise, seen = np.sqrt(capture.read("variance")), found.survey.captures[capture.id]
     # A quiet pixel that sits between two counts has a std of half their step.
@@ -71,7 +71,7 @@ def _noisy(found: Findings, limits: Thresholds) -> Mask:
     return np.asarray(noise > threshold)
 
 
-def _netd(found: Findings, limits: Thresholds) -> Mask:
+def _netd(found: PixelMap, limits: Thresholds) -> Mask:
     """Çalık's Algorithm 3, on temporal noise, and flagging too what has no positive NETD."""
     # Shading lowers the signal in the corners, which is no fault of the pixels there.
     netd_mk = known(found.response.netd_mk) * known(found.response.levels).shading
@@ -92,7 +92,7 @@ def _netd(found: Findings, limits: Thresholds) -> Mask:
     return np.asarray(~((netd_mk >= 0) & (netd_mk <= threshold_mk)))
 
 
-def _blinking(found: Findings, limits: Thresholds) -> Mask:
+def _blinking(found: PixelMap, limits: Thresholds) -> Mask:
     pool = found.survey.blinks
     if not pool.captures:
         raise Unmeasurable(f"no noisy, uniform capture has {FRAMES_FOR_NOISE_RULES} frames or more")
@@ -102,7 +102,7 @@ def _blinking(found: Findings, limits: Thresholds) -> Mask:
 
 
 # Gross faults come first, so that the statistics of the later rules can leave them out.
-_RULES: dict[Reason, Callable[[Findings, Thresholds], Mask]] = {
+_RULES: dict[Reason, Callable[[PixelMap, Thresholds], Mask]] = {
     Reason.DEAD: _dead,
     Reason.OVER_RESPONSIVE: _over_responsive,
     Reason.STUCK: _stuck,
@@ -115,7 +115,7 @@ _RULES: dict[Reason, Callable[[Findings, Thresholds], Mask]] = {
 }
 
 
-def apply_rules(found: Findings, section: BadPixels, notes: Notes) -> set[Reason]:
+def apply_rules(found: PixelMap, section: BadPixels, notes: Notes) -> set[Reason]:
     """Fill the map. Returns the reasons that were not looked for."""
     for seen in found.survey.captures.values():
         found.flags.ravel()[seen.not_numbers] |= np.uint16(Reason.DEAD)

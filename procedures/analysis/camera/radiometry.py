@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.findings import Findings
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.evidence import Unmeasurable
 from procedures.analysis.source import GreySource
-from procedures.analysis.summary import RadiometricPoint, RadiometryFigures
 from procedures.analysis.tables.checks import held_out
 from procedures.analysis.tables.companions import curve_for, is_companion
 from procedures.analysis.tables.coverage import is_reference
-from procedures.analysis.tables.fit import Fitted
+from procedures.analysis.tables.fit import FittedTables
 from procedures.arrays import span
 from procedures.captures import Capture, Labelled
 from procedures.correction.operating_point import OperatingPoint
@@ -20,6 +19,7 @@ from procedures.correction.radiometry import LEVELS_FOR_SQUARE_TERM, CountsModel
 from procedures.errors import InputError
 from procedures.recipe.model import Recipe
 from procedures.recipe.sections import Radiometry
+from procedures.summary import RadiometricPoint, RadiometryFigures
 
 
 def fit_counts(
@@ -64,8 +64,8 @@ def _fit_each_ambient(
 def fit_radiometry(
     recipe: Recipe,
     section: Radiometry,
-    found: Findings,
-    fitted: Fitted,
+    found: PixelMap,
+    fitted: FittedTables,
     source: GreySource,
 ) -> tuple[RadiometricFit, RadiometryFigures]:
     """Link the corrected counts of the section's table, or raw counts without one, to radiance."""

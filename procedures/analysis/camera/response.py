@@ -12,7 +12,6 @@ from procedures.analysis.camera.levels import Levels, find_levels, temperatures_
 from procedures.analysis.captures.planes import LineMeans
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, attempt, known, or_none
-from procedures.analysis.summary import ResponseCaptures
 from procedures.arrays import Array, Floats, Mask
 from procedures.axes import (
     BLACKBODY,
@@ -21,6 +20,7 @@ from procedures.captures import Capture
 from procedures.reasons import FRAMES_FOR_NOISE_RULES
 from procedures.recipe.sections import Response
 from procedures.robust import sample
+from procedures.summary import ResponseCaptures
 
 _MIDWAY = 0.1
 """How far from midway, as a share of the span, the noise capture may lie without a known band."""

@@ -6,11 +6,11 @@ from instruments.planck import Spectrum
 from procedures.analysis.captures.series import Series, find_series
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
-from procedures.analysis.summary import CurvePoint, ResponseCurve
 from procedures.arrays import Floats
 from procedures.axes import (
     BLACKBODY,
 )
+from procedures.summary import CurvePoint, ResponseCurve
 
 
 def measure_response_curve(

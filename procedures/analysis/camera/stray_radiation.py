@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from procedures.analysis.camera.radiometry import fit_counts
 from procedures.analysis.evidence import Unmeasurable
 from procedures.analysis.source import GreySource
-from procedures.analysis.summary import StrayFigures, StrayPoint
 from procedures.captures import Capture
+from procedures.summary import StrayFigures, StrayPoint
 
 
 def measure_stray(

@@ -6,10 +6,10 @@ import numpy as np
 
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
-from procedures.analysis.summary import UniformityFigures
 from procedures.arrays import Mask
 from procedures.captures import Capture
 from procedures.recipe.sections import Uniformity
+from procedures.summary import UniformityFigures
 
 
 def measure_uniformity(

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from instruments.planck import Spectrum
+from procedures.analysis.captures.drift_compensation import DriftCompensation
 from procedures.analysis.captures.interruptions import judge_gaps
-from procedures.analysis.captures.steadied import Steadier
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence
-from procedures.analysis.summary import Gap
 from procedures.captures import Capture
-from procedures.methods.fitting import Refused
+from procedures.methods.fit_inputs import Refused
 from procedures.methods.temperature_compensated import TemperatureCompensated
 from procedures.recipe.model import Recipe
+from procedures.summary import Gap
 
 _SCATTERS = 5
 """A level within this many times the usual misfit is no sign of a wrong label."""
@@ -47,20 +47,24 @@ def make_comparable(
     radiance: Callable[[Capture], float],
 ) -> Comparable:
     """Also corrects what the survey concluded while it took the camera to be steady."""
-    views, gaps, to_test, steadiers = [], {}, [], []
+    views, gaps, to_test, compensations = [], {}, [], []
     within = recipe.response.smooth_within / 100
     for name, method in recipe.tables.items():
         if not isinstance(method, TemperatureCompensated):
             continue
         try:
-            steadier = Steadier(method, survey.unsaturated(references[name]), survey, radiance)
+            compensation = DriftCompensation(
+                method, survey.unsaturated(references[name]), survey, radiance
+            )
         except Refused:
             continue  # The table's own fit gives the reason.
-        steadiers.append(steadier)
-        views.append(steadier.view(evidence, spectrum, within))
-        to_test.append((views[-1][1], max(within, _SCATTERS * steadier.scatter(views[-1][1]))))
-        takes = map(steadier.steady, [*evidence.captures, *evidence.superseded])
-        gaps[name] = judge_gaps(map(steadier.steady, evidence.drift_checks), takes, survey.region)
+        compensations.append(compensation)
+        views.append(compensation.view(evidence, spectrum, within))
+        to_test.append((views[-1][1], max(within, _SCATTERS * compensation.scatter(views[-1][1]))))
+        takes = map(compensation.steady, [*evidence.captures, *evidence.superseded])
+        gaps[name] = judge_gaps(
+            map(compensation.steady, evidence.drift_checks), takes, survey.region
+        )
     following = [name for name, method in recipe.tables.items() if method.follows_the_camera]
     if not following:
         return Comparable(evidence, survey, [(survey, within)], {})
@@ -75,4 +79,4 @@ def make_comparable(
     if not views:
         return Comparable(evidence, survey, to_test, {})
     survey.polarity, survey.direction = views[0][1].polarity, views[0][1].direction
-    return Comparable(*views[0], to_test, gaps, steadiers[0].relative_gain)
+    return Comparable(*views[0], to_test, gaps, compensations[0].relative_gain)

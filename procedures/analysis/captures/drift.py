@@ -7,10 +7,10 @@ import numpy as np
 
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Unmeasurable
-from procedures.analysis.summary import RunDrift
 from procedures.arrays import Floats, Mask
 from procedures.axes import BLACKBODY
 from procedures.captures import Capture, moments
+from procedures.summary import RunDrift
 
 SAME_LEVEL_K = 0.5
 """A return shows drift even if its label is this far from that of the first take."""

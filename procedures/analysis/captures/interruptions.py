@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from procedures.analysis.summary import Gap
 from procedures.arrays import Mask
 from procedures.captures import Capture
 from procedures.errors import DamagedCapture
 from procedures.robust import robust_sigma, sample
+from procedures.summary import Gap
 
 _MARGIN = 1.25
 """A factor on the expected rms. A drift exceeds it at 0.75 of the noise, as 1 + 0.75² = 1.25²."""

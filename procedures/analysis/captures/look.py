@@ -10,13 +10,13 @@ from procedures.analysis.captures.noise3d import Rectangle, noise_3d
 from procedures.analysis.captures.planes import LineMeans
 from procedures.analysis.captures.stack_faults import StackFacts, examine_stack
 from procedures.analysis.evidence import Setup, Unmeasurable
-from procedures.analysis.summary import NOISE_TERMS, CaptureResult
 from procedures.arrays import Array, Mask
 from procedures.captures import Capture
 from procedures.clipping import Planes, at_the_rails
 from procedures.errors import DamagedCapture
 from procedures.reasons import FRAMES_FOR_NOISE_RULES
 from procedures.robust import robust_sigma, sample
+from procedures.summary import NOISE_TERMS, CaptureResult
 
 
 @dataclass

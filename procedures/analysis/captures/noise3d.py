@@ -10,8 +10,8 @@ import numpy as np
 
 from procedures.analysis.captures.planes import LineMeans
 from procedures.analysis.evidence import Unmeasurable
-from procedures.analysis.summary import NOISE_TERMS
 from procedures.arrays import Array, Mask
+from procedures.summary import NOISE_TERMS
 
 Rectangle = tuple[Mask, Mask]
 """Some rows and some columns."""

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from procedures.analysis.captures.survey import Survey, survey_captures
+from procedures.analysis.choice.foreign_captures import find_foreign_captures
 from procedures.analysis.choice.ladders import grouped
 from procedures.analysis.choice.proposals import Proposal, propose
-from procedures.analysis.choice.strangers import find_strangers
 from procedures.analysis.evidence import Evidence, Notes, numbers, region_of, spectrum_of
 from procedures.analysis.pipeline import fit, quietly
 from procedures.axes import BLACKBODY, CHAMBER, INTEGRATION_TIME
@@ -40,13 +40,13 @@ def choose(base: Recipe, evidence: Evidence) -> Choice:
         base.bad_pixels.thresholds.saturated,
         base.response.smooth_within / 100,
     )
-    strangers = find_strangers(survey)
+    foreign = find_foreign_captures(survey)
     left_out = [
         f"Not used (probably not frames of this sensor: {why}): "
         f"{numbers([survey.captures[number].capture])}."
-        for number, why in sorted(strangers.items())
+        for number, why in sorted(foreign.items())
     ]
-    own_captures = {n: seen for n, seen in survey.captures.items() if n not in strangers}
+    own_captures = {n: seen for n, seen in survey.captures.items() if n not in foreign}
     survey = replace(survey, captures=own_captures)
     passed_over: dict[str, str] = {}
     for proposal in propose(survey):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from procedures.analysis.summary import Check, Summary
+from procedures.summary import Check, Summary
 
 _MOST_CORRECTABILITY = 3.0
 _MOST_SHARE_LEFT = 0.2

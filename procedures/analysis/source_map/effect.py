@@ -4,17 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.findings import Findings
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.evidence import Unmeasurable
-from procedures.analysis.summary import MapEffect
 from procedures.analysis.tables.companions import curve_for
-from procedures.analysis.tables.fit import Fitted
+from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.image_metrics import ratio
 from procedures.captures import Capture
+from procedures.summary import MapEffect
 
 
 def measure_effects(
-    without: Fitted, fitted: Fitted, found: Findings, dn_per_k: Callable[[Capture], float | None]
+    without: FittedTables,
+    fitted: FittedTables,
+    found: PixelMap,
+    dn_per_k: Callable[[Capture], float | None],
 ) -> list[MapEffect]:
     """The largest difference between each table and its unmapped twin, at the ends of its span."""
     effects, survey = [], found.survey

@@ -6,15 +6,15 @@ from statistics import fmean
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.findings import Findings
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.evidence import Notes, Unmeasurable, numbers
 from procedures.analysis.source import Surroundings
-from procedures.analysis.source_map.search import Found, find_map, stated_pose
-from procedures.analysis.summary import Position, SourceMapResult
+from procedures.analysis.source_map.search import FittedMap, find_map, stated_pose
 from procedures.arrays import Mask
 from procedures.captures import Capture
 from procedures.recipe.source_map import SourceMap, shows_the_blackbody, why_too_few
 from procedures.robust import sample
+from procedures.summary import Position, SourceMapResult
 from procedures.unevenness import Placement, Pose, Unevenness
 
 _LEAST_EXCESS_K = 5.0
@@ -34,7 +34,7 @@ class Mapped:
 
 def map_the_source(
     section: SourceMap,
-    found: Findings,
+    found: PixelMap,
     around: Surroundings,
     relative_gain: Callable[[Capture], float],
     notes: Notes,
@@ -55,7 +55,7 @@ def map_the_source(
     def excess_k(capture: Capture) -> float:
         return (capture.conditions.blackbody_c or 0.0) - around.during(capture)
 
-    maps: dict[float, Found] = {}
+    maps: dict[float, FittedMap] = {}
     mapped_k = []
     taken = {
         at_c: [view for view in labels if isinstance(view, Capture)]
@@ -101,7 +101,7 @@ def map_the_source(
     return Mapped(Unevenness(list(maps), surfaces, response, placements), results)
 
 
-def _placed(found: Findings, poses: Mapping[int, Pose], notes: Notes) -> list[Capture]:
+def _placed(found: PixelMap, poses: Mapping[int, Pose], notes: Notes) -> list[Capture]:
     """The captures of the blackbody whose temperature and place are known. References must be."""
     placed: list[Capture] = []
     lost: list[Capture] = []
@@ -144,7 +144,7 @@ def _weights(excess_k: float, mapped_k: Sequence[float]) -> tuple[float, ...]:
     return tuple((excess_k / scaled_k * each[mapped_k.index(scaled_k)]).tolist())
 
 
-def _described(at_c: float, found: Found, good: Mask) -> SourceMapResult:
+def _described(at_c: float, found: FittedMap, good: Mask) -> SourceMapResult:
     counts = (max(round(_ACROSS * length / max(good.shape)), 1) for length in good.shape)
     grids = [
         ((np.arange(n) + 0.5) / n - 0.5) * length

@@ -33,7 +33,7 @@ _HARMLESS_K = 0.005
 
 
 @dataclass(frozen=True)
-class Found:
+class FittedMap:
     """The map at one temperature."""
 
     surface: Surface
@@ -49,7 +49,7 @@ def stated_pose(conditions: Conditions, shape: tuple[int, ...]) -> Pose:
     return Pose(rows, columns, math.radians(conditions.turn_deg or 0.0))
 
 
-def find_map(views: Sequence[Capture], response: Floats) -> Found:
+def find_map(views: Sequence[Capture], response: Floats) -> FittedMap:
     """`response` is in counts per kelvin, and 0 at bad pixels. Raises Unmeasurable."""
     first = views[0].mean
     differences = np.array([view.mean - first for view in views], np.float32)
@@ -183,7 +183,7 @@ def _judged(
     shows_a_shape: bool,
     is_confirmed: bool,
     shape: tuple[int, ...],
-) -> Found:
+) -> FittedMap:
     poses = {
         view.id: Pose(*map(float, pose)) for view, pose in zip(views, found.poses, strict=True)
     }
@@ -236,7 +236,7 @@ def _judged(
             f"the source was found far from its stated shift in {numbers(astray)}. A shift is how "
             "far the source's image moved down and to the right"
         )
-    return Found(found.surface, poses, found.rms_k, error_k, warnings)
+    return FittedMap(found.surface, poses, found.rms_k, error_k, warnings)
 
 
 def _is_astray(conditions: Conditions, found: Pose, shape: tuple[int, ...]) -> bool:

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from instruments.planck import Spectrum
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Notes, numbers
-from procedures.analysis.summary import Check, RunDrift
-from procedures.analysis.tables.fit import Fitted
+from procedures.analysis.tables.fit import FittedTables
 from procedures.arrays import span
 from procedures.captures import Capture, moments
 from procedures.correction.operating_point import READINGS, SENSOR
 from procedures.correction.tables import TableSet
+from procedures.summary import Check, RunDrift
 
 _SIGNAL_K = 70.0
 """Radiance over its slope, L / (dL/dT), for a long-wave camera. Shorter waves give less."""
@@ -19,7 +19,7 @@ _SIGNAL_K = 70.0
 
 def warn_of_drift(
     drift: RunDrift | None,
-    fitted: Fitted,
+    fitted: FittedTables,
     checks: Mapping[str, Sequence[Check]],
     survey: Survey,
     notes: Notes,
@@ -72,7 +72,7 @@ def warn_of_drift(
 
 
 def warn_of_operating_points(
-    fitted: Fitted, checks: Mapping[str, Sequence[Check]], survey: Survey, notes: Notes
+    fitted: FittedTables, checks: Mapping[str, Sequence[Check]], survey: Survey, notes: Notes
 ) -> None:
     """Say where a table that follows the operating point was checked only at its references'."""
     for name, tables in fitted.tables.items():

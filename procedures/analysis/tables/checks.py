@@ -9,16 +9,16 @@ import numpy as np
 from procedures.analysis.captures.drift import SAME_LEVEL_K
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Notes, Unmeasurable, numbers
-from procedures.analysis.summary import Check
 from procedures.analysis.tables.companions import curve_for, is_companion, refreshed_curve
 from procedures.analysis.tables.coverage import is_reference, lies_among, place_of
-from procedures.analysis.tables.fit import Fitted
+from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.image_metrics import Pixels, decibels, ratio
 from procedures.arrays import Array
 from procedures.captures import Capture
 from procedures.correction.tables import TableSet
 from procedures.kernels.threads import in_order
 from procedures.recipe.sections import Target
+from procedures.summary import Check
 
 
 def held_out(capture: Capture, references: Sequence[Capture]) -> bool:
@@ -38,7 +38,7 @@ class Verifier:
 
     def checks(
         self,
-        fitted: Fitted,
+        fitted: FittedTables,
         captures: Sequence[Capture],
         notes: Notes,
         closing: Capture | None = None,
@@ -73,7 +73,9 @@ class Verifier:
             notes.null(["psnr_db", "fpn_percent"], "the camera's bit depth is not stated")
         return checks
 
-    def _row(self, fitted: Fitted, capture: Capture, names: Sequence[str]) -> dict[str, Check]:
+    def _row(
+        self, fitted: FittedTables, capture: Capture, names: Sequence[str]
+    ) -> dict[str, Check]:
         blank = {
             name: self._blank(capture, fitted.tables[name], fitted.rests_on[name])
             for name in names

@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 
 from procedures.analysis.captures.survey import Survey
-from procedures.analysis.summary import Check, Place
 from procedures.arrays import span, within
 from procedures.axes import AXIS_NAMED, BLACKBODY, INTEGRATION_TIME, LEVEL_AXES
 from procedures.captures import NEAR_K, NEAR_SHARE, Capture
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.tables import Table, TableSet
 from procedures.errors import InputError
+from procedures.summary import Check, Place
 
 
 def is_reference(capture: Capture, references: Sequence[Capture], survey: Survey) -> bool:

@@ -6,22 +6,22 @@ from typing import cast
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.findings import Findings
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.captures.interruptions import epoch
 from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.captures.series import own_shutter
 from procedures.analysis.evidence import Evidence, Notes, numbers
-from procedures.analysis.summary import Gap
 from procedures.analysis.tables.steady_drift import SteadyDrift
 from procedures.captures import Capture, Labelled
 from procedures.correction.operating_point import ranges_of
 from procedures.correction.tables import Table, TableSet, source_levels
 from procedures.errors import InputError
 from procedures.methods.base import Method, are_views
-from procedures.methods.fitting import Fitting, Refused
+from procedures.methods.fit_inputs import FitInputs, Refused
 from procedures.methods.shutter_pattern import Shutter
 from procedures.reasons import Reason
 from procedures.recipe.model import Recipe
+from procedures.summary import Gap
 
 Picks = Mapping[Hashable, Mapping[str, Sequence[Labelled]]]
 Taken = Mapping[str, Sequence[Capture]]
@@ -29,7 +29,7 @@ Radiance = Callable[[Capture], float]
 
 
 @dataclass
-class Fitted:
+class FittedTables:
     """The tables, and why the others are not there."""
 
     tables: dict[str, TableSet] = field(default_factory=dict)
@@ -51,14 +51,14 @@ def picked_captures(picks: Picks) -> list[Labelled]:
 
 def fit_tables(
     recipe: Recipe,
-    found: Findings,
+    found: PixelMap,
     gaps: Mapping[str, Sequence[Gap]],
     radiance: Radiance,
     notes: Notes,
-) -> Fitted:
+) -> FittedTables:
     """Fit, and fit again if that flagged pixels, so that no mean holds a bad one."""
     while True:
-        good, fitted = found.good, Fitted()
+        good, fitted = found.good, FittedTables()
         for name in recipe.fitting_order():
             _fit_one(name, recipe.tables[name], found, gaps[name], radiance, fitted)
         if np.array_equal(good, found.good):
@@ -71,20 +71,20 @@ def fit_tables(
     return fitted
 
 
-def refuse_tables(recipe: Recipe, why: str, evidence: Evidence, notes: Notes) -> Fitted:
+def refuse_tables(recipe: Recipe, why: str, evidence: Evidence, notes: Notes) -> FittedTables:
     """No table is fitted, since the recipe's source map is not there."""
     notes.warn(f"No table was fitted, since {why}.")
     refusals = [] if evidence.absent else [InputError(f"refused: {why}", ("source_map",))]
-    return Fitted(problems=dict.fromkeys(recipe.tables, why), refusals=refusals)
+    return FittedTables(problems=dict.fromkeys(recipe.tables, why), refusals=refusals)
 
 
 def _fit_one(
     name: str,
     method: Method,
-    found: Findings,
+    found: PixelMap,
     gaps: Sequence[Gap],
     radiance: Radiance,
-    fitted: Fitted,
+    fitted: FittedTables,
 ) -> None:
     picks = method.pick(found.evidence.labels, ("tables", name))
     closed = method.shutters(found.evidence.labels, ("tables", name))
@@ -118,8 +118,13 @@ def _fit_one(
 
 
 def _fitting(
-    name: str, method: Method, picked: Taken, found: Findings, radiance: Radiance, fitted: Fitted
-) -> tuple[Fitting, SteadyDrift]:
+    name: str,
+    method: Method,
+    picked: Taken,
+    found: PixelMap,
+    radiance: Radiance,
+    fitted: FittedTables,
+) -> tuple[FitInputs, SteadyDrift]:
     """What one table of a set is fitted on, with the drift that was taken out of that."""
     survey, session = found.survey, found.evidence.captures
     references = [capture for captures in picked.values() for capture in captures]
@@ -146,12 +151,12 @@ def _fitting(
         fitted.warnings.append((name, warning))
 
     noise, tables = survey.mean_noise, fitted.tables
-    return Fitting(
+    return FitInputs(
         given, found.good, unfit, noise, shutter_of, radiance, tables, warn, found.flag
     ), drift
 
 
-def _used(method: Method, table: Table, picked: Taken, found: Findings) -> list[Capture]:
+def _used(method: Method, table: Table, picked: Taken, found: PixelMap) -> list[Capture]:
     """Every capture that went into a table."""
     used = set(table.references or (capture.id for own in picked.values() for capture in own))
     used |= {take.id for key in method.single for take in picked[key]}
@@ -164,7 +169,7 @@ def _shutters(
     closed: Sequence[Capture],
     references: Sequence[Capture],
     drift: SteadyDrift,
-    found: Findings,
+    found: PixelMap,
     warn: Callable[[str], None],
 ) -> list[Shutter]:
     """Each closed shutter. One at another ambient comes with the even source that it went with."""
@@ -209,7 +214,7 @@ def _unavailable(
     picks: Picks,
     shutters: Sequence[Labelled],
     gaps: Sequence[Gap],
-    fitted: Fitted,
+    fitted: FittedTables,
     how_to_retake: str,
 ) -> str | None:
     if lost := [donor for donor in method.donors().values() if donor not in fitted.tables]:
@@ -227,7 +232,7 @@ def _unavailable(
 
 
 def _completed(
-    table: Table, captures: Sequence[Capture], found: Findings, borrowed: Sequence[Capture]
+    table: Table, captures: Sequence[Capture], found: PixelMap, borrowed: Sequence[Capture]
 ) -> Table:
     """Add the calibrated range, which a borrowed gain widens, and make bad pixels harmless."""
     planes = dict(table.planes)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 from procedures.analysis.evidence import Unmeasurable
-from procedures.analysis.summary import Check, Rank
+from procedures.summary import Check, Rank
 
 
 def rank_tables(checks: Mapping[str, Sequence[Check]]) -> list[Rank]:

@@ -21,7 +21,7 @@ class Refused(Exception):
 
 
 @dataclass(frozen=True)
-class Fitting:
+class FitInputs:
     """One table's captures, and the pixels that count."""
 
     picked: Mapping[str, Sequence[Capture]]

@@ -15,8 +15,8 @@ _FAINTEST_PATTERN = 0.01
 """As a share of the usual capture's pattern."""
 
 
-def find_strangers(survey: Survey) -> dict[int, str]:
-    """Why each is one, by its id. A capture that says what the camera faced is believed."""
+def find_foreign_captures(survey: Survey) -> dict[int, str]:
+    """Why each is foreign, by its id. A capture that says what the camera faced is believed."""
     views = [capture for capture in survey.usable if capture.conditions.uniform]
     suspects = {capture.id for capture in views if _says_nothing(capture)}
     if not suspects or len(views) < 3:

@@ -33,7 +33,7 @@ _POWERS = {
 _MANY = 40
 
 
-class Steadier:
+class DriftCompensation:
     """Moves captures to the middle of a table's range. Making one raises Refused."""
 
     def __init__(

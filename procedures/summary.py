@@ -1,5 +1,6 @@
 """The summary: everything that analysis found, as types. Its JSON is summary.json."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import field, replace
@@ -11,7 +12,6 @@ from pydantic.dataclasses import dataclass
 
 from instruments.readout import Polarity
 from procedures.captures import Record
-from procedures.correction.radiometry import CountsModel
 
 NOISE_TERMS = ("t", "v", "h", "tv", "th", "vh", "tvh")
 """The terms of 3D noise, named for the axes along which they vary."""
@@ -289,13 +289,24 @@ class RadiometricPoint:
     error_k: Figure = None
 
 
+@dataclasses.dataclass(frozen=True)
+class CountsTerms:
+    """The terms of the radiometric fit at one ambient temperature. `CountsModel` explains them."""
+
+    offset_dn: float
+    gain: float
+    square: float = 0.0
+    dark: float | None = None
+    ambient_c: float | None = None
+
+
 @dataclass(frozen=True, config=_WHEN_USED)
 class RadiometryFigures:
     """The errors are the largest, either way."""
 
     table: str | None
     emissivity: float
-    models: tuple[CountsModel, ...]
+    models: tuple[CountsTerms, ...]
     fit_error_k: Figure
     held_out_error_k: Figure
     held_out_by: str | None

@@ -28,7 +28,7 @@ class Trouble:
     """Why each table can no longer be fitted, by its name."""
 
 
-class Lookout:
+class EarlyChecks:
     """Keeps a brief of each capture. It gives up a table only where analysis is sure to."""
 
     def __init__(self, recipe: Recipe, setup: Setup, plan: Sequence[Labelled]) -> None:

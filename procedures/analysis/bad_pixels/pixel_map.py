@@ -15,7 +15,7 @@ from procedures.reasons import FRAMES_FOR_NOISE_RULES, Reason
 
 
 @dataclass
-class Findings:
+class PixelMap:
     """What the rules judge by, and the map so far."""
 
     evidence: Evidence
@@ -32,7 +32,7 @@ class Findings:
         """In the region, and not flagged yet."""
         return np.asarray(self.survey.region & (self.flags == 0))
 
-    def among(self, evidence: Evidence, survey: Survey) -> "Findings":
+    def among(self, evidence: Evidence, survey: Survey) -> "PixelMap":
         """The same map, for other captures."""
         found = replace(self, evidence=evidence, survey=survey)
         found.flags = self.flags
