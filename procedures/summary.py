@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import field, replace
 from functools import cache
 from typing import Annotated, Any, Literal
@@ -12,6 +12,16 @@ from pydantic.dataclasses import dataclass
 
 from instruments.readout import Polarity
 from procedures.captures import Record
+from procedures.findings import (
+    RADIOMETRY,
+    RUN,
+    Code,
+    Finding,
+    messages,
+    of_capture,
+    of_table,
+)
+from procedures.old_warnings import from_old_warning
 
 NOISE_TERMS = ("t", "v", "h", "tv", "th", "vh", "tvh")
 """The terms of 3D noise, named for the axes along which they vary."""
@@ -106,7 +116,7 @@ class TableResult:
     unchecked: str | None = None
     """Why the checks say nothing of the span between its references."""
     warnings: list[str] = field(default_factory=list)
-    """Those of the summary's warnings that bear on this table."""
+    """The messages of the findings that bear on it, for programs written before `findings`."""
     shutters: list[int] = field(default_factory=list)
     """The captures behind what it stores of its shutter."""
 
@@ -388,6 +398,8 @@ class LimitResult:
     passed: bool = False
     reason: str | None = None
     """Why it could not be measured."""
+    advice: str | None = None
+    """If it failed: what it measures, the usual causes, and what to try first."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_WHEN_USED)
@@ -403,13 +415,17 @@ class Provenance:
     camera: dict[str, str]
     bits: int | None
     bench_time_s: Figure
-    warnings: list[str]
+    station_version: str | None = None
+    """Of the code that judged the session. Formats 1 and 2 do not say."""
+    findings: list[Finding] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True, config=_WHEN_USED)
 class Summary(Provenance):
     """The defaults describe a run that has not been analysed."""
 
+    warnings: list[str] = field(default_factory=list)
+    """The findings' messages. Formats 1 and 2 have only these."""
     verdict: Verdict = "none"
     limits: list[LimitResult] = field(default_factory=list)
     discredited: list[int] = field(default_factory=list)
@@ -436,6 +452,11 @@ class Summary(Provenance):
     missing: dict[str, str] = field(default_factory=dict)
     """Why each figure that is None could not be measured, by its dotted key."""
 
+    def __post_init__(self) -> None:
+        for old in () if self.findings else self.warnings:
+            tables = [name for name, table in self.tables.items() if old in table.warnings]
+            self.findings.append(from_old_warning(old, tables))
+
     @property
     def unchecked(self) -> list[str]:
         """The names of the tables that have no check between their references."""
@@ -446,34 +467,42 @@ class Summary(Provenance):
         """Whether some table takes the camera's pattern to stand still."""
         return any(table.method != "temperature_compensated" for table in self.tables.values())
 
-    def doubts(self, table: str | None = None) -> list[str]:
-        """What anyone who ships one table should be told; or without a name, any of them."""
-        doubts = []
+    def topics_of(self, tables: Collection[str], radiometry: bool = False) -> set[str]:
+        """All that some tables rest on, and perhaps the radiometry too."""
+        captures = [number for name in tables for number in self.tables[name].captures]
+        topics = {RUN, *map(of_table, tables)}
+        if radiometry and self.radiometry:
+            topics.add(RADIOMETRY)
+            captures += [point.capture for point in self.radiometry.points]
+        return topics.union(map(of_capture, captures))
+
+    def findings_for(self, tables: Collection[str], radiometry: bool = False) -> list[Finding]:
+        """What anyone who uses some tables should be told, and of radiometry if they use that."""
+        standing = []
         if self.simulated:
-            doubts.append("This calibration is simulated: it belongs to no real camera.")
+            standing.append((Code.SIMULATED, "is simulated: it belongs to no real camera"))
         if self.status != "complete":
-            doubts.append("This calibration comes from a run that did not finish.")
+            standing.append((Code.UNFINISHED, "comes from a run that did not finish"))
         if self.verdict == "fail":
-            doubts.append("This calibration failed its limits or lost a table; see its report.")
-        for name, one in self.tables.items():
-            doubts += one.warnings if table in (None, name) else []
-        return list(dict.fromkeys(doubts))
+            standing.append((Code.FAILED, "failed its limits or lost a table; see its report"))
+        whole = [Finding.of(code, f"This calibration {words}.") for code, words in standing]
+        return whole + self._about(self.topics_of(tables, radiometry))
 
-    def distrust(self, table: str) -> list[str]:
-        """The gravest doubts: that a table is unchecked, or rests on a discredited capture."""
-        one, found = self.tables[table], []
-        if one.unchecked:
-            found.append(f"Table {table!r} is unchecked: {one.unchecked}.")
-        if spoilt := [number for number in self.discredited if number in one.captures]:
-            found.append(f"Table {table!r} rests on capture {spoilt[0]}, which cannot be trusted.")
-        return found
+    def _about(self, topics: set[str]) -> list[Finding]:
+        return [finding for finding in self.findings if topics.intersection(finding.about)]
 
-    def with_warnings(self, name: str, warnings: list[str]) -> "Summary":
-        """A copy with further warnings, which bear on one table."""
-        table = self.tables[name]
-        table = replace(table, warnings=list(dict.fromkeys([*table.warnings, *warnings])))
-        every = list(dict.fromkeys([*self.warnings, *warnings]))
-        return replace(self, warnings=every, tables=self.tables | {name: table})
+    def with_findings(self, findings: Iterable[Finding]) -> "Summary":
+        """A copy with these findings in place of its own, and the warnings that go with them."""
+        own: dict[str, Finding] = {}
+        for finding in findings:
+            about = (*own.get(finding.message, finding).about, *finding.about)
+            own[finding.message] = replace(finding, about=tuple(dict.fromkeys(about)))
+        new = replace(self, findings=list(own.values()), warnings=list(own))
+        tables = {
+            name: replace(table, warnings=messages(new._about(self.topics_of([name]))))
+            for name, table in self.tables.items()
+        }
+        return replace(new, tables=tables)
 
     def why_missing(self, key: str) -> str | None:
         """The reason given for a figure, or else for the section that it belongs to."""

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from procedures.analysis.choice.unjudged import warning_of_poor_tables
 from procedures.analysis.pipeline import fit, measure
+from procedures.analysis.tables.cautions import poor_table_findings
 from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
 from procedures.summary import Summary
@@ -85,7 +85,7 @@ def calibrate(session: Session, file: RecipeFile) -> tuple[Calibration, list[Inp
         made = fit(recipe, session.evidence(file.attachments))
         summary = measure(made, provenance_of(session, recipe.name))
     if session.imported and not recipe.limits:
-        summary = warning_of_poor_tables(summary)
+        summary = summary.with_findings([*summary.findings, *poor_table_findings(summary)])
     calibration = Calibration(
         tables=made.fitted.tables,
         bad_pixels=made.found.flags,

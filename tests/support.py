@@ -38,7 +38,6 @@ PROVENANCE = Provenance(
     camera={},
     bits=None,
     bench_time_s=None,
-    warnings=[],
 )
 
 SHORT_RECIPE = """\

@@ -18,6 +18,7 @@ from instruments.roles import (
     Parking,
 )
 from procedures.acquisition.events import Event, Faulted, Listener, Parked, Warned
+from procedures.findings import Code
 from procedures.planning.bench_spec import BenchSpec
 
 Result = TypeVar("Result")
@@ -70,7 +71,7 @@ class Bench:
             self.instruments[role] = spec.drivers[role](spec.settings[role], context)
 
     def _warn(self, message: str) -> None:
-        self.emit(Warned(message))
+        self.emit(Warned(message, Code.INSTRUMENT))
 
     def get(self, role: str, kind: type[Role]) -> Role | None:
         """The instrument in a role, if the bench has one."""

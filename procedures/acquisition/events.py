@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from instruments.quantities import format_duration
 from instruments.roles import Frame
+from procedures.findings import RUN, Code, Finding
+from procedures.old_warnings import from_old_warning
 
 
 @dataclass(frozen=True)
@@ -190,6 +192,21 @@ class Warned(Event):
 
     name = "warning"
     message: str
+    code: Code | None = None
+    """Only the journals of formats 1 and 2 have none."""
+    about: list[str] = field(default_factory=lambda: [RUN])
+
+    @classmethod
+    def of(cls, finding: Finding) -> Self:
+        """The event that announces a finding."""
+        return cls(finding.message, finding.code, list(finding.about))
+
+    @property
+    def finding(self) -> Finding:
+        """What it announces."""
+        if self.code is None:
+            return from_old_warning(self.message)
+        return Finding.of(Code(self.code), self.message, self.about)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from instruments.errors import InstrumentError, PassingFault
 from instruments.quantities import format_duration
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Warned
+from procedures.findings import Code
 
 _TOLERANCE = 0.02
 
@@ -58,7 +59,9 @@ class Exposure:
         self._wanted_s, self._actual_s, self._touched = wanted_s, actual_s, True
         if abs(actual_s / wanted_s - 1) > _TOLERANCE:
             asked, took = format_duration(wanted_s), format_duration(actual_s)
-            self._bench.emit(Warned(f"Asked for {asked}, the camera took {took}."))
+            self._bench.emit(
+                Warned(f"Asked for {asked}, the camera took {took}.", Code.TIME_ROUNDED)
+            )
 
     def _change(self, before_s: float | None, now_s: float | None) -> str:
         before, now = format_duration(before_s or 0), format_duration(now_s or 0)

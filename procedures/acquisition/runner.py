@@ -30,6 +30,7 @@ from procedures.axes import (
     Conditions,
 )
 from procedures.correction.operating_point import SENSOR
+from procedures.findings import Code
 from procedures.planning.expand import PlannedCapture
 from procedures.planning.timing import MOVED, Setpoints, Timing
 from procedures.recipe.steps import Settle
@@ -129,7 +130,9 @@ class Runner:
                 # Missing frames do not bias a mean, and analysis judges the others for itself.
                 if lost:
                     self._bench.emit(
-                        Warned(f"In {record}, {problem} even after {retakes} retakes.")
+                        Warned(
+                            f"In {record}, {problem} even after {retakes} retakes.", Code.RECOVERED
+                        )
                     )
                 break
             retakes += 1
@@ -226,5 +229,5 @@ class Runner:
     def _stack(self, planned: PlannedCapture, draft: Draft) -> tuple[Stack, list[str]]:
         before = self._temperatures.settle(Setpoints.of(planned.conditions))
         for stray in self._restore_movers():
-            self._bench.emit(Warned(f"Before {planned}, {stray}; it was put back."))
+            self._bench.emit(Warned(f"Before {planned}, {stray}; it was put back.", Code.RECOVERED))
         return self._stacker.take(planned, draft, before)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Warned
 from procedures.captures import Labelled
+from procedures.findings import Code
 
 
 class _Interruptions(NamedTuple):
@@ -38,7 +39,7 @@ class Segments:
                 if last.reconnections != self._before_stack.reconnections
                 else "The run stood still for a long time, as when the computer sleeps,"
             )
-            self._bench.emit(Warned(f"{cause} before {capture}."))
+            self._bench.emit(Warned(f"{cause} before {capture}.", Code.INTERRUPTED))
         return self.current
 
     def _so_far(self) -> _Interruptions:

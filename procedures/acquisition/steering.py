@@ -15,6 +15,7 @@ from procedures.arrays import Array
 from procedures.axes import AXES, SHIFT, Conditions
 from procedures.captures import Capture, Record
 from procedures.errors import InputError
+from procedures.findings import Finding
 from procedures.planning.expand import PlannedCapture
 from procedures.planning.plan import make_plan
 from procedures.recipe.model import Recipe
@@ -33,10 +34,10 @@ class Steering:
         """The steps from which the next one inherits something."""
         self._numbers = count(1)
         self._has_gone = False
-        self._warned: set[str] = set()
+        self._warned: set[Finding] = set()
         self._present = PlannedCapture(0, "go", Conditions(), frames=1)
 
-    def plan(self, step: Step) -> tuple[PlannedCapture, tuple[str, ...]]:
+    def plan(self, step: Step) -> tuple[PlannedCapture, tuple[Finding, ...]]:
         """Check a step as a recipe's is checked, moving nothing. Also returns the warnings."""
         for axis in AXES:
             if len(step.values(axis)) > 1:
@@ -49,7 +50,7 @@ class Steering:
             plan = make_plan(recipe, self._bench.spec)
         except InputError as error:
             raise InputError(str(error), error.where[2:]) from error
-        return plan.captures[-1], plan.warnings
+        return plan.captures[-1], plan.findings
 
     def go(self, step: Step) -> Record:
         """Return when the bench has settled at a step, and the camera has given a frame there."""
@@ -57,7 +58,7 @@ class Steering:
         for warning in warnings:
             if warning not in self._warned:
                 self._warned.add(warning)
-                self._bench.emit(Warned(warning))
+                self._bench.emit(Warned.of(warning))
         # Each `fill` is searched for anew, and later steps inherit the time that it found.
         search = None if planned.search is None else next(self._numbers)
         record = self._take(replace(planned, search=search, frames=1), _InMemory())

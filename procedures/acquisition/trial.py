@@ -13,6 +13,7 @@ from procedures.acquisition.exposure import Exposure
 from procedures.axes import INTEGRATION_TIME
 from procedures.captures import UNCHANGED
 from procedures.correction.operating_point import HOUSING, SENSOR, Coordinate
+from procedures.findings import Code
 from procedures.planning.expand import PlannedCapture
 
 _FRAMES = 8
@@ -40,7 +41,10 @@ def try_camera(bench: Bench) -> CameraTried:
     variances = np.var(frames, axis=0, ddof=1, dtype=np.float32)
     if np.mean(variances > 0) < _LEAST_VARYING:
         bench.emit(
-            Noticed("The camera's frames do not vary. They may be frozen, blank or saturated.")
+            Noticed(
+                "The camera's frames do not vary. They may be frozen, blank or saturated.",
+                Code.REPEATED_FRAMES,
+            )
         )
     spent_s = times_s[-1] - times_s[0]
     return CameraTried(

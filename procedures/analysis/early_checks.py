@@ -1,7 +1,7 @@
 """Looking at each capture while a run goes on, so that trouble shows when it begins."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from procedures.analysis.captures.blinking import BlinkPool
@@ -9,21 +9,22 @@ from procedures.analysis.captures.look import Surveyed, look_at
 from procedures.analysis.captures.noise3d import rectangle_in
 from procedures.analysis.captures.saturation import collapses
 from procedures.analysis.captures.survey import DIRECTIONS, Survey
-from procedures.analysis.captures.warnings import warn_of_stacks
-from procedures.analysis.evidence import Evidence, Notes, Setup, region_of
+from procedures.analysis.captures.warnings import stack_findings
+from procedures.analysis.evidence import Evidence, Setup, region_of
 from procedures.analysis.pipeline import fit, quietly
 from procedures.analysis.tables.fit import picked_captures, why_unfit
 from procedures.axes import BLACKBODY, INTEGRATION_TIME
 from procedures.captures import Capture, Labelled
+from procedures.findings import Code, Finding
 from procedures.methods.weak_step import weak_step
 from procedures.recipe.model import Recipe
 
 
 @dataclass
-class Trouble:
+class EarlyResult:
     """What one more capture has shown."""
 
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     lost: dict[str, str] = field(default_factory=dict)
     """Why each table can no longer be fitted, by its name."""
 
@@ -52,7 +53,7 @@ class EarlyChecks:
         # Which end is the bright one shows only later, unless the camera's polarity is stated.
         direction = DIRECTIONS[self.setup.polarity] or _direction(flat)
         if direction and not seen.saturated:
-            seen.saturated = collapses(flat, direction).get(capture.id)
+            return replace(seen, saturated=collapses(flat, direction).get(capture.id))
         return seen
 
     @quietly
@@ -61,24 +62,24 @@ class EarlyChecks:
         return any(self._is_doubtful(name, seen) for name in self._references)
 
     @quietly
-    def add(self, seen: Surveyed, evidence: Callable[[], Evidence]) -> Trouble:
+    def add(self, seen: Surveyed, evidence: Callable[[], Evidence]) -> EarlyResult:
         """Take in a stored capture. `evidence` gives the session so far, if a doubt needs it."""
-        self._seen[seen.capture.id], notes = seen, Notes()
+        self._seen[seen.capture.id] = seen
+        result = EarlyResult(list(stack_findings(self._survey([seen]))))
         if seen.saturated:
-            notes.warn(f"In {seen.capture}, the camera is saturated: {seen.saturated}.")
-        warn_of_stacks(self._survey([seen]), notes)
-        trouble = Trouble(notes.warnings)
+            message = f"In {seen.capture}, the camera is saturated: {seen.saturated}."
+            result.findings.append(Finding.of(Code.SATURATED, message, [seen.capture]))
         for name in self._references:
             if name in self._lost:
                 continue
             donors = self._recipe.tables[name].donors().values()
-            why = next((trouble.lost[donor] for donor in donors if donor in trouble.lost), None)
+            why = next((result.lost[donor] for donor in donors if donor in result.lost), None)
             if why is None and self._is_doubtful(name, seen):
                 why = self._refusal(name, seen, evidence)
             if why:
                 self._lost.add(name)
-                trouble.lost[name] = why
-        return trouble
+                result.lost[name] = why
+        return result
 
     def _refusal(self, name: str, latest: Surveyed, evidence: Callable[[], Evidence]) -> str | None:
         if latest.saturated and not self._recipe.tables[name].skips_unfit:

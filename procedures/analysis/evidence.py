@@ -11,6 +11,7 @@ from instruments.readout import Polarity, Readout
 from procedures.arrays import Array, Mask
 from procedures.captures import Capture, Labelled
 from procedures.errors import InputError, Location
+from procedures.findings import Code, Finding
 from procedures.recipe.model import Recipe
 from procedures.recipe.region import region_mask
 from procedures.selectors import Selector, select
@@ -85,7 +86,7 @@ class Evidence:
 
     def select(self, selector: Selector, where: Location) -> list[Capture]:
         """The selected captures that exist."""
-        return [c for c in select(selector, self.labels, where) if isinstance(c, Capture)]
+        return taken(select(selector, self.labels, where))
 
 
 def region_of(recipe: Recipe, setup: Setup) -> Mask:
@@ -116,30 +117,20 @@ class Unmeasurable(Exception):
 
 @dataclass
 class Notes:
-    """Warnings in plain words, and the reason for each figure that is null."""
+    """Findings, and why figures are null. A stage fills its own, and returns it."""
 
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     missing: dict[str, str] = field(default_factory=dict)
-    _about: dict[str, set[int | str]] = field(default_factory=dict)
 
-    def warn(self, message: str, about: Iterable[Labelled | str] | None = None) -> None:
-        """Add a warning, once. It bears on every table, unless it is `about` some captures or
-        names of tables. One that is about nothing bears on none."""
-        if message not in self.warnings:
-            self.warnings.append(message)
-        if about is not None:
-            self._about[message] = {one if isinstance(one, str) else one.id for one in about}
-
-    def bearing_on(self, table: str, captures: Iterable[int]) -> list[str]:
-        """The warnings for a table that was fitted or checked on these captures."""
-        own = {table, *captures}
-        return [message for message in self.warnings if own & self._about.get(message, own)]
+    def __add__(self, other: "Notes") -> "Notes":
+        return Notes(self.findings + other.findings, self.missing | other.missing)
 
     def null(self, figures: Sequence[str], reason: object, name: str | None = None) -> None:
-        """Record why figures are null; with a name for them, as a warning too."""
+        """Record why figures are null; with a name for them, as a finding too."""
         self.missing.update(dict.fromkeys(figures, str(reason)))
         if name is not None:
-            self.warn(f"{name} could not be measured: {reason}.", about=())
+            message = f"{name} could not be measured: {reason}."
+            self.findings.append(Finding.of(Code.NOT_MEASURED, message))
 
     def measured(
         self, key: str, measure: Callable[[], Value], name: str | None = None
@@ -154,11 +145,16 @@ class Notes:
     def if_asked(
         self, key: str, name: str, section: Section | None, measure: Callable[[Section], Value]
     ) -> Value | None:
-        """A figure that needs a section of the recipe. Only then is its absence a warning."""
+        """A figure that needs a section of the recipe. Only then is its absence a finding."""
         if section is None:
             self.null([key], f"the recipe has no {key} section")
             return None
         return self.measured(key, lambda: measure(section), name)
+
+
+def taken(labels: Iterable[Labelled]) -> list[Capture]:
+    """Those of the labels whose captures exist."""
+    return [label for label in labels if isinstance(label, Capture)]
 
 
 def numbers(captures: Sequence[Labelled]) -> str:

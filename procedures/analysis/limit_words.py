@@ -1,7 +1,8 @@
-"""What each limit measures, in words for a reader who does not know the recipe's keys."""
+"""What each limit measures, and what to do if it fails, for a reader who knows no recipe keys."""
 
 from procedures.reasons import Reason
-from procedures.summary import NOISE_TERMS
+from procedures.recipe.limits import FIGURES, OfCheck
+from procedures.summary import NOISE_TERMS, LimitResult
 
 NOISE_WORDS = dict(
     zip(
@@ -55,3 +56,55 @@ LIMIT_WORDS = {
     },
     **{f"noise_{term}": f"3D noise: {words}" for term, words in NOISE_WORDS.items()},
 }
+
+
+_OF_THE_PATTERN = (
+    "The usual causes are a camera that drifted, a spoilt capture, or references too far apart. "
+    "First read the warnings, and run it again with the camera warm. If it fails alike, add a "
+    "reference and use multi_point or polynomial."
+)
+_OF_NOISE = (
+    "The usual causes are a short integration time, a detector that is not yet cold, pickup in "
+    "the cables, or a noisy camera. First check the integration time and the cooler, and run it "
+    "once more. If the figure repeats, the camera does not meet the limit."
+)
+_OF_RESPONSE = (
+    "The usual causes are another integration time, gain or lens than the limit was set for, or a "
+    "dirty window. First check those. If they are right, the camera does not meet the limit."
+)
+_OF_PIXELS = (
+    "The usual causes are the detector's own defects, dust, or a source that does not fill the "
+    "view. First look at the report's map: a patch or a rim is the bench's, so clean or move it "
+    "and run again. Scattered pixels and lines are the camera's, and will fail again."
+)
+_ADVICE = {
+    **dict.fromkeys(LIMIT_WORDS, _OF_PIXELS),
+    **{name: _OF_THE_PATTERN for name, figure in FIGURES.items() if isinstance(figure, OfCheck)},
+    **dict.fromkeys(
+        ["temporal_noise", "netd", "netd_without_drift", *(f"noise_{t}" for t in NOISE_TERMS)],
+        _OF_NOISE,
+    ),
+    **dict.fromkeys(
+        ["responsivity", "responsivity_spread", "linear_range", "prnu", "dsnu"], _OF_RESPONSE
+    ),
+    **dict.fromkeys(["noise_v", "noise_h", "noise_vh"], _OF_RESPONSE),
+    "temperature_error": (
+        "The usual causes are a camera or lens that warmed during the run, or a wrong emissivity, "
+        "room temperature or band. First check those three, and run it again with the camera warm."
+    ),
+    "stray_radiation": (
+        "The usual causes are a shield that is warm, shiny or out of place. First check where it "
+        "stands, and run it again."
+    ),
+}
+
+
+def advice_for(limit: LimitResult) -> str:
+    """For a limit that failed: what it measures, the usual causes, and what to try first."""
+    advice = _ADVICE[limit.name]
+    if limit.reason:
+        advice = (
+            "It failed for want of sound captures, which says nothing against the camera. First "
+            "mend the cause that is given, and run it again."
+        )
+    return f"{LIMIT_WORDS[limit.name]}. {advice}"

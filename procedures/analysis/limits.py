@@ -1,10 +1,12 @@
 """Judging figures against limits. A limit that could not be measured fails."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
 from instruments.quantities import TEMPERATURE_DIFFERENCE
+from procedures.analysis.limit_words import advice_for
+from procedures.findings import Code, Effect, Finding
 from procedures.recipe.limits import FIGURES, Limit, OfCamera, OfCapture, OfCheck
 from procedures.summary import Check, LimitResult, Summary, Verdict
 
@@ -15,11 +17,12 @@ def judge_limits(
     limits: Mapping[str, tuple[Limit, ...]], summary: Summary, absent_checks: Sequence[int]
 ) -> list[LimitResult]:
     """Judge a recipe's limits. `absent_checks` are the ids of checks that could not be read."""
-    return [
+    judged = [
         _judge(_as_result(name, limit, summary), summary, absent_checks)
         for name, own in limits.items()
         for limit in own
     ]
+    return [one if one.passed else replace(one, advice=advice_for(one)) for one in judged]
 
 
 def _as_result(name: str, limit: Limit, summary: Summary) -> LimitResult:
@@ -87,23 +90,32 @@ def failed_limits(summary: Summary) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def verdict_of(summary: Summary) -> Verdict:
-    """Pass only if every limit is met, and the tables that they speak for are shown to be good."""
-    tables = summary.tables
-    if any(table.problem for table in tables.values()) or not all(
-        one.passed for one in summary.limits
-    ):
-        return "fail"
-    if not summary.limits:
-        return "none"
-    used = {number for table in tables.values() for number in table.captures}
-    used |= {point.capture for point in summary.radiometry.points} if summary.radiometry else set()
-    if used & set(summary.discredited):
-        return "fail"
+def with_verdict(summary: Summary, findings: Iterable[Finding]) -> Summary:
+    """Pass only if every limit is met, and no finding fails the run or withholds the pass.
+
+    A finding about nothing that the verdict speaks for is no more than a doubt.
+    """
     # The first table is the one that is applied unless another is named.
-    spoken_for = {*list(tables)[:1], *(limit.table for limit in summary.limits)}
-    shown = summary.status == "complete" and spoken_for.isdisjoint(summary.unchecked)
-    return "pass" if shown else "none"
+    named = {*list(summary.tables)[:1], *(limit.table for limit in summary.limits if limit.table)}
+    scopes = {
+        Effect.FAILS: summary.topics_of(summary.tables, radiometry=True),
+        Effect.WITHHOLDS: summary.topics_of(named),
+    }
+    summary = summary.with_findings(
+        replace(f, effect=Effect.DOUBT)
+        if f.effect in scopes and scopes[f.effect].isdisjoint(f.about)
+        else f
+        for f in findings
+    )
+    effects = {finding.effect for finding in summary.findings}
+    verdict: Verdict = "pass"
+    if not summary.limits:
+        verdict = "fail" if any(f.code is Code.NOT_FITTED for f in summary.findings) else "none"
+    elif Effect.FAILS in effects or not all(limit.passed for limit in summary.limits):
+        verdict = "fail"
+    elif Effect.WITHHOLDS in effects:
+        verdict = "none"
+    return replace(summary, verdict=verdict)
 
 
 def judge_checks(

@@ -1,57 +1,70 @@
-"""The whole analysis, in order: `fit` makes a calibration's parts, and `measure` judges them."""
+"""The whole analysis, in order: `fit` makes a calibration's parts, and `measure` judges them.
 
-from collections.abc import Callable, Sequence
-from copy import deepcopy
+Each stage returns what it found, and changes nothing that it is given.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from instruments.planck import Spectrum
 from procedures.analysis.bad_pixels.operability import describe_map
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
-from procedures.analysis.camera.radiometry import fit_radiometry
+from procedures.analysis.bad_pixels.rules import apply_rules
+from procedures.analysis.camera.radiometry import fit_radiometry, radiometry_notes
 from procedures.analysis.camera.response import (
     ResponseMaps,
+    find_response,
     map_response,
     mean_responsivity,
+    netd_findings,
     response_spread_percent,
 )
 from procedures.analysis.camera.response_curve import measure_response_curve
 from procedures.analysis.camera.stray_radiation import measure_stray
 from procedures.analysis.camera.uniformity import measure_uniformity
-from procedures.analysis.captures.comparable import Comparable
+from procedures.analysis.captures.comparable import Comparable, make_comparable
 from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return, measure_drift
-from procedures.analysis.captures.interruptions import gap_warnings, judge_gaps
-from procedures.analysis.captures.survey import survey_captures
-from procedures.analysis.captures.warnings import warn_of_quality, within_the_region
+from procedures.analysis.captures.interruptions import gap_findings, judge_gaps
+from procedures.analysis.captures.labels import find_contradictions
+from procedures.analysis.captures.survey import Survey, survey_captures
+from procedures.analysis.captures.warnings import (
+    quality_findings,
+    survey_findings,
+    within_the_region,
+)
 from procedures.analysis.evidence import (
     Evidence,
     Notes,
     Unmeasurable,
+    attempt,
     known,
     or_none,
     region_of,
     spectrum_of,
+    taken,
     with_uses_named,
 )
-from procedures.analysis.groundwork import Groundwork, taken
-from procedures.analysis.limits import judge_limits, verdict_of
-from procedures.analysis.source import GreySource
+from procedures.analysis.limits import judge_limits, with_verdict
+from procedures.analysis.source import GreySource, Surroundings, source_for_tables
 from procedures.analysis.source_map.effect import measure_effects
-from procedures.analysis.source_map.mapping import Mapped
+from procedures.analysis.source_map.mapping import Mapped, map_the_source
 from procedures.analysis.tables.cautions import (
-    warn_of_drift,
-    warn_of_nu,
-    warn_of_operating_points,
-    warn_of_refreshes,
+    coverage_findings,
+    drift_findings,
+    nu_findings,
+    refresh_findings,
 )
 from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.coverage import why_unchecked
-from procedures.analysis.tables.fit import FittedTables, fit_tables, refuse_tables
+from procedures.analysis.tables.fit import FittedTables, fit_tables, picked_captures, refuse_tables
 from procedures.analysis.tables.image_metrics import Pixels
 from procedures.analysis.tables.ranking import rank_tables
 from procedures.captures import Capture, Labelled
 from procedures.correction.radiometry import RadiometricFit
+from procedures.findings import Code, Effect, Finding, of_capture, of_table
 from procedures.reasons import Reason
 from procedures.recipe.limits import FIGURES, OfCheck
 from procedures.recipe.model import Recipe
@@ -72,7 +85,7 @@ quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore")
 
 
 @dataclass(frozen=True)
-class Fit:
+class CalibrationParts:
     """Everything that goes into a calibration, and what was learnt on the way."""
 
     recipe: Recipe
@@ -82,8 +95,6 @@ class Fit:
     found: PixelMap
     """The captures, and the bad pixels."""
     skipped_rules: set[Reason]
-    discredited: list[int]
-    """The captures that are not what their labels say."""
     fitted: FittedTables
     maps: ResponseMaps
     radiometry: RadiometricFit | None
@@ -95,7 +106,7 @@ class Fit:
 
 
 @quietly
-def fit(recipe: Recipe, evidence: Evidence) -> Fit:
+def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
     """Find the bad pixels and fit the tables. Raises InputError if the recipe does not suit."""
     notes = Notes(recipe.check_selectors(evidence.labels))
     spectrum = spectrum_of(recipe, evidence.attachments, evidence.setup.band_um)
@@ -103,54 +114,67 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
     region = region_of(recipe, evidence.setup)
     within = recipe.response.smooth_within / 100
     rail_margin_dn, named = recipe.bad_pixels.thresholds.saturated, _low_and_high(recipe, evidence)
-    survey = survey_captures(evidence, region, spectrum, notes, rail_margin_dn, within, named)
+    survey = survey_captures(evidence, region, spectrum, rail_margin_dn, within, named)
+    notes.findings += survey_findings(survey)
     gaps = judge_gaps(evidence.drift_checks, [*evidence.captures, *evidence.superseded], region)
-    evidence = evidence.without(survey.damaged)
+    evidence = evidence.without([capture for capture, _ in survey.damaged])
 
-    ground = Groundwork.of(recipe, evidence, survey, spectrum, notes)
-    skipped = ground.flag_bad_pixels()
-    gaps_of = {name: ground.steady.gaps.get(name, gaps) for name in recipe.tables}
+    source = source_for_tables(spectrum, recipe, evidence)
+    steady, found = _find_response(recipe, evidence, survey, spectrum, source)
+    rules = apply_rules(
+        replace(found, evidence=steady.evidence, survey=steady.survey), recipe.bad_pixels
+    )
+    found, notes = replace(found, flags=rules.found.flags), notes + rules.notes
+    gaps_of = {name: steady.gaps.get(name, gaps) for name in recipe.tables}
     gaps = next(iter(gaps_of.values()), gaps)
-    mapped, unmapped = ground.map_the_source(), None
-    if isinstance(mapped, Mapped):
-        unmapped = fit_tables(recipe, ground.found, gaps_of, ground.radiance, Notes())
-        ground = ground.evened(mapped.unevenness)
-    found, response = ground.found, ground.found.response
-    if isinstance(mapped, Unmeasurable):
-        why = f"the source map could not be found: {mapped}"
-        fitted = refuse_tables(recipe, why, evidence, notes)
-    else:
-        fitted = fit_tables(recipe, found, gaps_of, ground.radiance, notes)
 
-    warn_of_quality(found.survey, or_none(response.levels), found.good, notes)
-    for warning in gap_warnings(gaps, evidence.captures):
-        notes.warn(warning)
-    discredited, for_maps = ground.discredit()
-    maps = map_response(for_maps, survey, found.good, notes)
+    mapped, unmapped = _map_the_source(recipe, found, steady), None
+    if isinstance(mapped, Mapped):
+        notes.findings += mapped.findings
+        unmapped = fit_tables(recipe, found, gaps_of, source.radiance)
+        evidence = replace(evidence, captures=[*map(mapped.unevenness.evened, evidence.captures)])
+        survey = found.survey.holding(evidence.captures)
+        steady, found = _find_response(recipe, evidence, survey, spectrum, source)
+        found = replace(found, flags=unmapped.flags)
+    if isinstance(mapped, Unmeasurable):
+        fitted = refuse_tables(recipe, f"the source map could not be found: {mapped}", found)
+    else:
+        fitted = fit_tables(recipe, found, gaps_of, source.radiance)
+    found = replace(found, flags=fitted.flags)
+
+    contradictions = [
+        finding
+        for group, share in steady.to_test
+        for finding in find_contradictions(group, found.good, spectrum, share)
+    ]
+    response = found.response.despite(contradictions)
+    notes.findings += [
+        *_assumed_for_tables(fitted, source, spectrum),
+        *fitted.findings,
+        *quality_findings(found.survey, or_none(response.levels), found.good),
+        *gap_findings(gaps, evidence.captures),
+        *contradictions,
+        *netd_findings(response, survey),
+    ]
+    maps, unmeasured = map_response(response, found.good)
+    notes += unmeasured
     radiometry, figures = notes.if_asked(
         "radiometry",
         "Radiometry",
         recipe.radiometry,
         lambda section: fit_radiometry(
-            recipe, section, found, fitted, GreySource(spectrum, recipe, evidence, notes)
+            recipe, section, found, fitted, GreySource(spectrum, recipe, evidence)
         ),
     ) or (None, None)
-    if figures and figures.held_out_error_k is None:
-        reason = "no temperature is held out, or the fit gives no temperature for one that is"
-        notes.null(["radiometry.held_out_error_k"], reason, "The radiometric error")
-    if radiometry and survey.direction < 0 and not survey.polarity:
-        notes.warn(
-            "Radiometry rests on counts that fall as the temperature rises, at only two levels. "
-            "State the camera's polarity if that is so; if not, their files may be swapped."
-        )
-    return Fit(
+    if figures:
+        notes += radiometry_notes(figures, found.survey, source)
+    return CalibrationParts(
         recipe,
         spectrum,
         gaps,
-        ground.steady,
+        steady,
         found,
-        skipped,
-        discredited,
+        rules.skipped,
         fitted,
         maps,
         radiometry,
@@ -162,10 +186,11 @@ def fit(recipe: Recipe, evidence: Evidence) -> Fit:
 
 
 @quietly
-def measure(fit: Fit, provenance: Provenance) -> Summary:
+def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     """Check the tables, measure the camera, and judge the limits."""
-    recipe, found, notes = fit.recipe, fit.found, deepcopy(fit.notes)
+    recipe, found = parts.recipe, parts.found
     evidence, survey = found.evidence, found.survey
+    notes = Notes(within_the_region(provenance.findings, survey)) + parts.notes
     wanted = recipe.verifying(evidence.labels)
     dn_per_k = mean_responsivity(or_none(found.response.responsivity), found.good)
     levels = or_none(found.response.levels)
@@ -178,82 +203,80 @@ def measure(fit: Fit, provenance: Provenance) -> Summary:
         )
     else:
         drift = notes.measured("drift", lambda: measure_drift(survey, found.good, step, slope))
-    checks = _check_tables(fit, taken(wanted), drift, dn_per_k, notes)
-    unchecked = {
-        name: why_unchecked(tables, checks[name], survey)
-        for name, tables in fit.fitted.tables.items()
-    }
-    for name, why in unchecked.items():
-        if why:
-            notes.warn(f"Table {name!r} is unchecked: {why}.", about=[name])
+    checks = _check_tables(parts, taken(wanted), dn_per_k)
+    if checks and survey.bits is None:
+        notes.null(["psnr_db", "fpn_percent"], "the camera's bit depth is not stated")
+    tables = {name: _describe_table(parts, name, checks.get(name, [])) for name in recipe.tables}
+    notes.findings += _table_findings(parts, tables, drift, dn_per_k)
     spread = notes.measured(
         "responsivity_spread_percent",
         lambda: response_spread_percent(known(found.response.levels), survey, found.good),
     )
-    uniformity = notes.if_asked(
+    uniformity, unmeasured = notes.if_asked(
         "uniformity",
         "PRNU and DSNU",
         recipe.uniformity,
-        lambda section: measure_uniformity(section, evidence, survey, notes),
-    )
+        lambda section: measure_uniformity(section, evidence, survey),
+    ) or (UniformityFigures(), Notes())
+    notes += unmeasured
     within = recipe.response.linear_within
-    response_curve = notes.measured(
+    curve = notes.measured(
         "response_curve",
         lambda: measure_response_curve(
-            fit.steady.evidence, fit.steady.survey, fit.spectrum, within, notes
+            parts.steady.evidence, parts.steady.survey, parts.spectrum, within
         ),
     )
-    stray = notes.if_asked(
+    if curve and curve.linear_span_dn is None:
+        reason = f"no three neighbouring levels lie within {within:g} % of a line"
+        notes.null(["response_curve.linear_span_dn"], reason)
+    stray, assumed = notes.if_asked(
         "stray_radiation",
         "Stray radiation",
         recipe.stray_radiation,
         lambda section: measure_stray(
             survey.sound(evidence.select(section.captures, ("stray_radiation", "captures"))),
             found.mean_dn,
-            GreySource(fit.spectrum, recipe, evidence, notes),
+            GreySource(parts.spectrum, recipe, evidence),
         ),
-    )
+    ) or (None, [])
+    notes.findings += assumed
     source_map = None
-    if fit.source_map and fit.unmapped:
-        effects = measure_effects(fit.unmapped, fit.fitted, found, dn_per_k)
-        source_map = SourceMapFigures(fit.source_map.results, effects)
+    if parts.source_map and parts.unmapped:
+        effects = measure_effects(parts.unmapped, parts.fitted, found, dn_per_k)
+        source_map = SourceMapFigures(parts.source_map.results, effects)
     ranking = notes.measured("ranking", lambda: rank_tables(checks)) if len(checks) > 1 else None
-    earlier = within_the_region(provenance.warnings, survey)
-    notes.warnings = list(dict.fromkeys([*earlier, *notes.warnings]))
+    against = {topic for f in notes.findings if f.effect is Effect.FAILS for topic in f.about}
     summary = Summary(
-        **vars(replace(provenance, warnings=notes.warnings)),
-        responsivity_dn_per_k=fit.maps.responsivity_dn_per_k.mean,
+        **vars(provenance),
+        responsivity_dn_per_k=parts.maps.responsivity_dn_per_k.mean,
         responsivity_spread_percent=spread,
-        discredited=fit.discredited,
+        discredited=[number for number in survey.captures if of_capture(number) in against],
         drift=drift,
         polarity=survey.polarity,
-        netd_mk=fit.maps.netd_mk.mean,
-        netd_without_drift_mk=fit.maps.netd_without_drift_mk.mean,
+        netd_mk=parts.maps.netd_mk.mean,
+        netd_without_drift_mk=parts.maps.netd_without_drift_mk.mean,
         response=found.response.captures,
         bad_pixels=describe_map(
             found.flags,
             survey.region,
-            fit.skipped_rules,
+            parts.skipped_rules,
             recipe.bad_pixels.thresholds.line,
             "bad_pixels" not in notes.missing,
         ),
-        uniformity=uniformity or UniformityFigures(),
-        response_curve=response_curve,
-        radiometry=fit.radiometry_figures,
+        uniformity=uniformity,
+        response_curve=curve,
+        radiometry=parts.radiometry_figures,
         stray_radiation=stray,
         source_map=source_map,
         ranking=ranking or [],
-        gaps=fit.gaps,
+        gaps=parts.gaps,
         captures=[seen.result() for seen in survey.captures.values()],
-        tables={
-            name: _describe_table(fit, name, checks.get(name, []), unchecked.get(name), notes)
-            for name in recipe.tables
-        },
+        tables=tables,
         missing=notes.missing,
     )
     absent = [label.id for label in wanted if not isinstance(label, Capture)]
     summary = replace(summary, limits=judge_limits(recipe.limits, summary, absent))
-    return replace(summary, verdict=verdict_of(summary))
+    return with_verdict(summary, notes.findings)
 
 
 def _low_and_high(recipe: Recipe, evidence: Evidence) -> list[Labelled]:
@@ -265,37 +288,92 @@ def _low_and_high(recipe: Recipe, evidence: Evidence) -> list[Labelled]:
     return []
 
 
+def _find_response(
+    recipe: Recipe,
+    evidence: Evidence,
+    survey: Survey,
+    spectrum: Spectrum | None,
+    source: GreySource,
+) -> tuple[Comparable, PixelMap]:
+    """The captures that can be compared, and each pixel's response in them. None is bad yet."""
+    references = {
+        name: taken(picked_captures(method.pick(evidence.labels, ("tables", name))))
+        for name, method in recipe.tables.items()
+    }
+    steady, survey = make_comparable(
+        recipe, references, evidence, survey, spectrum, source.radiance
+    )
+    first = steady.own(next(iter(references.values()), []))
+    response = find_response(recipe.response, first, steady.evidence, steady.survey, spectrum)
+    every, flags = steady.own([*chain(*references.values())]), np.zeros(survey.region.shape, "u2")
+    return steady, PixelMap(evidence, survey, every, response, flags)
+
+
+def _map_the_source(
+    recipe: Recipe, found: PixelMap, steady: Comparable
+) -> Mapped | Unmeasurable | None:
+    """The source's map, or why there is none; None if the recipe asks for none."""
+    if (section := recipe.source_map) is None:
+        return None
+    around = Surroundings(recipe, found.evidence)
+    return attempt(lambda: map_the_source(section, found, around, steady.relative_gain))
+
+
+def _assumed_for_tables(
+    fitted: FittedTables, source: GreySource, spectrum: Spectrum | None
+) -> Iterator[Finding]:
+    """Only a table over the camera's temperature is fitted against the source's radiance."""
+    for name, tables in fitted.tables.items():
+        if tables.form.follows_the_camera:
+            yield from source.assumptions(fitted.rests_on[name], of_table(name))
+            if spectrum is None:
+                message = "The camera's band is not stated, and is taken to be 8 to 14 µm."
+                yield Finding.of(Code.BAND_ASSUMED, message, [of_table(name)])
+
+
 def _check_tables(
-    fit: Fit,
+    parts: CalibrationParts,
     captures: Sequence[Capture],
+    dn_per_k: Callable[[Capture], float | None],
+) -> dict[str, list[Check]]:
+    if not parts.fitted.tables:
+        return {}
+    found, recipe = parts.found, parts.recipe
+    verifier = Verifier(found.survey, Pixels(found.good), dn_per_k, recipe.target)
+    has_limits = any(isinstance(FIGURES[name], OfCheck) for name in recipe.limits)
+    session = found.evidence.captures
+    takes = longest_return(session, session, SAME_LEVEL_K) if has_limits else []
+    return verifier.checks(parts.fitted, captures, takes[-1] if takes else None)
+
+
+def _describe_table(parts: CalibrationParts, name: str, checks: list[Check]) -> TableResult:
+    method, fitted = parts.recipe.tables[name], parts.fitted
+    tables = fitted.tables.get(name)
+    return TableResult(
+        method.method,
+        method.per,
+        fitted.problems.get(name),
+        sorted({capture.id for capture in fitted.rests_on.get(name, ())}),
+        checks,
+        unchecked=why_unchecked(tables, checks, parts.found.survey) if tables else None,
+        shutters=[capture.id for capture in fitted.shutters.get(name, ())],
+    )
+
+
+def _table_findings(
+    parts: CalibrationParts,
+    tables: Mapping[str, TableResult],
     drift: RunDrift | None,
     dn_per_k: Callable[[Capture], float | None],
-    notes: Notes,
-) -> dict[str, list[Check]]:
-    if not fit.fitted.tables:
-        return {}
-    survey, recipe = fit.found.survey, fit.recipe
-    verifier = Verifier(survey, Pixels(fit.found.good), dn_per_k, recipe.target)
-    has_limits = any(isinstance(FIGURES[name], OfCheck) for name in recipe.limits)
-    session = fit.found.evidence.captures
-    takes = longest_return(session, session, SAME_LEVEL_K) if has_limits else []
-    closing = takes[-1] if takes else None
-    checks = verifier.checks(fit.fitted, captures, notes, closing)
-    warn_of_drift(drift, fit.fitted, checks, survey, notes)
-    warn_of_operating_points(fit.fitted, checks, survey, notes)
-    warn_of_refreshes(checks, notes)
-    if "nu" in recipe.limits:
-        warn_of_nu(checks, survey, fit.spectrum, dn_per_k, notes)
-    return checks
-
-
-def _describe_table(
-    fit: Fit, name: str, checks: list[Check], unchecked: str | None, notes: Notes
-) -> TableResult:
-    method, fitted = fit.recipe.tables[name], fit.fitted
-    references = sorted({capture.id for capture in fitted.rests_on.get(name, ())})
-    table = TableResult(
-        method.method, method.per, fitted.problems.get(name), references, checks, unchecked
-    )
-    table = replace(table, shutters=[capture.id for capture in fitted.shutters.get(name, ())])
-    return replace(table, warnings=notes.bearing_on(name, table.captures))
+) -> Iterator[Finding]:
+    fitted, survey = parts.fitted, parts.found.survey
+    checks = {name: tables[name].checks for name in fitted.tables}
+    yield from drift_findings(drift, fitted, checks, survey)
+    yield from coverage_findings(fitted, checks, survey)
+    yield from refresh_findings(checks)
+    if "nu" in parts.recipe.limits:
+        yield from nu_findings(checks, survey, parts.spectrum, dn_per_k)
+    for name, table in tables.items():
+        if table.unchecked:
+            message = f"Table {name!r} is unchecked: {table.unchecked}."
+            yield Finding.of(Code.UNCHECKED, message, [of_table(name)])

@@ -1,12 +1,13 @@
 """What is around the blackbody, and the radiance that leaves it."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 
 from instruments.planck import Spectrum
 from instruments.quantities import ASSUMED_ROOM_C
-from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
+from procedures.analysis.evidence import Evidence, Unmeasurable
 from procedures.arrays import span
 from procedures.captures import Capture
+from procedures.findings import RADIOMETRY, Code, Finding
 from procedures.recipe.model import Recipe
 
 _LONG_WAVE_UM = (8.0, 14.0)
@@ -16,10 +17,10 @@ _WIDE_SWEEP_K = 5.0
 class Surroundings:
     """The air that the blackbody reflects, and loses heat to."""
 
-    def __init__(self, recipe: Recipe, evidence: Evidence, notes: Notes) -> None:
+    def __init__(self, recipe: Recipe, evidence: Evidence) -> None:
         stated_c = recipe.radiometry.ambient if recipe.radiometry else None
         self._room_c = evidence.setup.room_c if stated_c is None else stated_c
-        self._in_chamber, self._notes = recipe.source_in_chamber, notes
+        self._in_chamber = recipe.source_in_chamber
         self._is_stated = "source_in_chamber" in recipe.model_fields_set
         sweeps = [span(capture.chamber_c for capture in evidence.captures)]
         if any(method.follows_the_camera for method in recipe.tables.values()):
@@ -27,39 +28,46 @@ class Surroundings:
         self._it_matters = any(own and own[1] - own[0] > _WIDE_SWEEP_K for own in sweeps)
 
     def during(self, capture: Capture) -> float:
-        """In °C. It warns of whatever it has to assume."""
+        """In °C."""
         if self._in_chamber and capture.chamber_c is not None:
-            if self._it_matters and not self._is_stated:
-                self._notes.warn(
-                    "The blackbody is taken to stand in the chamber. If it stands outside, its "
-                    "radiance is misjudged by an amount that no check shows. Say which, with "
-                    "source_in_chamber in the recipe."
-                )
             return capture.chamber_c
-        if self._in_chamber and self._it_matters:
-            self._notes.warn(
+        return ASSUMED_ROOM_C if self._room_c is None else self._room_c
+
+    def assumptions(self, captures: Iterable[Capture], about: str) -> Iterator[Finding]:
+        """What `during` has to assume for some captures."""
+        in_the_chamber = {self._in_chamber and c.chamber_c is not None for c in captures}
+        if True in in_the_chamber and self._it_matters and not self._is_stated:
+            yield Finding.of(
+                Code.ROOM_ASSUMED,
+                "The blackbody is taken to stand in the chamber. If it stands outside, its "
+                "radiance is misjudged by an amount that no check shows. Say which, with "
+                "source_in_chamber in the recipe.",
+                [about],
+            )
+        if False in in_the_chamber and self._in_chamber and self._it_matters:
+            yield Finding.of(
+                Code.ROOM_ASSUMED,
                 "The blackbody is taken to stand in the room, since captures have no chamber "
                 "temperature. If it stands in the chamber, give each its `chamber`; if not, say "
-                "source_in_chamber: false in the recipe."
+                "source_in_chamber: false in the recipe.",
+                [about],
             )
-        if self._room_c is None:
-            self._notes.warn(
+        if False in in_the_chamber and self._room_c is None:
+            yield Finding.of(
+                Code.ROOM_ASSUMED,
                 f"The room around the blackbody is taken as {ASSUMED_ROOM_C:g} °C. "
                 "State it as the manifest's ambient, or as radiometry.ambient.",
-                about=(),
+                [RADIOMETRY],
             )
-        return ASSUMED_ROOM_C if self._room_c is None else self._room_c
 
 
 class GreySource:
     """A source gives ε·L(T) + (1 − ε)·L(T_ambient)."""
 
-    def __init__(
-        self, spectrum: Spectrum | None, recipe: Recipe, evidence: Evidence, notes: Notes
-    ) -> None:
+    def __init__(self, spectrum: Spectrum | None, recipe: Recipe, evidence: Evidence) -> None:
         if spectrum is None:
             raise Unmeasurable("the camera's band is not known")
-        self.spectrum, self._around = spectrum, Surroundings(recipe, evidence, notes)
+        self.spectrum, self._around = spectrum, Surroundings(recipe, evidence)
         stated = recipe.radiometry.emissivity if recipe.radiometry else None
         self.emissivity = stated or evidence.setup.emissivity
 
@@ -76,16 +84,12 @@ class GreySource:
         own = float(self.spectrum.radiance(capture.blackbody_c))
         return self.emissivity * own + self.reflected(capture)
 
+    def assumptions(self, captures: Iterable[Capture], about: str) -> Iterator[Finding]:
+        """What `radiance` has to assume for some captures."""
+        if self.emissivity != 1:
+            yield from self._around.assumptions(captures, about)
 
-def radiance_for_tables(
-    spectrum: Spectrum | None, recipe: Recipe, evidence: Evidence, notes: Notes
-) -> Callable[[Capture], float]:
+
+def source_for_tables(spectrum: Spectrum | None, recipe: Recipe, evidence: Evidence) -> GreySource:
     """A table's evenness hardly depends on the band, so a microbolometer's may stand in."""
-    source = GreySource(spectrum or Spectrum.of_band(_LONG_WAVE_UM), recipe, evidence, notes)
-
-    def radiance(capture: Capture) -> float:
-        if spectrum is None:
-            notes.warn("The camera's band is not stated, and is taken to be 8 to 14 µm.")
-        return source.radiance(capture)
-
-    return radiance
+    return GreySource(spectrum or Spectrum.of_band(_LONG_WAVE_UM), recipe, evidence)

@@ -4,13 +4,13 @@ from dataclasses import astuple
 
 import numpy as np
 
-from procedures.analysis.evidence import Evidence, Notes
+from procedures.analysis.evidence import Evidence, Unmeasurable, attempt, or_none
 from procedures.analysis.pipeline import quietly
 from procedures.arrays import Mask
 from procedures.comparison.drift import measure_drift
-from procedures.comparison.result import Answer, Change, Comparison, Pixel, PixelChanges
+from procedures.comparison.result import Answer, Change, Comparison, Pixel, PixelChanges, Trial
 from procedures.comparison.trial import setting, try_tables
-from procedures.comparison.verdict import recalibration_verdict
+from procedures.comparison.verdict import limit_warnings, recalibration_verdict
 from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
 from procedures.reasons import Reason
@@ -27,34 +27,36 @@ def compare(
         raise InputError(f"A is {size_a} and B is {size_b}: only one frame size can be compared")
     if not (a.good & b.good).any():
         raise InputError("A and B have no good pixel in common")
-    notes = Notes(_cautions(a, b))
+    warnings = _cautions(a, b)
     old = a.table(name) if name or a.tables else None
     new = b.tables.get(old.name if old else "") or next(iter(b.tables.values()), None)
     if old and new and old.method != new.method:
-        notes.warn(
+        warnings.append(
             f"A's table is {old.method} and B's is {new.method}, so some of the change comes from "
             "the method rather than from drift."
         )
-    drift = notes.measured(
-        "drift", lambda: measure_drift(old, new, a.good & b.good), "Gain and offset drift"
-    )
+    drift = attempt(lambda: measure_drift(old, new, a.good & b.good))
+    if isinstance(drift, Unmeasurable):
+        warnings.append(f"Gain and offset drift could not be measured: {drift}.")
     before, after = a.typed_summary, b.typed_summary
     if old is None or evidence is None:
         lacking = "B's session is not there" if old else "A has no table"
-        trials = []
+        trials: list[Trial] = []
         answer = Answer(None, [f"{lacking}, so no table of A was tried on B's captures."])
     else:
-        trials = try_tables(a, b, old, new, evidence, notes)
-        answer = recalibration_verdict(before, after, old.name, trials, notes)
+        trials, damaged = try_tables(a, b, old, new, evidence)
+        answer = recalibration_verdict(before, after, old.name, trials)
+        warnings += [f"B's {capture} is damaged, and left out." for capture in damaged]
+        warnings += limit_warnings(answer.limits)
     return Comparison(
         **vars(answer),
         tables={"a": old.name if old else None, "b": new.name if new else None},
-        drift=drift,
+        drift=or_none(drift),
         bad_pixels=_bad_pixels(a, b),
         netd_mk=_change(before.netd_mk, after.netd_mk),
         responsivity_dn_per_k=_change(before.responsivity_dn_per_k, after.responsivity_dn_per_k),
         checks=trials,
-        warnings=notes.warnings,
+        warnings=list(dict.fromkeys(warnings)),
     )
 
 

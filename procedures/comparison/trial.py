@@ -9,7 +9,7 @@ from instruments.planck import Spectrum
 from procedures.analysis.camera.levels import first_distinct
 from procedures.analysis.camera.response import find_responsivity, mean_responsivity
 from procedures.analysis.captures.survey import Survey, survey_captures
-from procedures.analysis.evidence import Evidence, Notes, attempt, or_none
+from procedures.analysis.evidence import Evidence, attempt, or_none
 from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.image_metrics import Pixels
@@ -38,16 +38,16 @@ def try_tables(
     old: TableSet,
     new: TableSet | None,
     evidence: Evidence,
-    notes: Notes,
-) -> list[Trial]:
-    """Try A's table `old` on each of B's uniform captures that it can be applied to."""
+) -> tuple[list[Trial], list[Capture]]:
+    """Try A's table `old` on each of B's uniform captures that it can be applied to.
+
+    Also returns the captures that could not be read.
+    """
     before, after = a.typed_summary, b.typed_summary
     spectrum = Spectrum.of_band(band) if (band := evidence.setup.band_um) else None
-    survey = survey_captures(evidence, b.region, spectrum, Notes())
+    survey = survey_captures(evidence, b.region, spectrum)
     if b.source_map:
         survey = survey.holding(b.source_map.evened(s.capture) for s in survey.captures.values())
-    for capture in survey.damaged:
-        notes.warn(f"B's {capture} is damaged, and left out.")
     sound = {number: seen.capture for number, seen in survey.captures.items()}
     wanted = _used(after, after.tables[new.name]) if new else after.captures
     captures = [
@@ -68,8 +68,10 @@ def try_tables(
         tables: TableSet, good: Mask, seen: Survey, references: Sequence[Capture] = ()
     ) -> dict[int, Check]:
         verifier = Verifier(seen, Pixels(good), mean_responsivity(responsivity, good))
-        fitted = FittedTables({tables.name: tables}, rests_on={tables.name: list(references)})
-        return {c.capture: c for c in verifier.checks(fitted, captures, Notes())[tables.name]}
+        fitted = FittedTables(
+            b.bad_pixels, {tables.name: tables}, rests_on={tables.name: list(references)}
+        )
+        return {c.capture: c for c in verifier.checks(fitted, captures)[tables.name]}
 
     both, in_use = a.good & b.good, a.good & b.region
     for seen in survey.captures.values():
@@ -90,7 +92,7 @@ def try_tables(
             b=own.get(number),
         )
         for number, check in checks(old, both, survey).items()
-    ]
+    ], [capture for capture, _ in survey.damaged]
 
 
 def _corrected(capture: Capture, tables: TableSet, good: Mask) -> Capture:

@@ -1,9 +1,8 @@
 """Whether it is time to recalibrate, and why."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from procedures.analysis.evidence import Notes
 from procedures.analysis.limits import judge_camera, judge_checks
 from procedures.analysis.tables.image_metrics import ratio
 from procedures.comparison.result import Answer, Trial
@@ -17,9 +16,7 @@ Tried = Sequence[tuple[Trial, Check]]
 """Pairs of a trial and whichever of its checks is being judged."""
 
 
-def recalibration_verdict(
-    a: Summary, b: Summary, table: str, trials: Sequence[Trial], notes: Notes
-) -> Answer:
+def recalibration_verdict(a: Summary, b: Summary, table: str, trials: Sequence[Trial]) -> Answer:
     """Judge A's table by A's limits; then again with the pixels that have gone bad since."""
     camera = [
         judge_camera(limit, b)
@@ -27,33 +24,34 @@ def recalibration_verdict(
         # B's temperature error is that of B's own fit, and says nothing of A's.
         if not isinstance(FIGURES[limit.name], OfCheck) and limit.name != "temperature_error"
     ]
-    for limit in camera:
-        if limit.value is not None and not limit.passed:
-            notes.warn(f"The camera gives {_against(limit)}. A new table will not mend that.")
     judged = [trial for trial in trials if trial.in_range and trial.a.residual_dn is not None]
     if not judged:
         why = "B has no uniform capture under conditions at which A was fitted or checked"
         why = next((str(trial.a.reason) for trial in trials if trial.in_range), why)
         return Answer(None, [f"A's table could not be tried: {why}."], camera)
     limits = [limit for limit in a.limits if limit.table == table]
-    answer = _answer("A's table", [(trial, trial.a) for trial in judged], limits, b, notes)
+    answer = _answer("A's table", [(trial, trial.a) for trial in judged], limits, b)
     unreplaced = [(trial, trial.a_with_new_bad) for trial in judged if trial.a_with_new_bad]
     if unreplaced and not answer.recalibrate:
         subject = "With the newly bad pixels, which A does not replace, it"
-        second = _answer(subject, unreplaced, limits, b, notes)
+        second = _answer(subject, unreplaced, limits, b)
         if second.recalibrate:
             answer = Answer(True, answer.reasons + second.reasons, second.limits)
     return Answer(answer.recalibrate, answer.reasons, answer.limits + camera)
 
 
-def _answer(
-    subject: str, tried: Tried, limits: Sequence[LimitResult], b: Summary, notes: Notes
-) -> Answer:
+def limit_warnings(limits: Sequence[LimitResult]) -> Iterator[str]:
+    """The camera's limits that are not met, and the table's that could not be judged."""
+    for limit in limits:
+        if limit.table is None and limit.value is not None and not limit.passed:
+            yield f"The camera gives {_against(limit)}. A new table will not mend that."
+        elif limit.table is not None and limit.value is None:
+            yield f"A's limit on {limit.name} was {limit.reason}."
+
+
+def _answer(subject: str, tried: Tried, limits: Sequence[LimitResult], b: Summary) -> Answer:
     """Judge by A's limits if any can be measured, and otherwise by the temporal noise."""
     judged = [judge_checks(limit, [check for _, check in tried], b.missing) for limit in limits]
-    for limit in judged:
-        if limit.value is None:
-            notes.warn(f"A's limit on {limit.name} was {limit.reason}.")
     shows, pattern = _new_pattern(tried)
     measured = [limit for limit in judged if limit.value is not None]
     if not measured:

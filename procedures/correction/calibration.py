@@ -24,6 +24,7 @@ from procedures.correction.replacement import Replacement, ReplacementMethod
 from procedures.correction.tables import Companion, TableSet
 from procedures.correction.watch import warn
 from procedures.errors import InputError, MissingInput
+from procedures.findings import Code, Finding, doubts_among, of_table
 from procedures.summary import Refresh, Summary
 from procedures.unevenness import Unevenness
 
@@ -86,7 +87,8 @@ class Calibration:
     @cached_property
     def doubts(self) -> list[str]:
         """What anyone who ships these tables should be told."""
-        return self.typed_summary.doubts()
+        summary = self.typed_summary
+        return doubts_among(summary.findings_for(summary.tables, radiometry=True))
 
     def table(self, name: str | None = None) -> TableSet:
         """A table by name; by default the recipe's first."""
@@ -131,11 +133,13 @@ class Calibration:
         point, readings = read_point(integration_time_s, ambient_c, sensor_c, housing_c, count)
         fit = None if unit == "counts" else self._radiometry_for(unit, table)
         if fit and fit.table is None:
+            warn(self._doubts_of[None, True])
             if not (base is None and shutter is None and flat is None):
                 raise InputError("there is no table to take base, shutter or flat frames")
             self._corrector.replace_only(given, result)
         else:
             tables = self.table(fit.table if fit else table)
+            warn(self._doubts_of[tables.name, fit is not None])
             companions: dict[Companion, Array] = {}
             if not (base is None and shutter is None and flat is None):
                 companions, fresh = self._other_frames(tables, base, shutter, flat)
@@ -185,10 +189,11 @@ class Calibration:
                     raise
                 stale = f"Table {name!r} was not refreshed: {getattr(error, 'cause', error)}."
                 warn([stale] if table is None else [])
-                summary = summary.with_warnings(name, [stale])
+                summary = _with_doubts(summary, name, [stale])
                 continue
             warn(made.warnings)
-            summary = summary.with_warnings(name, [_note(tables, point), *made.warnings])
+            note = Finding.of(Code.REFRESHED, _note(tables, point), [of_table(name)])
+            summary = _with_doubts(summary, name, made.warnings, note)
             refresh = Refresh(name, now, list(fresh), made.drift_dn)
             summary, renewed[name] = (
                 replace(summary, refreshes=[*summary.refreshes, refresh]),
@@ -197,9 +202,25 @@ class Calibration:
         return replace(self, tables=renewed, summary=summary.as_json())
 
     @cached_property
+    def _doubts_of(self) -> dict[tuple[str | None, bool], list[str]]:
+        """By table, and by whether radiometry is used.
+
+        A simulated table is for simulated frames. On others it draws the warning of rougher frames.
+        """
+        return {
+            (name, radiometry): doubts_among(
+                finding
+                for finding in self.typed_summary.findings_for([name] if name else [], radiometry)
+                if finding.code is not Code.SIMULATED
+            )
+            for name in (None, *self.tables)
+            for radiometry in (False, True)
+        }
+
+    @cached_property
     def _corrector(self) -> Corrector:
         replacement = Replacement.plan(self.bad_pixels != 0, self.good, self.replacement)
-        return Corrector(self.good, replacement, self.typed_summary.distrust)
+        return Corrector(self.good, replacement)
 
     @cached_property
     def _known_camera(self) -> KnownCamera:
@@ -317,6 +338,11 @@ class Calibration:
 
 def _fingerprint(frames: Array) -> tuple[object, int]:
     return frames.dtype, zlib.crc32(np.ascontiguousarray(frames).data)
+
+
+def _with_doubts(summary: Summary, table: str, doubts: list[str], *notes: Finding) -> Summary:
+    found = (Finding.of(Code.POOR_REFRESH, doubt, [of_table(table)]) for doubt in doubts)
+    return summary.with_findings([*summary.findings, *notes, *found])
 
 
 def _note(tables: TableSet, point: OperatingPoint) -> str:

@@ -49,12 +49,10 @@ class _Ready(NamedTuple):
 
 
 class Corrector:
-    """For one calibration. `distrust` gives the doubts that go with a table, by its name."""
+    """For one calibration."""
 
-    def __init__(
-        self, good: Mask, replacement: Replacement, distrust: Callable[[str], list[str]]
-    ) -> None:
-        self._good, self._replacement, self._distrust = good, replacement, distrust
+    def __init__(self, good: Mask, replacement: Replacement) -> None:
+        self._good, self._replacement = good, replacement
         self._ready: dict[tuple[Table, OperatingPoint], _Ready] = {}
         self._made: dict[tuple[Table, float | None], _Ready] = {}
         self._followers: dict[Table, Follower] = {}
@@ -173,4 +171,4 @@ class Corrector:
         found = member_warnings(tables, member, point)
         if tables.form.follows_the_camera:
             found += self._follower(tables, member).lag_warnings(point)
-        return found + self._distrust(tables.name)
+        return found

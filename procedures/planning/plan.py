@@ -1,6 +1,6 @@
 """The plan: every capture in order, checked against the bench before anything moves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,6 +12,7 @@ from procedures.axes import (
     AXES,
 )
 from procedures.errors import InputError
+from procedures.findings import Code, Finding
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture, expand
 from procedures.planning.measurable import refuse_unmeasurable
@@ -34,7 +35,7 @@ class Plan:
 
     captures: tuple[PlannedCapture, ...]
     duration_s: float
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
 
 def disk_bytes(captures: Sequence[PlannedCapture], shape: tuple[int, int] | None) -> int:
@@ -64,7 +65,7 @@ def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
     timing = Timing(bench, recipe.settle)
     if recipe.order == "fastest":
         captures = fastest(captures, timing)
-    warnings = [
+    findings = [
         *recipe.check_selectors(captures),
         *_condensation(captures, bench),
         *_short_timeout(captures, recipe, timing),
@@ -74,7 +75,7 @@ def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
     refuse_unmeasurable(recipe, captures, has_band)
     if recipe.source_map:
         _check_views(recipe.source_map, captures, bench)
-    return Plan(tuple(captures), sum(timing.durations_s(captures)), tuple(warnings))
+    return Plan(tuple(captures), sum(timing.durations_s(captures)), tuple(findings))
 
 
 def hands_needed(captures: Sequence[PlannedCapture], bench: BenchSpec) -> list[str]:
@@ -121,32 +122,34 @@ def _check_limits(capture: PlannedCapture, bench: BenchSpec) -> None:
         )
 
 
-def _condensation(captures: Sequence[PlannedCapture], bench: BenchSpec) -> list[str]:
+def _condensation(captures: Sequence[PlannedCapture], bench: BenchSpec) -> Iterator[Finding]:
     room = bench.options.room
     assumed = "" if "dew_point" in room.model_fields_set else " (assumed; state room.dew_point)"
-    warnings = []
     for role in Setpoints._fields:
         targets_c = [getattr(Setpoints.of(capture.conditions), role) for capture in captures]
         coldest_c = min((t for t in targets_c if t is not None), default=room.dew_point)
         if coldest_c < room.dew_point:
-            warnings.append(
+            yield Finding.of(
+                Code.CONDENSATION,
                 f"The {role} goes down to {coldest_c:g} °C, under the room's dew point of "
-                f"{room.dew_point:g} °C{assumed}. Condensation may form on it; purge with dry air."
+                f"{room.dew_point:g} °C{assumed}. Condensation may form on it.",
             )
-    return warnings
 
 
-def _short_timeout(captures: Sequence[PlannedCapture], recipe: Recipe, timing: Timing) -> list[str]:
+def _short_timeout(
+    captures: Sequence[PlannedCapture], recipe: Recipe, timing: Timing
+) -> Iterator[Finding]:
     present = Setpoints()
     for capture in captures:
         wanted = Setpoints(blackbody=capture.conditions.blackbody_c)
         if (needed_s := timing.settling_s(present, wanted)) > recipe.settle.timeout:
-            return [
+            yield Finding.of(
+                Code.SLOW_BENCH,
                 f"At the blackbody's rates, {capture} settles in {format_duration(needed_s)}, "
-                f"but settle.timeout is {format_duration(recipe.settle.timeout)}."
-            ]
+                f"but settle.timeout is {format_duration(recipe.settle.timeout)}.",
+            )
+            return
         present = present.then(wanted)
-    return []
 
 
 def _check_views(section: SourceMap, captures: Sequence[PlannedCapture], bench: BenchSpec) -> None:

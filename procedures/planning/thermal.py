@@ -8,6 +8,7 @@ import numpy as np
 from instruments.quantities import format_duration
 from instruments.roles import SourceSettings
 from procedures.errors import InputError
+from procedures.findings import Code, Finding, of_table
 from procedures.methods.fit_inputs import Refused
 from procedures.methods.temperature_compensated import TemperatureCompensated
 from procedures.methods.thermal_design import Design, refuse_one_way
@@ -19,7 +20,9 @@ from procedures.recipe.model import Recipe
 _SLOWER = 1.25
 
 
-def check_ramps(captures: Sequence[PlannedCapture], bench: BenchSpec, timing: Timing) -> list[str]:
+def check_ramps(
+    captures: Sequence[PlannedCapture], bench: BenchSpec, timing: Timing
+) -> list[Finding]:
     """Refuse a pace that the chamber cannot keep. Warns if the blackbody would slow it."""
     chamber, warnings = bench.settings_of("chamber", SourceSettings), []
     for before, capture in pairwise(captures):
@@ -38,12 +41,12 @@ def check_ramps(captures: Sequence[PlannedCapture], bench: BenchSpec, timing: Ti
                 f"{format_duration(sweep_s(capture))} apart, but the blackbody needs "
                 f"{format_duration(needed_s)}. Widen the chamber's step."
             )
-    return warnings[:1]
+    return [Finding.of(Code.SLOW_BENCH, warning) for warning in warnings[:1]]
 
 
-def check_designs(recipe: Recipe, captures: Sequence[PlannedCapture]) -> Iterator[str]:
+def check_designs(recipe: Recipe, captures: Sequence[PlannedCapture]) -> Iterator[Finding]:
     """Refuse a table whose captures cannot determine it, taking the camera to be at the chamber's
-    temperature. Yields warnings."""
+    temperature. Yields doubts."""
     for name, method in recipe.tables.items():
         if not isinstance(method, TemperatureCompensated):
             continue
@@ -56,14 +59,18 @@ def check_designs(recipe: Recipe, captures: Sequence[PlannedCapture]) -> Iterato
         except Refused as refusal:
             raise InputError(f"{method.method} cannot be fitted: {refusal}", where) from refusal
         if any(c.pace_k_per_s for c in own) and not method.housing:
-            yield (
+            yield Finding.of(
+                Code.WEAK_REFERENCES,
                 f"Table {name!r} is fitted on ramps without `housing: true`, so it cannot hold "
-                "while the camera warms or cools."
+                "while the camera warms or cools.",
+                [of_table(name)],
             )
         if not any(c.pace_k_per_s or c.settle_camera or c.wait_s for c in own):
-            yield (
+            yield Finding.of(
+                Code.WEAK_REFERENCES,
                 f"The camera's temperature may still be changing in the soaks of table {name!r}. "
-                "Give their step `settle_camera: true`."
+                "Give their step `settle_camera: true`.",
+                [of_table(name)],
             )
 
 

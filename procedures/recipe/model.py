@@ -10,6 +10,7 @@ from instruments.settings import AnySpelling, Settings, suggest
 from procedures.axes import SHIELD, SHUTTER
 from procedures.captures import Labelled
 from procedures.errors import InputError, Location
+from procedures.findings import Code, Finding, of_table
 from procedures.methods.registry import AnyMethod
 from procedures.recipe.limits import FIGURES, Limits, OfCheck
 from procedures.recipe.sections import (
@@ -110,8 +111,8 @@ class Recipe(Settings):
             chosen.update((capture.id, capture) for capture in plain or matched)
         return [chosen[number] for number in sorted(chosen)]
 
-    def check_selectors(self, captures: Sequence[Labelled]) -> list[str]:
-        """Refuse selectors that miss, and captures that a method cannot use. Returns warnings."""
+    def check_selectors(self, captures: Sequence[Labelled]) -> list[Finding]:
+        """Refuse selectors that miss, and captures that a method cannot use. Returns doubts."""
         single: dict[Location, Selector] = {
             ("response", key): getattr(self.response, key) for key in ("low", "high", "noise")
         }
@@ -138,7 +139,7 @@ class Recipe(Settings):
             if section:
                 select(section.captures, captures, (key, "captures"))
         return [
-            f"Table {name!r}: {warning}"
+            Finding.of(Code.WEAK_REFERENCES, f"Table {name!r}: {warning}", [of_table(name)])
             for name, method in self.tables.items()
             for warning in method.check(captures, ("tables", name))
         ]

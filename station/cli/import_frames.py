@@ -41,7 +41,6 @@ def import_frames(
 
     Give that session to station replay to get a table and a report.
     """
-    from dataclasses import asdict
 
     from station.cli.progress import frame_progress
     from station.cli.session_view import print_session
@@ -60,7 +59,7 @@ def import_frames(
     with frame_progress("Importing") as progress:
         described = describe_session(import_manifest(manifest, out, progress))
     if as_json:
-        print_json(asdict(described) | {"manifest": str(manifest)})
+        print_json(described.as_json() | {"manifest": str(manifest)})
         return
     print_session(described)
     if draft:

@@ -10,9 +10,9 @@ from rich.cells import cell_len
 from rich.segment import Segment, Segments
 from rich.style import Style
 
+from procedures.findings import Code
 from station.cli.terminal import console, number, printable, say
 from station.commands.list_runs import RunRow
-from station.store.endings import NOT_PARKED
 
 _HEADINGS = ("Date (UTC)", "Serial", "Operator", "Recipe", "Verdict")
 _FIGURE_HEADINGS = ("NETD", "Residual", "NU", "Bad pixels")
@@ -41,11 +41,11 @@ def print_runs(rows: Sequence[RunRow]) -> None:
     counts = ", ".join(f"{n} {outcome}" for outcome, n in Counter(map(_outcome, rows)).items())
     say(f"\n{len(rows)} run{'' if len(rows) == 1 else 's'}: {counts}", "bold")
     for row in filter(_is_unparked, rows):
-        say(f"{NOT_PARKED}the run in {row.folder} could not make its bench safe.", "bold red")
+        say(f"NOT PARKED: the run in {row.folder} could not make its bench safe.", "bold red")
 
 
 def _is_unparked(row: RunRow) -> bool:
-    return (row.note or "").startswith(NOT_PARKED)
+    return Code.NOT_PARKED in row.codes
 
 
 def _style(row: RunRow) -> str:

@@ -44,7 +44,7 @@ def plan(recipe: Recipe, bench: Bench, overrides: Overrides = None, as_json: Jso
         (">Id", "Step", "Conditions", ">Frames", "First" if any(row[-1] for row in rows) else ""),
         rows,
     )
-    warn(job.plan.warnings)
+    warn(job.warnings)
     say(
         f"{len(rows)} captures, about {format_duration(round(job.plan.duration_s))} of "
         f"{'simulated ' if job.bench.spec.virtual else ''}bench time, "

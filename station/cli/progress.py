@@ -126,7 +126,9 @@ class _RunView:
                     f"{event.message.rstrip('.')}, then press Enter (or q and Enter to stop).",
                     "bold cyan",
                 )
-            case events.Warned() | events.Retaking() | events.Resumed():
+            case events.Warned():
+                return str(event.finding), "yellow"
+            case events.Retaking() | events.Resumed():
                 return event.message, "yellow"
             case events.Faulted():
                 return f"Trying again: {event.message}", "yellow"

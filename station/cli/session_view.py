@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from procedures.analysis.limits import failed_limits
+from procedures.findings import Finding, alarms, messages
 from station.cli.summary_view import print_summary, print_verdict
 from station.cli.terminal import print_table, say, warn
 from station.commands.show import RunFacts, SessionFacts
-from station.store.endings import alarms
 
 
 def print_run(run: RunFacts) -> None:
@@ -17,28 +17,30 @@ def print_run(run: RunFacts) -> None:
         say("DAMAGED: part of the session cannot be read; see the warnings", "bold red")
     if run.lost:
         say(f"NO VERDICT: {run.lost}", "bold red")
-        print_alarms(about.warnings)
-        warnings = [warning for warning in about.warnings if warning != run.lost]
-        print_session(replace(about, status="complete", warnings=warnings))
+        print_alarms(about.findings)
+        others = [finding for finding in about.findings if finding.message != run.lost]
+        print_session(replace(about, status="complete", findings=others))
         return
     if summary is None:
         why = "this is a session without its results"
         say(f"NO VERDICT: {why if about.status == 'complete' else 'the run is unfinished'}", "bold")
-        print_alarms(about.warnings)
+        print_alarms(about.findings)
         print_session(about)
         return
     print_verdict(summary)
-    print_alarms([*about.warnings, *summary.warnings])
+    print_alarms([*about.findings, *summary.findings])
     if failed := failed_limits(summary):
         say(f"Failed limits: {', '.join(failed)}", "red")
     say()
-    print_session(replace(about, warnings=[w for w in about.warnings if w not in summary.warnings]))
+    print_session(
+        replace(about, findings=[f for f in about.findings if f.message not in summary.warnings])
+    )
     print_summary(summary)
 
 
-def print_alarms(warnings: Iterable[str]) -> None:
+def print_alarms(findings: Iterable[Finding]) -> None:
     """The warnings that belong beside the verdict."""
-    for alarm in alarms(warnings):
+    for alarm in messages(alarms(findings)):
         say(alarm, "bold red")
 
 
@@ -57,7 +59,7 @@ def print_session(about: SessionFacts) -> None:
         (">Id", "Step", "Conditions", ">Frames"),
         ((str(c.id), c.step, str(c.conditions), str(c.frames)) for c in about.captures),
     )
-    warn([*about.warnings, *about.damaged])
+    warn([*map(str, about.findings), *about.damaged])
     state = "Complete" if about.status == "complete" else "UNFINISHED (in progress or interrupted)"
     state = "DAMAGED" if about.damaged else state
     say(

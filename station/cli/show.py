@@ -19,7 +19,6 @@ def show(
 
     It also verifies every checksum of the session and the calibration.
     """
-    from dataclasses import asdict
 
     from station.cli.session_view import print_alarms, print_run
     from station.cli.summary_view import print_summary, print_verdict
@@ -31,7 +30,7 @@ def show(
     if isinstance(found, RunFacts):
         if as_json:
             verdict = found.summary.verdict if found.summary else "none"
-            print_json({"verdict": verdict, **asdict(found.session)})
+            print_json({"verdict": verdict, **found.session.as_json()})
         else:
             print_run(found)
         if found.session.damaged:
@@ -41,5 +40,5 @@ def show(
         print_json({"kind": "calibration", "width": columns, "height": rows, **found.summary})
     else:
         print_verdict(found.typed_summary)
-        print_alarms(found.typed_summary.warnings)
+        print_alarms(found.typed_summary.findings)
         print_summary(found.typed_summary)

@@ -24,7 +24,9 @@ def print_summary(summary: Summary) -> None:
         _print_tables(summary)
     if summary.limits:
         print_table(("Limit", ">Allowed", ">Measured", ""), map(_limit_row, summary.limits))
-    warn(summary.warnings)
+    for limit in {limit.name: limit for limit in summary.limits if limit.advice}.values():
+        say(f"{limit.name}: {limit.advice}")
+    warn(map(str, summary.findings))
     print_verdict(summary)
 
 

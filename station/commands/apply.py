@@ -13,6 +13,7 @@ from procedures.arrays import Array
 from procedures.correction.calibration import Calibration
 from procedures.correction.corrector import as_stack
 from procedures.errors import CalibrationWarning, InputError
+from procedures.findings import doubts_among, messages
 from station.commands.frame_inputs import FrameInputs, frames_of
 from station.commands.import_frames import Progress
 from station.frames import (
@@ -115,7 +116,8 @@ def apply_to_file(
     if clipped:
         said.append(f"Some values did not fit {options.dtype}, and were clipped.")
     of_files = [warning for one in recordings for warning in one.warnings]
-    said = list(dict.fromkeys([*summary.doubts(table), *of_files, *checks.warnings(), *said]))
+    doubts = doubts_among(summary.findings_for([table] if table else [], converted))
+    said = list(dict.fromkeys([*doubts, *of_files, *messages(checks.findings()), *said]))
     return Applied(str(out), done, options.unit, said)
 
 

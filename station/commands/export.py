@@ -12,6 +12,7 @@ from procedures.correction.calibration import Calibration
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.tables import Form, Table, TableSet
 from procedures.errors import InputError, MissingInput
+from procedures.findings import doubts_among, messages
 from station.export.contents import Contents, is_plain, pack
 from station.export.destination import write_file, write_folder
 from station.export.quantise import Wishes, quantise
@@ -88,7 +89,12 @@ def export_table(
         contents = quantise(contents, wishes)
         words = {plane: contents.word(plane) for plane in ("gain", "offset")}
     contents, advice = _with_radiometry(contents, calibration, form, point)
-    warnings = [*contents.layout["warnings"], *advice]
+    named = [tables.name] if tables.name in calibration.tables else []
+    findings = calibration.typed_summary.findings_for(
+        named, _has_radiometry(calibration, tables.name)
+    )
+    warnings = [*doubts_among(findings), *contents.layout["warnings"], *advice]
+    contents = contents.noting(warnings=[*messages(findings), *contents.layout["warnings"]])
     if isinstance(form, FileFormat):
         out = out / form.default_name if out.is_dir() or not out.suffix else out
         write_file(out, form.render(contents, out.stem), force)
@@ -100,15 +106,20 @@ def export_table(
     return Exported(out, written, contents.layout, words, is_plain(tables), warnings)
 
 
+def _has_radiometry(calibration: Calibration, table: str) -> bool:
+    """Radiometry goes only with the table that it was fitted on."""
+    return calibration.radiometry is not None and calibration.radiometry.table in (None, table)
+
+
 def _with_radiometry(
     contents: Contents,
     calibration: Calibration,
     form: FolderFormat | FileFormat,
     point: OperatingPoint,
 ) -> tuple[Contents, list[str]]:
-    """Radiometry goes only with the table that it was fitted on. Also returns warnings."""
+    """Also returns warnings."""
     fit = calibration.radiometry
-    if fit is None or fit.table not in (None, contents.layout["table"]):
+    if fit is None or not _has_radiometry(calibration, contents.layout["table"]):
         if point == _NO_POINT:
             return contents, []
         why = f"it was fitted with table {fit.table!r}" if fit else "this calibration has none"

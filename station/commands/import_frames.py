@@ -11,6 +11,7 @@ from procedures.acquisition.events import Warned
 from procedures.analysis.evidence import Setup
 from procedures.captures import Record
 from procedures.errors import InputError
+from procedures.findings import Code
 from procedures.planning.expand import PlannedCapture
 from procedures.stack import StackReducer
 from station.commands.draft_manifest import Draft, FolderOptions, draft_manifest
@@ -97,7 +98,8 @@ def import_manifest(
     setup = setup.read_as(listed.readout)
     excluded = setup.excluded()
     header = Header(plan, setup, manifest=listed.text, instruments={"camera": listed.identity})
-    warnings, done, total = list(listed.warnings), 0, sum(planned.frames for planned in plan)
+    warnings = [Warned(warning, Code.RECORDING) for warning in listed.warnings]
+    done, total = 0, sum(planned.frames for planned in plan)
     with replacing(path) as temporary, hdf.creating(temporary) as file:
         write_header(file.root, header)
         for planned, capture in zip(plan, listed.captures, strict=True):
@@ -118,6 +120,6 @@ def import_manifest(
             )
             write_capture(group, record, planes)
             file.check()
-            warnings += [f"In {record}: {warning}" for warning in checks.warnings()]
-        write_journal(file.root, Journal([Warned(warning).as_json() for warning in warnings]))
+            warnings += [Warned(f"In {record}: {f.message}", f.code) for f in checks.findings()]
+        write_journal(file.root, Journal([warning.as_json() for warning in warnings]))
     return open_session(path)

@@ -9,10 +9,11 @@ from typing import Any, Literal
 
 from procedures.analysis.limits import failed_limits
 from procedures.errors import InputError
+from procedures.findings import Code, Finding, alarms
 from procedures.summary import Status, Summary, Verdict
 from station.errors import StorageError
 from station.store.atomic import PARTIAL_PREFIX
-from station.store.endings import ENDED_EARLY, alarms, lost_files
+from station.store.lost_files import lost_files
 from station.store.run_folder import RunFolder
 from station.store.summary_json import parse_summary
 from station.text.spreadsheet import csv_text
@@ -58,6 +59,8 @@ class RunRow:
     note: str | None = None
     """What is wrong with the run, apart from its limits."""
     folder: str
+    codes: list[Code] = field(default_factory=list)
+    """Of its findings."""
     changes: dict[str, dict[str, Any]] | None = None
     """In one camera's history, `from` and `to` of each field that differs from the run before."""
 
@@ -85,8 +88,8 @@ def history(rows: Sequence[RunRow], serial: str) -> list[RunRow]:
 
 
 def as_csv(rows: Sequence[RunRow]) -> str:
-    """Every field but `changes`, which a spreadsheet can work out from the rows."""
-    columns = [column.name for column in fields(RunRow) if column.name != "changes"]
+    """Every field but `codes`, and `changes`, which a spreadsheet can work out from the rows."""
+    columns = [column.name for column in fields(RunRow) if column.name not in ("codes", "changes")]
     cells = (vars(row) | {"failed_limits": ", ".join(row.failed_limits)} for row in rows)
     return csv_text(columns, ([one[column] for column in columns] for one in cells))
 
@@ -171,13 +174,14 @@ def _from_summary(run: RunFolder, summary: Summary) -> RunRow:
         warnings=len(summary.warnings),
         note=_note(*_faults(summary), *(f"refreshed {r.created}" for r in summary.refreshes[-1:])),
         folder=str(run.path),
+        codes=list(dict.fromkeys(finding.code for finding in summary.findings)),
     )
 
 
 def _faults(summary: Summary) -> Iterator[str]:
-    said = alarms(summary.warnings)
+    said = alarms(summary.findings)
     yield from map(_in_brief, said)
-    if summary.status != "complete" and not any(one.startswith(ENDED_EARLY) for one in said):
+    if summary.status != "complete" and not any(one.code is Code.ENDED_EARLY for one in said):
         yield "the run did not finish"
     for name, table in summary.tables.items():
         if table.problem or table.unchecked:
@@ -186,19 +190,18 @@ def _faults(summary: Summary) -> Iterator[str]:
         yield f"capture {number} cannot be trusted"
 
 
-def _in_brief(alarm: str) -> str:
+def _in_brief(alarm: Finding) -> str:
     """Its first sentence, without the place in the recipe. `station show` gives all of it."""
-    if alarm.startswith(ENDED_EARLY):
-        cause = re.sub(r"^.*?\.ya?ml:\d+: ", "", alarm.removeprefix(ENDED_EARLY))
-        alarm = f"the run ended early: {cause}"
-    return re.split(r"\.(?: [A-Z]|$)|\n", alarm)[0].strip()
+    words = re.sub(r"(?<=: ).*?\.ya?ml:\d+: ", "", alarm.message, count=1)
+    if alarm.code is Code.ENDED_EARLY:
+        words = words[0].lower() + words[1:]
+    return re.split(r"\.(?: [A-Z]|$)|\n", words)[0].strip()
 
 
 def _from_session(run: RunFolder, problem: str | None) -> RunRow:
     """With no summary to go by, the session can still say whose run it is."""
     # HDF5 takes a while to load, and most folders never need it.
     from station.store.session import open_session
-    from station.store.summary_file import unparked
 
     try:
         session = open_session(run.path)
@@ -206,7 +209,7 @@ def _from_session(run: RunFolder, problem: str | None) -> RunRow:
         gone = problem and not run.session.exists() and run.log.exists()
         note = _note(problem or str(error), f"{run.session.name} is missing" if gone else None)
         return RunRow(status="damaged", note=note, folder=str(run.path))
-    unsafe = list(map(_in_brief, unparked(session)))
+    unsafe = list(map(_in_brief, session.journal.unparked()))
     header = session.header
     camera = header.instruments.get("camera", {})
     row = RunRow(
@@ -219,6 +222,7 @@ def _from_session(run: RunFolder, problem: str | None) -> RunRow:
         status="damaged",
         note=_note(*unsafe, problem),
         folder=str(run.path),
+        codes=[Code.NOT_PARKED] if unsafe else [],
     )
     if not session.complete:
         note = f"in progress or interrupted: {len(session.captures)} of {len(header.plan)} captures"

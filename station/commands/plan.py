@@ -44,7 +44,7 @@ class Job:
     @property
     def warnings(self) -> Sequence[str]:
         """What may go wrong, though nothing forbids it."""
-        return self.plan.warnings
+        return tuple(map(str, self.plan.findings))
 
     @property
     def disk_bytes(self) -> int:
@@ -67,7 +67,7 @@ class Job:
             "captures": captures,
             "duration_s": round(self.plan.duration_s, 3),
             "disk_bytes": self.disk_bytes,
-            "warnings": list(self.plan.warnings),
+            "warnings": list(self.warnings),
         }
 
 

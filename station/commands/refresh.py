@@ -60,7 +60,7 @@ def refresh_into(
     summary = replace(summary, refreshes=[*earlier, *made])
     _write(folder, replace(calibration, summary=summary.as_json()))
     of_files = [warning for own in recordings.values() for warning in own.warnings]
-    return Refreshed(str(out), made, [*of_files, *summary.doubts()])
+    return Refreshed(str(out), made, [*of_files, *calibration.doubts])
 
 
 def _refuse_to_mix(folder: RunFolder, source: Path, force: bool) -> None:

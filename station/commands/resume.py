@@ -9,6 +9,7 @@ from instruments.quantities import format_duration
 from procedures.acquisition.events import Processing, Resumed, TakenOver, Warned
 from procedures.acquisition.resuming import straddling
 from procedures.errors import InputError
+from procedures.findings import Code
 from procedures.planning.expand import PlannedCapture
 from procedures.recipe.model import Recipe
 from station.inputs.bench_file import bench_from
@@ -23,7 +24,7 @@ from station.store.atomic import replace_together
 from station.store.earlier import holds_other_results
 from station.store.run_folder import RunFolder
 from station.store.session import Session, open_session
-from station.store.summary_file import finished_summary, unparked
+from station.store.summary_file import finished_summary
 from station.store.unfinished import finish, reopen
 from station.system.locks import holding_the_folder
 
@@ -71,7 +72,7 @@ def resume_run(
             _reopen(conductor, session)
             _announce(conductor, session, overrides)
             for warning in edits_passed_over(bench):
-                conductor.bench.emit(Warned(warning))
+                conductor.bench.emit(Warned(warning, Code.HOUSEKEEPING))
             taking = conductor.taking()
             taking.prepare(todo, retake)
             taking.check_drift(due)
@@ -92,7 +93,7 @@ def _without_captures(conductor: Conductor, session: Session) -> Result:
     reopen(conductor.folder, session, conductor.bench.clock.check_stop)
     events = session.journal.events
     # Packing and analysis are announced only after parking.
-    if events and events[-1]["event"] == Processing.name and not unparked(session):
+    if events and events[-1]["event"] == Processing.name and not session.journal.unparked():
         return conductor.conduct(None)
     with conductor.holding_the_bench():
         return conductor.conduct(lambda: None)
@@ -104,7 +105,7 @@ def _reopen(conductor: Conductor, session: Session) -> None:
     with clock.pulse.allowing(_COPYING_S):
         if not holds_other_results(folder, session.id):
             replace_together(folder.results_but_the_summary, {})
-        conductor.save_status("interrupted", "The run has not finished.")
+        conductor.save_status("interrupted")
         reopen(folder, replace(session, header=conductor.header), clock.check_stop)
 
 
@@ -115,15 +116,15 @@ def _announce(conductor: Conductor, session: Session, overrides: Sequence[str]) 
     events = open_session(conductor.folder.path).journal.events
     endings = [event for event in events if event["event"] in (TakenOver.name, Resumed.name)]
     if endings and endings[-1]["event"] == TakenOver.name:
-        emit(Warned(endings[-1]["message"]))
+        emit(Warned(endings[-1]["message"], Code.INTERRUPTED))
     for setting in overrides:
-        emit(Warned(f"The run was resumed with --set {setting}."))
+        emit(Warned(f"The run was resumed with --set {setting}.", Code.INTERRUPTED))
     times = [session.header.created, *(e["utc"] for e in session.journal.events if "utc" in e)]
     gap_s = min(map(_since, times))
     after = format_duration(round(gap_s))
     emit(Resumed(gap_s, f"The run was interrupted, and resumed after {after}."))
     for damage in session.damage:
-        emit(Warned(f"Not used: {damage}."))
+        emit(Warned(f"Not used: {damage}.", Code.RECOVERED))
 
 
 def _to_take(

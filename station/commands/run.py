@@ -49,8 +49,8 @@ def start(
         conductor = Conductor(folder, header, job.recipe, spec, attendance)
 
         def acquire() -> None:
-            for warning in job.plan.warnings:
-                conductor.bench.emit(Warned(warning))
+            for finding in job.plan.findings:
+                conductor.bench.emit(Warned.of(finding))
             conductor.connect(header.plan)
             taking = conductor.taking()
             taking.prepare(header.plan)

@@ -1,24 +1,25 @@
 """`station show`: describing a session or a calibration, and verifying its checksums."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from procedures.captures import Record
 from procedures.correction.calibration import Calibration
+from procedures.findings import Code, Finding, messages
 from procedures.summary import Status, Summary
 from station.store.calibration_file import load_calibration
 from station.store.earlier import holds_other_results
-from station.store.endings import ENDED_EARLY
 from station.store.hdf import kind_of
 from station.store.run_folder import RunFolder
 from station.store.session import Session, open_session
-from station.store.summary_file import finished_summary, stored_summary, unparked
+from station.store.summary_file import finished_summary, stored_summary
 
 
 @dataclass(frozen=True, kw_only=True)
 class SessionFacts:
-    """What a session holds. Its fields are also its JSON."""
+    """What a session holds."""
 
     kind: str = "session"
     path: str
@@ -38,7 +39,11 @@ class SessionFacts:
     captures: list[Record]
     drift_checks: list[Record]
     damaged: list[str]
-    warnings: list[str]
+    findings: list[Finding]
+
+    def as_json(self) -> dict[str, Any]:
+        """Its fields, and the findings' messages."""
+        return {**asdict(self), "warnings": messages(self.findings)}
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ def show(path: Path) -> Calibration | RunFacts:
     facts = describe_session(open_session(path).verified())
     if not path.is_dir():
         return RunFacts(facts)
-    facts = replace(facts, warnings=[*facts.warnings, *_why_it_stopped(folder, facts.session_id)])
+    facts = replace(facts, findings=[*facts.findings, *_why_it_stopped(folder, facts.session_id)])
     if holds_other_results(folder, facts.session_id):
         advice = "The results in this folder are another session's; station resume replaces them."
     elif facts.status != "complete" or not folder.summary.exists():
@@ -71,17 +76,21 @@ def show(path: Path) -> Calibration | RunFacts:
     else:
         advice = "The results are missing or damaged; station resume makes them again."
     lost = advice if facts.status == "complete" else None
-    facts = replace(facts, status="interrupted", warnings=[*facts.warnings, advice])
+    facts = replace(
+        facts,
+        status="interrupted",
+        findings=[*facts.findings, Finding.of(Code.HOUSEKEEPING, advice)],
+    )
     return RunFacts(facts, lost=lost)
 
 
-def _why_it_stopped(folder: RunFolder, session_id: str) -> list[str]:
+def _why_it_stopped(folder: RunFolder, session_id: str) -> list[Finding]:
     """Only the summary of an unfinished run has the cause."""
     if (written := stored_summary(folder)) is None:
         return []
     summary = Summary.from_json(written)
-    own = summary.warnings if summary.session_id == session_id else []
-    return [warning for warning in own if warning.startswith(ENDED_EARLY)]
+    own = summary.findings if summary.session_id == session_id else []
+    return [finding for finding in own if finding.code is Code.ENDED_EARLY]
 
 
 def describe_session(session: Session) -> SessionFacts:
@@ -105,5 +114,5 @@ def describe_session(session: Session) -> SessionFacts:
         captures=[one.record for one in session.stored if one.section == "captures"],
         drift_checks=[one.record for one in session.stored if one.section == "drift_checks"],
         damaged=list(session.damage),
-        warnings=session.journal.warnings() + unparked(session),
+        findings=session.journal.findings(),
     )

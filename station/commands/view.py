@@ -15,6 +15,7 @@ from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import FrameSeen, Warned
 from procedures.arrays import Array
 from procedures.errors import InputError
+from procedures.findings import Code
 from procedures.planning.bench_spec import BenchSpec
 from station.running.parking import connect_all, failing_if_unparked, parked_afterwards
 
@@ -92,7 +93,7 @@ class Viewer:
         if self.shutter:
             self._take_flat("shutter")
         elif "shutter" in self.bench.instruments:
-            self.bench.emit(Warned("Open the shutter by hand."))
+            self.bench.emit(Warned("Open the shutter by hand.", Code.HOUSEKEEPING))
 
     def _expose(self, time_s: float) -> None:
         self.bench.command("camera", partial(self.bench.camera.set_integration_time, time_s))

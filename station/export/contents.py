@@ -156,7 +156,7 @@ def _provenance(calibration: Calibration, tables: TableSet) -> dict[str, Any]:
     return {
         "kind": KIND,
         "format_version": 1,
-        "warnings": summary.doubts(tables.name),
+        "warnings": [],
         "simulated": calibration.simulated,
         "status": summary.status,
         "verdict": summary.verdict,

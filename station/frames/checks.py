@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from procedures.analysis.captures.warnings import CHECK_THE_DEPTH
 from procedures.arrays import Array, Mask
+from procedures.findings import Code, Finding
 from station.frames.swapping import holds_16_bit_counts
 
 _PATCH = 64
@@ -38,8 +38,8 @@ class FrameChecks:
             self._halved |= _has_empty_columns(patch[0])
             self._axes_mixed |= len(patch) == _FEWEST_FRAMES and _time_runs_across(patch)
 
-    def warnings(self) -> list[str]:
-        """What was found, in words for the user."""
+    def findings(self) -> list[Finding]:
+        """What was found."""
         found = []
         if self._swapped:
             found.append(
@@ -57,17 +57,19 @@ class FrameChecks:
                 "every other column is zero, as if each pixel were read as two; "
                 "for raw files, check `dtype`"
             )
-        if self._bits is not None and self._highest > 2**self._bits - 1:
-            found.append(
-                f"counts reach {self._highest:.10g}, above the {2**self._bits - 1} that "
-                f"{self._bits} bits can hold; {CHECK_THE_DEPTH}"
-            )
         if self._axes_mixed:
             found.append(
                 "neighbouring rows or columns are far more alike than successive frames, so the "
                 "axes may be in another order; frames come first, or last in a .mat file"
             )
-        return found
+        findings = [Finding.of(Code.RECORDING, message) for message in found]
+        if self._bits is not None and self._highest > 2**self._bits - 1:
+            message = (
+                f"counts reach {self._highest:.10g}, above the {2**self._bits - 1} that "
+                f"{self._bits} bits can hold; check the stated bit depth"
+            )
+            findings.append(Finding.of(Code.BIT_DEPTH, message))
+        return findings
 
 
 def _roughness(values: Array, axis: int) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 
 from procedures.arrays import Array
 from procedures.errors import InputError
+from procedures.findings import messages
 from station.frames.checks import FrameChecks
 from station.frames.raw import RawLayout, as_layout
 from station.frames.recording import Recording, open_frames
@@ -43,7 +44,7 @@ def read_frames(
         checks.see(batch)
         frames[done : done + len(batch)] = batch
         done += len(batch)
-    for warning in (*recording.warnings, *checks.warnings()):
+    for warning in (*recording.warnings, *messages(checks.findings())):
         warnings.warn(warning, stacklevel=2)
     return frames
 

@@ -40,7 +40,9 @@ class Board(ABC):
                 case events.FrameSeen():
                     self._frames_seen += 1
                     self._latest = event, self._flat()
-                case events.Warned() | events.Retaking() | events.Resumed():
+                case events.Warned():
+                    self._notice(str(event.finding))
+                case events.Retaking() | events.Resumed():
                     self._notice(event.message)
                 case events.Faulted():
                     self._notice(f"Fault, tried again: {event.message}")

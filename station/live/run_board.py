@@ -152,7 +152,7 @@ class RunBoard(Board):
             folder, summary = RunFolder(self.result.folder.resolve()), self.result.typed_summary
         else:
             return ending
-        for warning in summary.warnings:
+        for warning in map(str, summary.findings):
             if warning not in self._notices:
                 self._notice(warning)
         ending["kind"], ending["figures"] = summary.verdict, _key_figures(summary)
@@ -191,4 +191,4 @@ def _not_met(limit: LimitResult) -> str:
     sides = {"at least": limit.min, "at most": limit.max}
     allowed = " and ".join(f"{side} {at:g}" for side, at in sides.items() if at is not None)
     missed = f"{number(limit.value, limit.unit, 4)}, but must be {allowed} {limit.unit}".rstrip()
-    return f"{LIMIT_WORDS[limit.name]} ({limit.name}): {limit.reason or missed}"
+    return f"{limit.name}: {limit.reason or missed}. {limit.advice or LIMIT_WORDS[limit.name]}"

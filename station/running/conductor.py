@@ -14,6 +14,7 @@ from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Event, Finished, Listener, Noticed, Processing, Started
 from procedures.analysis.evidence import Setup
 from procedures.errors import InputError
+from procedures.findings import Code
 from procedures.kernels.sums import CaptureSums
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
@@ -28,7 +29,6 @@ from station.running.preflight import check_disk_space, check_frame_size
 from station.running.run_log import log_event, logging_to
 from station.running.taking import TableLost, Taking
 from station.store.earlier import holds_other_results, keep_foreign, withdraw
-from station.store.endings import ENDED_EARLY
 from station.store.header import Header
 from station.store.journal_lines import append_event
 from station.store.run_folder import RunFolder
@@ -90,7 +90,7 @@ class Conductor:
             self._reporting_the_ending(),
         ):
             self._keep_foreign_files()
-            self.save_status("interrupted", "The run has not finished.")
+            self.save_status("interrupted")
             if acquire:
                 # Compiling gives no sign of life, so it comes before the watchdog.
                 CaptureSums.load_kernels(np.dtype(np.uint16))
@@ -127,7 +127,7 @@ class Conductor:
 
     def _keep_foreign_files(self) -> None:
         for message in keep_foreign(self.folder, [self.folder.session, *self.folder.results]):
-            self.bench.emit(Noticed(message))
+            self.bench.emit(Noticed(message, Code.HOUSEKEEPING))
 
     def _replaces_a_run(self) -> bool:
         folder = self.folder
@@ -228,7 +228,7 @@ class Conductor:
                     withdraw(self.folder)
                     advice = f"No capture was taken, so {self.folder.path} keeps its earlier run."
                 else:
-                    self.save_status(status, f"{ENDED_EARLY}{error}")
+                    self.save_status(status, error)
             self.bench.emit(Finished(status, "none"))
             error.add_note(advice)
             raise
@@ -238,7 +238,7 @@ class Conductor:
             self.segment == 0 and self.folder.is_unfinished and not self.folder.pieces("captures")
         )
 
-    def save_status(self, status: Status, cause: str) -> None:
+    def save_status(self, status: Status, cause: BaseException | None = None) -> None:
         """Say in the summary that the run is unfinished, unless the summary is of whole results."""
         folder = self.folder
         if holds_other_results(folder, self.header.session_id) or (

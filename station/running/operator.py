@@ -14,6 +14,7 @@ from instruments.quantities import TEMPERATURE, format_duration
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Prompted, Warned
 from procedures.errors import InputError
+from procedures.findings import Code
 
 _POLL_S = 0.05
 _WATCH_EVERY_S = 1.0
@@ -134,7 +135,11 @@ class Operator:
                 f"there is no terminal to answer this: {message}\n"
                 f"Run at a terminal{'' if self.yes else others}."
             )
-        bench.emit(Warned(f"The simulated run went on, with nobody to answer: {message}"))
+        bench.emit(
+            Warned(
+                f"The simulated run went on, with nobody to answer: {message}", Code.HOUSEKEEPING
+            )
+        )
 
     def _listen(self) -> None:
         """Wait for one line, on a thread. Nothing typed before the prompt can answer it."""

@@ -21,6 +21,7 @@ from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.early_checks import EarlyChecks
 from procedures.analysis.evidence import Evidence, region_of
 from procedures.errors import InputError
+from procedures.findings import Code, of_table
 from procedures.planning.expand import PlannedCapture
 from procedures.recipe.model import Recipe
 from procedures.summary import Gap
@@ -117,10 +118,16 @@ class Taking:
                 advice = self._advice(seen) if in_view else ""
                 message = f"refused: {why}.{advice}"
                 raise TableLost(str(self._file.document.error(message, ("tables", name))))
-        for warning in trouble.warnings:
-            self._bench.emit(Noticed(warning))
+        for finding in trouble.findings:
+            self._bench.emit(Noticed.of(finding))
         for name, why in trouble.lost.items():
-            self._bench.emit(Noticed(f"Table {name!r} can no longer be fitted: {why}."))
+            self._bench.emit(
+                Noticed(
+                    f"Table {name!r} can no longer be fitted: {why}.",
+                    Code.NOT_FITTED,
+                    [of_table(name)],
+                )
+            )
 
     def _advice(self, seen: Surveyed) -> str:
         capture, lookout = seen.capture, self._lookout

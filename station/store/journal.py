@@ -10,6 +10,7 @@ import numpy as np
 from procedures.acquisition import events
 from procedures.acquisition.events import Event, Parked
 from procedures.arrays import Floats
+from procedures.findings import RUN, Code, Finding
 from station.store import hdf
 from station.store.journal_lines import sound_events
 
@@ -26,10 +27,19 @@ class Journal:
         """The events of one kind."""
         return [event for event in self.events if event["event"] == kind.name]
 
-    def warnings(self) -> list[str]:
-        """The run's own and its watchdog's, each once."""
-        told = (*self.of(events.Warned), *self.of(events.TakenOver))
-        return list(dict.fromkeys(event["message"] for event in told))
+    def findings(self) -> list[Finding]:
+        """The run's own and its watchdog's, each once; and last, what could not be parked."""
+        found = [
+            events.Warned(event["message"], event.get("code"), event.get("about", [RUN])).finding
+            for event in self.of(events.Warned)
+        ]
+        found += [Finding.of(Code.INTERRUPTED, e["message"]) for e in self.of(events.TakenOver)]
+        return list(dict.fromkeys([*found, *self.unparked()]))
+
+    def unparked(self) -> list[Finding]:
+        """What the run's last parking could not do."""
+        failed = (e for e in self.last_parking() if not (e["safe"] or e["by_hand"]))
+        return [Finding.of(Code.NOT_PARKED, f"NOT PARKED: {e['message']}") for e in failed]
 
     def last_parking(self) -> list[dict[str, Any]]:
         """Each role's latest `parked` event."""

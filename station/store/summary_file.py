@@ -1,16 +1,21 @@
 """summary.json."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import replace
+from importlib.metadata import version
 from typing import Any
 
 from procedures.acquisition.events import Faulted, Resumed
 from procedures.errors import InputError
+from procedures.findings import (
+    Code,
+    Finding,
+)
 from procedures.summary import CaptureResult, Provenance, Status, Summary
 from station.errors import StorageError
 from station.store.atomic import write_text
 from station.store.calibration_file import load_calibration
-from station.store.endings import NOT_PARKED
 from station.store.hdf import session_id_of
 from station.store.run_folder import RunFolder
 from station.store.session import Session
@@ -30,17 +35,23 @@ def provenance_of(session: Session, recipe_name: str) -> Provenance:
         camera=dict(header.instruments.get("camera", {})),
         bits=header.setup.bits if header.setup else None,
         bench_time_s=session.bench_time_s,
-        warnings=list(dict.fromkeys(_session_warnings(session))),
+        station_version=version("ir-calibration-station"),
+        findings=list(_session_findings(session)),
     )
 
 
-def unfinished_summary(session: Session, recipe_name: str, status: Status, cause: str) -> Summary:
+def unfinished_summary(
+    session: Session, recipe_name: str, status: Status, cause: BaseException | None
+) -> Summary:
     """For a run that has not been analysed, and so has no figures."""
     known = provenance_of(session, recipe_name)
+    ending = Finding.of(Code.UNFINISHED, "The run has not finished.")
+    if cause is not None:
+        ending = Finding.of(Code.ENDED_EARLY, f"The run ended early: {cause}")
     return Summary(
-        **vars(replace(known, status=status, warnings=[*known.warnings, cause])),
+        **vars(replace(known, status=status)),
         captures=[CaptureResult(**capture.record_fields()) for capture in session.captures],
-    )
+    ).with_findings([*known.findings, ending])
 
 
 def save_summary(folder: RunFolder, summary: Summary) -> None:
@@ -79,21 +90,15 @@ def _has_its_calibration(folder: RunFolder, summary: Summary) -> bool:
         return False
 
 
-def unparked(session: Session) -> list[str]:
-    """What the run's last parking could not do."""
-    last = session.journal.last_parking()
-    return [f"{NOT_PARKED}{e['message']}" for e in last if not (e["safe"] or e["by_hand"])]
-
-
-def _session_warnings(session: Session) -> list[str]:
+def _session_findings(session: Session) -> Iterator[Finding]:
     journal = session.journal
-    warnings = [f"Left out: {damage}." for damage in session.damage]
+    yield from (Finding.of(Code.DAMAGED, f"Left out: {damage}.") for damage in session.damage)
     if not session.complete:
-        taken, planned = len(session.captures), len(session.header.plan)
-        warnings.append(f"The run is unfinished: it has {taken} of its {planned} captures.")
-    warnings += journal.warnings()
-    warnings += [event["message"] for event in journal.of(Resumed)]
+        share = f"{len(session.captures)} of its {len(session.header.plan)}"
+        yield Finding.of(Code.UNFINISHED, f"The run is unfinished: it has {share} captures.")
+    yield from journal.findings()
+    yield from (Finding.of(Code.INTERRUPTED, event["message"]) for event in journal.of(Resumed))
     if faults := journal.of(Faulted):
         roles = " and the ".join(dict.fromkeys(fault["role"] for fault in faults))
-        warnings.append(f"Passing faults of the {roles} were retried, {len(faults)} in all.")
-    return warnings + unparked(session)
+        message = f"Passing faults of the {roles} were retried, {len(faults)} in all."
+        yield Finding.of(Code.RECOVERED, message)

@@ -18,6 +18,7 @@ from instruments.errors import InstrumentError
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Warned
 from procedures.errors import InputError
+from procedures.findings import Code
 from procedures.planning.bench_spec import BenchSpec
 from station.store.shared_folder import make_shared_folder, shared_file
 
@@ -52,11 +53,20 @@ def holding_the_bench(bench: Bench, force: bool = False) -> Iterator[None]:
         try:
             _take_the_bench(held, bench, force)
         except OSError as error:
-            bench.emit(Warned(f"The bench cannot be locked against a second station: {error}."))
+            bench.emit(
+                Warned(
+                    f"The bench cannot be locked against a second station: {error}.",
+                    Code.HOUSEKEEPING,
+                )
+            )
         except InstrumentError:
             if not force:
                 raise
-            bench.emit(Warned("Another station did not give up the bench. End its process."))
+            bench.emit(
+                Warned(
+                    "Another station did not give up the bench. End its process.", Code.HOUSEKEEPING
+                )
+            )
         if not force:
             held.enter_context(_yielding_when_wanted(bench))
         yield

@@ -1,7 +1,8 @@
-"""What the bad-pixel rules judge by, and the map that they fill."""
+"""The bad-pixel map, and what its rules judge by."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,33 +15,24 @@ from procedures.captures import Capture
 from procedures.reasons import FRAMES_FOR_NOISE_RULES, Reason
 
 
-@dataclass
+@dataclass(frozen=True)
 class PixelMap:
-    """What the rules judge by, and the map so far."""
+    """The bad pixels so far, with the captures and the response that they are judged by."""
 
     evidence: Evidence
     survey: Survey
     references: Sequence[Capture]
     response: PixelResponse
-    flags: NDArray[np.uint16] = field(init=False)
+    flags: NDArray[np.uint16]
 
-    def __post_init__(self) -> None:
-        self.flags = np.zeros(self.survey.region.shape, np.uint16)
-
-    @property
+    @cached_property
     def good(self) -> Mask:
         """In the region, and not flagged yet."""
         return np.asarray(self.survey.region & (self.flags == 0))
 
-    def among(self, evidence: Evidence, survey: Survey) -> "PixelMap":
-        """The same map, for other captures."""
-        found = replace(self, evidence=evidence, survey=survey)
-        found.flags = self.flags
-        return found
-
-    def flag(self, pixels: Mask, reason: Reason) -> None:
-        """Only pixels in the region can be bad."""
-        self.flags[pixels & self.survey.region] |= np.uint16(reason)
+    def flagged(self, pixels: Mask, reason: Reason) -> "PixelMap":
+        """A copy with further bad pixels. Only those in the region can be bad."""
+        return replace(self, flags=self.flags | (pixels & self.survey.region) * np.uint16(reason))
 
     def mean_dn(self, capture: Capture) -> float:
         """A capture's raw mean over good pixels."""

@@ -1,6 +1,7 @@
 """The bad-pixel rules. One that lacks its data is skipped with a warning, never guessed."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, known, or_none
 from procedures.arrays import Array, Mask
 from procedures.errors import InputError
+from procedures.findings import Code, Finding
 from procedures.reasons import FRAMES_FOR_NOISE_RULES, Reason
 from procedures.recipe.sections import BadPixels, Thresholds
 from procedures.robust import natural_ends, sample
@@ -115,12 +117,23 @@ _RULES: dict[Reason, Callable[[PixelMap, Thresholds], Mask]] = {
 }
 
 
-def apply_rules(found: PixelMap, section: BadPixels, notes: Notes) -> set[Reason]:
-    """Fill the map. Returns the reasons that were not looked for."""
+@dataclass(frozen=True)
+class RulesApplied:
+    """The map, and what could not be looked for."""
+
+    found: PixelMap
+    skipped: set[Reason]
+    notes: Notes
+
+
+def apply_rules(found: PixelMap, section: BadPixels) -> RulesApplied:
+    """Each rule sees what the earlier ones have flagged."""
+    blank, notes = np.zeros_like(found.good), Notes()
     for seen in found.survey.captures.values():
-        found.flags.ravel()[seen.not_numbers] |= np.uint16(Reason.DEAD)
+        blank.flat[seen.not_numbers] = True
+    found = found.flagged(blank, Reason.DEAD)
     for name in section.listed:
-        found.flag(_listed(name, found.evidence), Reason.LISTED)
+        found = found.flagged(_listed(name, found.evidence), Reason.LISTED)
     skipped: dict[str, list[Reason]] = {}
     for reason, rule in _RULES.items():
         try:
@@ -128,7 +141,7 @@ def apply_rules(found: PixelMap, section: BadPixels, notes: Notes) -> set[Reason
                 raise Unmeasurable("the recipe leaves the rule out")
             if not found.good.any():
                 raise Unmeasurable("no good pixel is left")
-            found.flag(rule(found, section.thresholds), reason)
+            found = found.flagged(rule(found, section.thresholds), reason)
         except Unmeasurable as why:
             notes.null([f"bad_pixels.by_reason.{reason.key}"], why)
             skipped.setdefault(str(why), []).append(reason)
@@ -142,8 +155,9 @@ def apply_rules(found: PixelMap, section: BadPixels, notes: Notes) -> set[Reason
         notes.null(["bad_pixels"], "no bad-pixel rule was applied")
     for cause, reasons in skipped.items():
         if section.rules is None or reasons[0].key in section.rules:
-            notes.warn(f"Bad-pixel rules skipped ({', '.join(r.key for r in reasons)}): {cause}.")
-    return {reason for reasons in skipped.values() for reason in reasons}
+            message = f"Bad-pixel rules skipped ({', '.join(r.key for r in reasons)}): {cause}."
+            notes.findings.append(Finding.of(Code.RULES_SKIPPED, message))
+    return RulesApplied(found, {reason for own in skipped.values() for reason in own}, notes)
 
 
 def _listed(name: str, evidence: Evidence) -> Mask:

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
-from procedures.analysis.evidence import Unmeasurable
+from procedures.analysis.captures.survey import Survey
+from procedures.analysis.evidence import Notes, Unmeasurable
 from procedures.analysis.source import GreySource
 from procedures.analysis.tables.checks import held_out
 from procedures.analysis.tables.companions import curve_for, is_companion
@@ -17,6 +18,7 @@ from procedures.captures import Capture, Labelled
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.radiometry import LEVELS_FOR_SQUARE_TERM, CountsModel, RadiometricFit
 from procedures.errors import InputError
+from procedures.findings import RADIOMETRY, Code, Finding
 from procedures.recipe.model import Recipe
 from procedures.recipe.sections import Radiometry
 from procedures.summary import RadiometricPoint, RadiometryFigures
@@ -94,6 +96,22 @@ def fit_radiometry(
     else:
         checks = [check for check in checks if held_out(check, captures)]
     return _fit_and_test(captures, checks, level_dn, source, name)
+
+
+def radiometry_notes(figures: RadiometryFigures, survey: Survey, source: GreySource) -> Notes:
+    """What the fit had to assume, and what it could not show."""
+    captures = [survey.captures[point.capture].capture for point in figures.points]
+    notes = Notes(list(source.assumptions(captures, RADIOMETRY)))
+    if figures.held_out_error_k is None:
+        reason = "no temperature is held out, or the fit gives no temperature for one that is"
+        notes.null(["radiometry.held_out_error_k"], reason, "The radiometric error")
+    if survey.direction < 0 and not survey.polarity:
+        message = (
+            "Radiometry rests on counts that fall as the temperature rises, at only two levels. "
+            "State the camera's polarity if that is so; if not, their files may be swapped."
+        )
+        notes.findings.append(Finding.of(Code.POLARITY_ASSUMED, message, [RADIOMETRY]))
+    return notes
 
 
 def _out_of_the_chamber(capture: Capture) -> Capture:

@@ -1,7 +1,7 @@
 """Responsivity and NETD."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from procedures.axes import (
     BLACKBODY,
 )
 from procedures.captures import Capture
+from procedures.findings import Code, Finding, of_capture
 from procedures.reasons import FRAMES_FOR_NOISE_RULES
 from procedures.recipe.sections import Response
 from procedures.robust import sample
@@ -109,7 +110,7 @@ def find_noise_capture(
     return min(pool, key=unlikeness)
 
 
-def mk_per_dn(responsivity: Responsivity, noise: Capture, notes: Notes) -> Array:
+def mk_per_dn(responsivity: Responsivity, noise: Capture) -> Array:
     """What turns a pixel's temporal std in the noise capture into its NETD.
 
     The std of N frames reads low by c4(N) = √(2 / (N − 1)) · Γ(N / 2) / Γ((N − 1) / 2).
@@ -118,19 +119,6 @@ def mk_per_dn(responsivity: Responsivity, noise: Capture, notes: Notes) -> Array
     noise_c = noise.blackbody_c if noise.conditions.unobstructed else None
     if noise.conditions.integration_time_s != levels.high.conditions.integration_time_s:
         raise Unmeasurable(f"{noise} has another integration time than the two levels")
-    if noise_c is None:
-        notes.warn(
-            f"The temperature seen in {noise} is not known, so NETD uses the mean responsivity.",
-            about=(),
-        )
-    elif responsivity.spectrum is None:
-        share = (noise_c - responsivity.low_c) / (responsivity.high_c - responsivity.low_c)
-        if abs(share - 0.5) > _MIDWAY:
-            notes.warn(
-                f"NETD may be biased: the camera's band is not known, and {noise} does not lie "
-                "midway between the two levels. State the band, or take the noise midway.",
-                about=(),
-            )
     factor = 1.0 if noise_c is None else responsivity.factor_at(noise_c)
     half = (noise.frames - 1) / 2
     c4 = math.exp(math.lgamma(half + 0.5) - math.lgamma(half)) / math.sqrt(half)
@@ -164,6 +152,17 @@ class PixelResponse:
     netd_mk: Array | Unmeasurable
     netd_without_drift_mk: Array | Unmeasurable
 
+    def despite(self, findings: Iterable[Finding]) -> "PixelResponse":
+        """Without what a drift of the camera's level between the two levels would spoil."""
+        levels = or_none(self.levels)
+        drifted = {one for f in findings if f.code is Code.OFF_THE_CURVE for one in f.about}
+        if levels is None or drifted.isdisjoint(
+            of_capture(c.id) for c in (levels.low, levels.high)
+        ):
+            return self
+        why = Unmeasurable("the camera's level drifted or jumped between its two levels")
+        return PixelResponse(levels, why, self.noise, why, why)
+
     @property
     def captures(self) -> ResponseCaptures:
         """The ids of the captures that were used."""
@@ -178,13 +177,12 @@ def find_response(
     evidence: Evidence,
     survey: Survey,
     spectrum: Spectrum | None,
-    notes: Notes,
 ) -> PixelResponse:
     """`table_captures` are the first table's references."""
     levels = attempt(lambda: find_levels(section, table_captures, evidence, survey))
     responsivity = attempt(lambda: find_responsivity(known(levels), survey, spectrum))
     noise = attempt(lambda: find_noise_capture(section, or_none(levels), evidence, survey))
-    scale = attempt(lambda: mk_per_dn(known(responsivity), known(noise), notes))
+    scale = attempt(lambda: mk_per_dn(known(responsivity), known(noise)))
     netd = attempt(lambda: known(scale) * np.sqrt(known(noise).read("variance")))
     excluded = evidence.setup.excluded()
     steady = attempt(lambda: known(scale) * _steady_noise_dn(known(noise), survey.region, excluded))
@@ -216,14 +214,31 @@ class ResponseMaps(NamedTuple):
     netd_without_drift_mk: ResponseMap
 
 
-def map_response(response: PixelResponse, survey: Survey, good: Mask, notes: Notes) -> ResponseMaps:
-    """Call this once the bad pixels are known."""
-    noise = or_none(response.noise)
-    has_netd = or_none(response.netd_mk) is not None
-    if noise and has_netd and not survey.captures[noise.id].resolves_noise:
-        notes.warn(
-            f"The noise of {noise} is under half a count, so rounding sets the NETD.", about=()
+def netd_findings(response: PixelResponse, survey: Survey) -> Iterator[Finding]:
+    """Why NETD may be biased."""
+    if isinstance(response.netd_mk, Unmeasurable):
+        return
+    noise, slope = known(response.noise), known(response.responsivity)
+    doubts = []
+    if (noise_c := noise.blackbody_c if noise.conditions.unobstructed else None) is None:
+        doubts.append(
+            f"The temperature seen in {noise} is not known, so NETD uses the mean responsivity."
         )
+    elif slope.spectrum is None and (
+        abs((noise_c - slope.low_c) / (slope.high_c - slope.low_c) - 0.5) > _MIDWAY
+    ):
+        doubts.append(
+            f"NETD may be biased: the camera's band is not known, and {noise} does not lie "
+            "midway between the two levels. State the band, or take the noise midway."
+        )
+    if not survey.captures[noise.id].resolves_noise:
+        doubts.append(f"The noise of {noise} is under half a count, so rounding sets the NETD.")
+    yield from (Finding.of(Code.NETD_UNCERTAIN, doubt, [noise]) for doubt in doubts)
+
+
+def map_response(response: PixelResponse, good: Mask) -> tuple[ResponseMaps, Notes]:
+    """Call this once the bad pixels are known."""
+    notes = Notes()
 
     def mapped(key: str, image: Array | Unmeasurable, name: str | None = None) -> ResponseMap:
         return notes.measured(key, lambda: _over_good(image, good), name) or ResponseMap()
@@ -233,7 +248,7 @@ def map_response(response: PixelResponse, survey: Survey, good: Mask, notes: Not
         mapped("responsivity_dn_per_k", slope, "Responsivity"),
         mapped("netd_mk", response.netd_mk, "NETD"),
         mapped("netd_without_drift_mk", response.netd_without_drift_mk),
-    )
+    ), notes
 
 
 def _over_good(image: Array | Unmeasurable, good: Mask) -> ResponseMap:

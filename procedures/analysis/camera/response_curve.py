@@ -5,7 +5,7 @@ import numpy as np
 from instruments.planck import Spectrum
 from procedures.analysis.captures.series import Series, find_series
 from procedures.analysis.captures.survey import Survey
-from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
+from procedures.analysis.evidence import Evidence, Unmeasurable
 from procedures.arrays import Floats
 from procedures.axes import (
     BLACKBODY,
@@ -18,7 +18,6 @@ def measure_response_curve(
     survey: Survey,
     spectrum: Spectrum | None,
     within_percent: float,
-    notes: Notes,
 ) -> ResponseCurve:
     """Along the series with the most levels."""
     usable: list[tuple[Series, Floats]] = []
@@ -46,8 +45,6 @@ def measure_response_curve(
     ]
     along = "radiance" if series.along is BLACKBODY else series.along.name
     if not run:
-        reason = f"no three neighbouring levels lie within {within_percent:g} % of a line"
-        notes.null(["response_curve.linear_span_dn"], reason)
         return ResponseCurve(along, points, within_percent, None, None, None)
     low, high = float(levels[run].min()), float(levels[run].max())
     return ResponseCurve(along, points, within_percent, low, high, high - low)

@@ -6,12 +6,13 @@ from procedures.analysis.camera.radiometry import fit_counts
 from procedures.analysis.evidence import Unmeasurable
 from procedures.analysis.source import GreySource
 from procedures.captures import Capture
+from procedures.findings import RADIOMETRY, Finding
 from procedures.summary import StrayFigures, StrayPoint
 
 
 def measure_stray(
     captures: Sequence[Capture], level_dn: Callable[[Capture], float], source: GreySource
-) -> StrayFigures:
+) -> tuple[StrayFigures, list[Finding]]:
     """Raises Unmeasurable unless each ambient has two temperatures with the shield out and in."""
     groups: dict[tuple[float | None, float | None], list[Capture]] = {}
     for capture in captures:
@@ -30,4 +31,5 @@ def measure_stray(
     if not points:
         raise Unmeasurable("its captures are missing or saturated")
     points.sort(key=lambda point: point.chamber_c or 0.0)
-    return StrayFigures(max(abs(point.stray_dn) for point in points), points)
+    figures = StrayFigures(max(abs(point.stray_dn) for point in points), points)
+    return figures, list(source.assumptions(captures, RADIOMETRY))

@@ -13,8 +13,8 @@ from procedures.summary import UniformityFigures
 
 
 def measure_uniformity(
-    section: Uniformity, evidence: Evidence, survey: Survey, notes: Notes
-) -> UniformityFigures:
+    section: Uniformity, evidence: Evidence, survey: Survey
+) -> tuple[UniformityFigures, Notes]:
     """Raises Unmeasurable if either stack is unfit."""
     stacks = [
         evidence.select(getattr(section, key), ("uniformity", key)) for key in ("dark", "bright")
@@ -29,6 +29,7 @@ def measure_uniformity(
         _moments(c, survey.region) for c in (dark, bright)
     )
     prnu = dsnu = None
+    notes = Notes()
     if dark_variance >= 0:
         dsnu = math.sqrt(dark_variance)
     else:
@@ -42,7 +43,7 @@ def measure_uniformity(
     else:
         reason = "the bright stack has less pattern than the dark one, or the same level"
         notes.null(["uniformity.prnu_percent"], reason, "PRNU")
-    return UniformityFigures(prnu, dsnu)
+    return UniformityFigures(prnu, dsnu), notes
 
 
 def _moments(capture: Capture, region: Mask) -> tuple[float, float]:

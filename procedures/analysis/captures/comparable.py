@@ -45,8 +45,8 @@ def make_comparable(
     survey: Survey,
     spectrum: Spectrum | None,
     radiance: Callable[[Capture], float],
-) -> Comparable:
-    """Also corrects what the survey concluded while it took the camera to be steady."""
+) -> tuple[Comparable, Survey]:
+    """Also returns the survey without what it concluded by taking the camera to be steady."""
     views, gaps, to_test, compensations = [], {}, [], []
     within = recipe.response.smooth_within / 100
     for name, method in recipe.tables.items():
@@ -67,16 +67,16 @@ def make_comparable(
         )
     following = [name for name, method in recipe.tables.items() if method.follows_the_camera]
     if not following:
-        return Comparable(evidence, survey, [(survey, within)], {})
+        return Comparable(evidence, survey, [(survey, within)], {}), survey
     plain = {c.id for name, own in references.items() if name not in following for c in own}
     steadied = {number: seen for _, view in views for number, seen in view.captures.items()}
-    for number, seen in survey.captures.items():
-        seen.departs = (
-            steadied[number].departs if number in steadied else seen.departs and number in plain
-        )
+    survey = survey.with_changes(
+        replace(s, departs=steadied[n].departs if n in steadied else s.departs and n in plain)
+        for n, s in survey.captures.items()
+    )
     rest = {n: seen for n, seen in survey.captures.items() if n in plain and n not in steadied}
     to_test.append((replace(survey, captures=rest), within))
     if not views:
-        return Comparable(evidence, survey, to_test, {})
-    survey.polarity, survey.direction = views[0][1].polarity, views[0][1].direction
-    return Comparable(*views[0], to_test, gaps, compensations[0].relative_gain)
+        return Comparable(evidence, survey, to_test, {}), survey
+    survey = replace(survey, polarity=views[0][1].polarity, direction=views[0][1].direction)
+    return Comparable(*views[0], to_test, gaps, compensations[0].relative_gain), survey

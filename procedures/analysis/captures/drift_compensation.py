@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from instruments.planck import Spectrum
-from procedures.analysis.captures.survey import Survey, relate
+from procedures.analysis.captures.survey import Survey, related
 from procedures.analysis.evidence import Evidence
 from procedures.arrays import Array, Floats
 from procedures.captures import Capture, Plane
@@ -106,7 +106,7 @@ class DriftCompensation:
             level_dn = float(np.nanmedian(sample(mean, self._survey.region)))
             seen[capture.id] = replace(raw, capture=capture, level_dn=level_dn, departs=False)
         survey = replace(self._survey, captures=seen)
-        relate(survey, evidence.setup.polarity, spectrum, within)
+        survey = related(survey, evidence.setup.polarity, spectrum, within)
         captures = [one.capture for one in seen.values()]
         view = _Steadied(
             evidence.setup, captures, attachments=evidence.attachments, labelled=evidence

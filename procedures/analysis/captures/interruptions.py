@@ -7,6 +7,7 @@ import numpy as np
 from procedures.arrays import Mask
 from procedures.captures import Capture
 from procedures.errors import DamagedCapture
+from procedures.findings import Code, Finding
 from procedures.robust import robust_sigma, sample
 from procedures.summary import Gap
 
@@ -64,20 +65,22 @@ def epoch(segment: int, gaps: Sequence[Gap]) -> int:
     return segment if gap.moved else epoch(gap.since_segment, gaps)
 
 
-def gap_warnings(gaps: Sequence[Gap], captures: Iterable[Capture]) -> list[str]:
-    """Warn of drift that could not be checked, or that still lies between some of the captures."""
+def gap_findings(gaps: Sequence[Gap], captures: Iterable[Capture]) -> list[Finding]:
+    """Drift that could not be checked, or that still lies between some of the captures."""
     several = len({epoch(capture.segment, gaps) for capture in captures}) > 1
-    return [_gap_warning(gap) for gap in gaps if gap.moved is None or (gap.moved and several)]
+    return [_gap_finding(gap) for gap in gaps if gap.moved is None or (gap.moved and several)]
 
 
-def _gap_warning(gap: Gap) -> str:
+def _gap_finding(gap: Gap) -> Finding:
     if gap.moved is None:
-        return (
+        return Finding.of(
+            Code.DRIFT_UNCHECKED,
             f"Drift across interruption {gap.segment} could not be checked, because there are too "
-            "few frames."
+            "few frames.",
         )
-    return (
+    return Finding.of(
+        Code.DRIFT,
         f"The offset pattern drifted across interruption {gap.segment}: by {gap.pattern_dn:.2f} "
         f"counts, where noise allows {gap.allowed_dn:.2f}. If the interruption lies between a "
-        "table's references and a check, that check shows the drift too."
+        "table's references and a check, that check shows the drift too.",
     )

@@ -1,7 +1,6 @@
 """Checking labels against physics: counts must follow radiance or integration time smoothly."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from procedures.analysis.evidence import numbers
 from procedures.arrays import Floats, Mask
 from procedures.axes import BLACKBODY
 from procedures.captures import Capture
+from procedures.findings import Code, Finding
 from procedures.robust import sample
 
 _DRIFT = 0.05
@@ -24,18 +24,9 @@ _CAUSES = (
 )
 
 
-class Contradiction(NamedTuple):
-    """Captures that cannot be what their labels say, and why."""
-
-    captures: list[Capture]
-    message: str
-    only_drift: bool = False
-    """Whether the labels are right, and the camera's level moved. That spoils no table."""
-
-
 def find_contradictions(
     survey: Survey, good: Mask, spectrum: Spectrum | None, within: float
-) -> list[Contradiction]:
+) -> list[Finding]:
     """`within` is how far from a smooth curve a level may lie, as a share of the series' span."""
     found = []
     for series in find_series(survey.usable):
@@ -62,7 +53,7 @@ def _levels_dn(series: Series, survey: Survey) -> list[float]:
 
 def _backwards(
     series: Series, fits: Smoothness, trends: Sequence[Trend], survey: Survey
-) -> Contradiction | None:
+) -> Finding | None:
     """A series that is smooth, but runs against the camera's polarity."""
     takes = list(series.takes)
     ends_dn = [survey.level_dn(takes[end]) for end in (0, -1)]
@@ -78,17 +69,18 @@ def _backwards(
         against = "they follow it better with the first and last levels exchanged"
     else:
         return None
-    return Contradiction(
-        takes,
+    return Finding.of(
+        Code.WRONG_LABEL,
         f"Counts {'fall' if sign < 0 else 'rise'} as the {series.along.words} rises in "
         f"{numbers(takes)}, but {against}. Their files may be swapped, or their labels or the "
         "camera's polarity wrong. If counts do fall with flux, state the polarity.",
+        takes,
     )
 
 
 def _off_the_curve(
     series: Series, fits: Smoothness, trends: Sequence[Trend], survey: Survey, good: Mask
-) -> Contradiction | None:
+) -> Finding | None:
     takes, everything = series.takes, range(len(series.takes))
     # With no curve to go by, each is held against the line through the two ends. The best curve
     # comes last, so that it is the one that is reported.
@@ -114,19 +106,22 @@ def _off_the_curve(
         doubted = [i for i in everything if not trends or any(i not in t.kept for t in trends)]
         named = [takes[index] for index in doubted]
         finding = f"one or more of these contradicts the rest: {'; '.join(map(str, named[:9]))}"
-    return Contradiction(
-        named, f"Levels are {how} against the {series.along.words}: {finding}. {_CAUSES}"
+    return Finding.of(
+        Code.WRONG_LABEL,
+        f"Levels are {how} against the {series.along.words}: {finding}. {_CAUSES}",
+        named,
     )
 
 
-def _drift(series: Series, drifted: list[int], errors_dn: Floats) -> Contradiction:
+def _drift(series: Series, drifted: list[int], errors_dn: Floats) -> Finding:
+    """The labels are right, and the camera's level moved. That spoils no table."""
     moved = [series.takes[index] for index in drifted]
-    return Contradiction(
-        [take for take in series.takes if any(take.conditions == c.conditions for c in moved)],
+    return Finding.of(
+        Code.OFF_THE_CURVE,
         f"The level of {numbers(moved)} is up to {np.abs(errors_dn[drifted]).max():.0f} counts "
         "off a smooth curve through the others, though its pattern is not. The camera's level may "
         "have drifted or jumped.",
-        only_drift=True,
+        [take for take in series.takes if any(take.conditions == c.conditions for c in moved)],
     )
 
 

@@ -19,7 +19,7 @@ from procedures.robust import robust_sigma, sample
 from procedures.summary import NOISE_TERMS, CaptureResult
 
 
-@dataclass
+@dataclass(frozen=True)
 class Surveyed:
     """A capture that could be read, in brief. Every figure is over the region."""
 

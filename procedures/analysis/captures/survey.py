@@ -1,7 +1,7 @@
 """One pass over every capture, and what they show when they are taken together."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median
 
@@ -15,7 +15,7 @@ from procedures.analysis.captures.noise3d import rectangle_in
 from procedures.analysis.captures.polarity import certain_direction
 from procedures.analysis.captures.saturation import collapses, departures
 from procedures.analysis.captures.series import find_series
-from procedures.analysis.evidence import Evidence, Notes, numbers
+from procedures.analysis.evidence import Evidence
 from procedures.arrays import Mask
 from procedures.captures import Capture, Labelled
 from procedures.errors import DamagedCapture
@@ -27,15 +27,16 @@ _LIKELY_NOISE = 5 / 2**14
 """The most noise that a frame is likely to have, as a share of the converter's range."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Survey:
     """Every capture that could be read, by id, and what was pooled over them."""
 
     region: Mask
     bits: int | None
     blinks: BlinkPool
-    captures: dict[int, Surveyed] = field(default_factory=dict)
-    damaged: list[Capture] = field(default_factory=list)
+    captures: Mapping[int, Surveyed]
+    damaged: Sequence[tuple[Capture, str]] = ()
+    """Those that could not be read, each with the reason."""
     polarity: Polarity | None = None
     """As stated, or as found where that is certain."""
     direction: int = 1
@@ -46,6 +47,10 @@ class Survey:
         return replace(
             self, captures={c.id: replace(self.captures[c.id], capture=c) for c in captures}
         )
+
+    def with_changes(self, changed: Iterable[Surveyed]) -> "Survey":
+        """A copy in which some captures are seen otherwise."""
+        return replace(self, captures={**self.captures, **{s.capture.id: s for s in changed}})
 
     def railed(self, capture: Capture) -> Mask:
         """The pixels at either end of the range."""
@@ -101,12 +106,11 @@ def survey_captures(
     evidence: Evidence,
     region: Mask,
     spectrum: Spectrum | None,
-    notes: Notes,
     rail_margin_dn: float = 0.0,
     smooth_within: float = 0.01,
     darker_and_brighter: Sequence[Labelled] = (),
 ) -> Survey:
-    """Read each capture once. A damaged one is named and set aside.
+    """Read each capture once. A damaged one is set aside.
 
     `darker_and_brighter` is what a recipe calls low and high, in case nothing else gives polarity.
     """
@@ -118,39 +122,41 @@ def survey_captures(
         except DamagedCapture as error:
             return error
 
-    survey = Survey(region, evidence.setup.bits, BlinkPool(region.shape))
+    blinks, read, damaged = BlinkPool(region.shape), {}, []
     for capture, seen in zip(evidence.captures, in_order(look, evidence.captures), strict=True):
         if isinstance(seen, DamagedCapture):
-            notes.warn(f"Left out: {seen}.")
-            survey.damaged.append(capture)
+            damaged.append((capture, str(seen)))
         else:
-            survey.captures[capture.id] = seen[0]
-            survey.blinks.add(seen[1])
-    relate(survey, evidence.setup.polarity, spectrum, smooth_within, darker_and_brighter)
-    read = [seen.capture for seen in survey.captures.values()]
-    if saturated := [c for c in read if survey.captures[c.id].saturated]:
-        message = f"Saturated, and so of no use for a table or a check: {numbers(saturated)}."
-        notes.warn(message, about=saturated)
-    if single := [capture for capture in read if capture.frames == 1]:
-        message = (
-            f"Temporal and 3D noise need two frames or more, and are null for {numbers(single)}."
-        )
-        notes.warn(message, about=())
-    return survey
+            read[capture.id] = seen[0]
+            blinks.add(seen[1])
+    survey = Survey(region, evidence.setup.bits, blinks, read, damaged)
+    return related(survey, evidence.setup.polarity, spectrum, smooth_within, darker_and_brighter)
 
 
-def relate(
+def related(
     survey: Survey,
     stated: Polarity | None,
     spectrum: Spectrum | None,
     smooth_within: float,
     darker_and_brighter: Sequence[Labelled] = (),
-) -> None:
-    """Fill in what only several captures show: the polarity, and saturation without a rail."""
+) -> Survey:
+    """With what only several captures show: the polarity, and saturation without a rail."""
     certain = DIRECTIONS[stated] or certain_direction(survey.captures, spectrum, smooth_within)
-    survey.polarity = next(name for name, sign in DIRECTIONS.items() if sign == certain)
-    survey.direction = certain or _likely_direction(survey, darker_and_brighter)
-    _find_saturation(survey, spectrum)
+    survey = replace(
+        survey,
+        polarity=next(name for name, sign in DIRECTIONS.items() if sign == certain),
+        direction=certain or _likely_direction(survey, darker_and_brighter),
+    )
+    flat = [survey.captures[c.id] for c in survey.usable if c.conditions.uniform]
+    survey = survey.with_changes(
+        replace(survey.captures[number], saturated=reason)
+        for number, reason in collapses(flat, survey.direction).items()
+    )
+    return survey.with_changes(
+        replace(survey.captures[capture.id], departs=True)
+        for series in find_series(survey.usable)
+        for capture in departures(series.captures, series.exposures(spectrum), survey.region)
+    )
 
 
 def _likely_direction(survey: Survey, darker_and_brighter: Sequence[Labelled]) -> int:
@@ -159,12 +165,3 @@ def _likely_direction(survey: Survey, darker_and_brighter: Sequence[Labelled]) -
     named = series[0].captures if series else darker_and_brighter
     levels = [survey.captures[c.id].level_dn for c in named if c.id in survey.captures]
     return -1 if levels and levels[-1] < levels[0] else 1
-
-
-def _find_saturation(survey: Survey, spectrum: Spectrum | None) -> None:
-    flat = [survey.captures[c.id] for c in survey.usable if c.conditions.uniform]
-    for number, reason in collapses(flat, survey.direction).items():
-        survey.captures[number].saturated = reason
-    for series in find_series(survey.usable):
-        for capture in departures(series.captures, series.exposures(spectrum), survey.region):
-            survey.captures[capture.id].departs = True

@@ -9,7 +9,7 @@ from procedures.analysis.captures.survey import Survey, survey_captures
 from procedures.analysis.choice.foreign_captures import find_foreign_captures
 from procedures.analysis.choice.ladders import grouped
 from procedures.analysis.choice.proposals import Proposal, propose
-from procedures.analysis.evidence import Evidence, Notes, numbers, region_of, spectrum_of
+from procedures.analysis.evidence import Evidence, numbers, region_of, spectrum_of
 from procedures.analysis.pipeline import fit, quietly
 from procedures.axes import BLACKBODY, CHAMBER, INTEGRATION_TIME
 from procedures.captures import Capture, Labelled
@@ -36,7 +36,6 @@ def choose(base: Recipe, evidence: Evidence) -> Choice:
         evidence,
         region_of(base, evidence.setup),
         spectrum_of(base, evidence.attachments, evidence.setup.band_um),
-        Notes(),
         base.bad_pixels.thresholds.saturated,
         base.response.smooth_within / 100,
     )

@@ -7,11 +7,12 @@ from statistics import fmean
 import numpy as np
 
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
-from procedures.analysis.evidence import Notes, Unmeasurable, numbers
+from procedures.analysis.evidence import Unmeasurable, numbers
 from procedures.analysis.source import Surroundings
 from procedures.analysis.source_map.search import FittedMap, find_map, stated_pose
 from procedures.arrays import Mask
 from procedures.captures import Capture
+from procedures.findings import RUN, Code, Finding
 from procedures.recipe.source_map import SourceMap, shows_the_blackbody, why_too_few
 from procedures.robust import sample
 from procedures.summary import Position, SourceMapResult
@@ -30,6 +31,7 @@ class Mapped:
 
     unevenness: Unevenness
     results: list[SourceMapResult]
+    findings: list[Finding]
 
 
 def map_the_source(
@@ -37,14 +39,18 @@ def map_the_source(
     found: PixelMap,
     around: Surroundings,
     relative_gain: Callable[[Capture], float],
-    notes: Notes,
 ) -> Mapped:
     """Raises Unmeasurable, unless every temperature that has views gives a map."""
     responsivity, survey = found.response.responsivity, found.survey
     if isinstance(responsivity, Unmeasurable):
         raise Unmeasurable(f"counts cannot be turned into kelvin, as {responsivity}")
+    findings = []
+
+    def doubt(message: str, about: Sequence[Capture] = ()) -> None:
+        findings.append(Finding.of(Code.SOURCE_MAP, message, about or [RUN]))
+
     if responsivity.spectrum is None:
-        notes.warn("The camera's band is not known, so the source map's size in mK is rough.")
+        doubt("The camera's band is not known, so the source map's size in mK is rough.")
     response = np.where(found.good, responsivity.dn_per_k, 0).astype(np.float32)
     step = np.median(sample(responsivity.levels.step, found.good))
     sign = float(np.sign(step * (responsivity.high_c - responsivity.low_c)))
@@ -74,13 +80,20 @@ def map_the_source(
             # Near the room's temperature the map is faint, and a hotter one can be scaled down.
             if not own or abs(excess_k(own[0])) >= _FAINT_SHARE * strongest_k:
                 raise Unmeasurable(f"at {at_c:g} °C {why}") from why
-            notes.warn(f"The views at {at_c:g} °C are too faint to give a map of their own.")
+            doubt(f"The views at {at_c:g} °C are too faint to give a map of their own.")
             continue
         mapped_k.append(fmean(map(excess_k, views)))
         for warning in maps[at_c].warnings:
-            notes.warn(f"The source map at {at_c:g} °C: {warning}.")
+            doubt(f"The source map at {at_c:g} °C: {warning}.")
     poses = {number: pose for one in maps.values() for number, pose in one.poses.items()}
-    placed = _placed(found, poses, notes)
+    placed, lost = _placed(found, poses)
+    if lost:
+        doubt(
+            f"The source's place or temperature in {numbers(lost)} is not known, so its unevenness "
+            "stays in them, and counts against the tables.",
+            lost,
+        )
+    findings += around.assumptions(placed, RUN)
     placements = {
         capture.id: Placement(
             poses.get(capture.id) or stated_pose(capture.conditions, response.shape),
@@ -91,18 +104,18 @@ def map_the_source(
     }
     if scaled := [capture for capture in placed if 1 not in placements[capture.id].weights]:
         temperatures_c = sorted({capture.conditions.blackbody_c or 0.0 for capture in scaled})
-        notes.warn(
+        doubt(
             f"The source has no map at {', '.join(f'{c:g}' for c in temperatures_c)} °C. There "
             "its unevenness is taken to grow with its excess over the room.",
-            about=scaled,
+            scaled,
         )
     surfaces = [one.surface for one in maps.values()]
     results = [_described(at_c, one, found.good) for at_c, one in maps.items()]
-    return Mapped(Unevenness(list(maps), surfaces, response, placements), results)
+    return Mapped(Unevenness(list(maps), surfaces, response, placements), results, findings)
 
 
-def _placed(found: PixelMap, poses: Mapping[int, Pose], notes: Notes) -> list[Capture]:
-    """The captures of the blackbody whose temperature and place are known. References must be."""
+def _placed(found: PixelMap, poses: Mapping[int, Pose]) -> tuple[list[Capture], list[Capture]]:
+    """The captures of the blackbody whose temperature and place are known, and the others."""
     placed: list[Capture] = []
     lost: list[Capture] = []
     for capture in filter(shows_the_blackbody, found.survey.usable):
@@ -112,13 +125,7 @@ def _placed(found: PixelMap, poses: Mapping[int, Pose], notes: Notes) -> list[Ca
         raise Unmeasurable(
             f"the source's place or temperature in {numbers(rested_on)} is not known"
         )
-    if lost:
-        notes.warn(
-            f"The source's place or temperature in {numbers(lost)} is not known, so its unevenness "
-            "stays in them, and counts against the tables.",
-            about=lost,
-        )
-    return placed
+    return placed, lost
 
 
 def _weights(excess_k: float, mapped_k: Sequence[float]) -> tuple[float, ...]:

@@ -1,39 +1,43 @@
-"""Warnings about what a table's checks and limits do not show."""
+"""Findings about what a table's checks and limits do not show."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from instruments.planck import Spectrum
 from procedures.analysis.captures.survey import Survey
-from procedures.analysis.evidence import Notes, numbers
+from procedures.analysis.evidence import numbers
 from procedures.analysis.tables.fit import FittedTables
 from procedures.arrays import span
 from procedures.captures import Capture, moments
 from procedures.correction.operating_point import READINGS, SENSOR
 from procedures.correction.tables import TableSet
-from procedures.summary import Check, RunDrift
+from procedures.findings import Code, Finding, of_table
+from procedures.summary import Check, RunDrift, Summary
 
 _SIGNAL_K = 70.0
 """Radiance over its slope, L / (dL/dT), for a long-wave camera. Shorter waves give less."""
+_MOST_CORRECTABILITY = 3.0
+_MOST_SHARE_LEFT = 0.2
+"""Of the raw pattern. It stands in where single frames do not show their noise."""
 
 
-def warn_of_drift(
+def drift_findings(
     drift: RunDrift | None,
     fitted: FittedTables,
     checks: Mapping[str, Sequence[Check]],
     survey: Survey,
-    notes: Notes,
-) -> None:
+) -> Iterator[Finding]:
     """Say that drift was not checked for a table, or that it is above the noise."""
     when = moments([seen.capture for seen in survey.captures.values()])
     following = [name for name, own in fitted.tables.items() if own.form.follows_the_camera]
     for name in following:
         ended = max(when[capture.id] for capture in fitted.rests_on[name])
         if not any(c.level_dn is not None and when[c.capture] > ended for c in checks[name]):
-            notes.warn(
+            yield Finding.of(
+                Code.DRIFT_UNCHECKED,
                 f"Ageing was not checked for table {name!r}: no check follows its references. A "
                 "pattern that moves with time is then taken for one that moves with temperature.",
-                about=[name],
+                [of_table(name)],
             )
     plain = {name: tables for name, tables in fitted.tables.items() if name not in following}
     unchecked = [
@@ -47,12 +51,13 @@ def warn_of_drift(
         )
     ]
     if unchecked:
-        notes.warn(
+        yield Finding.of(
+            Code.DRIFT_UNCHECKED,
             f"Drift was not checked{'' if drift is None else f' after capture {drift.last}'}: no "
             "capture returns to an earlier level after the references. A "
             "camera that warms during a sweep turns that into gain, and checks taken on the way "
             "agree with the wrong table. End the run on its first level.",
-            about=unchecked,
+            map(of_table, unchecked),
         )
     if drift is None or drift.pattern_dn is None:
         return
@@ -63,33 +68,42 @@ def warn_of_drift(
         size = f"{drift.pattern_dn:.3g} counts" + (
             f" ({drift.pattern_mk:.0f} mK)" if drift.pattern_mk else ""
         )
-        notes.warn(
+        yield Finding.of(
+            Code.DRIFT,
             f"The offset pattern moved by {size} between {numbers([first.capture, last.capture])}, "
             "which have the same conditions. That is more than the noise. The camera may have been "
             "warming, or its offsets may have jumped.",
-            about=fixed,
+            map(of_table, fixed),
         )
 
 
-def warn_of_operating_points(
-    fitted: FittedTables, checks: Mapping[str, Sequence[Check]], survey: Survey, notes: Notes
-) -> None:
-    """Say where a table that follows the operating point was checked only at its references'."""
+def coverage_findings(
+    fitted: FittedTables, checks: Mapping[str, Sequence[Check]], survey: Survey
+) -> Iterator[Finding]:
+    """Say where a check gave nothing, or a table was tried only at its references' settings."""
     for name, tables in fitted.tables.items():
+        unmeasured: dict[str | None, list[Capture]] = {}
+        for check in checks[name]:
+            if check.level_dn is None and not (seen := survey.captures[check.capture]).saturated:
+                unmeasured.setdefault(check.reason, []).append(seen.capture)
+        for reason, those in unmeasured.items():
+            message = f"Table {name!r} could not be checked on {numbers(those)}: {reason}."
+            yield Finding.of(Code.PARTLY_CHECKED, message, [of_table(name)])
         checked = [
             survey.captures[c.capture].capture for c in checks[name] if c.level_dn is not None
         ]
         for coordinate in set(tables.form.needs) - set(READINGS):
             own = {coordinate.of_capture(capture) for capture in fitted.rests_on[name]}
             if checked and own.issuperset(map(coordinate.of_capture, checked)):
-                notes.warn(
+                yield Finding.of(
+                    Code.PARTLY_CHECKED,
                     f"Table {name!r} was checked only at an {coordinate.heading.lower()} that it "
                     "was fitted at, so its error at other values is not known.",
-                    about=[name],
+                    [of_table(name)],
                 )
         if tables.form.follows_the_camera:
             for doubt in _untried(tables, checks[name], checked):
-                notes.warn(f"Table {name!r} {doubt}.", about=[name])
+                yield Finding.of(Code.PARTLY_CHECKED, f"Table {name!r} {doubt}.", [of_table(name)])
 
 
 def _untried(
@@ -108,13 +122,12 @@ def _untried(
         yield "was never tried with a fresh shutter. Take a closed shutter beside each check"
 
 
-def warn_of_nu(
+def nu_findings(
     checks: Mapping[str, Sequence[Check]],
     survey: Survey,
     spectrum: Spectrum | None,
     dn_per_k: Callable[[Capture], float | None],
-    notes: Notes,
-) -> None:
+) -> Iterator[Finding]:
     """NU divides by the mean, so it is fair only if the mean is mostly signal."""
     levels = [survey.level_dn(capture) for capture in survey.usable]
     span_dn = max(levels, default=0) - min(levels, default=0)
@@ -131,26 +144,47 @@ def warn_of_nu(
             least_dn, most_dn = slope * _SIGNAL_K / 5, slope * _SIGNAL_K
         if mean_dn < least_dn / 3 or 0 < 2 * most_dn < mean_dn:
             kind = "near zero" if mean_dn < least_dn else "mostly offset"
-            notes.warn(
+            yield Finding.of(
+                Code.WEAK_LIMIT,
                 f"The limit on nu says little: the mean of {seen.capture}, "
-                f"{check.level_dn:.0f} counts, is {kind}, and NU is a share of it. "
-                "Set a limit on residual_temperature or correctability instead.",
-                about=list(checks),
+                f"{check.level_dn:.0f} counts, is {kind}, and NU is a share of it.",
+                map(of_table, checks),
             )
             return
 
 
-def warn_of_refreshes(checks: Mapping[str, Sequence[Check]], notes: Notes) -> None:
+def refresh_findings(checks: Mapping[str, Sequence[Check]]) -> Iterator[Finding]:
     """Say where a refresh leaves far more pattern than the table does without it."""
     for name, own in checks.items():
         for check in own:
             before_dn, after_dn = check.residual_dn or 0.0, check.refreshed_residual_dn or 0.0
             if after_dn > max(2 * before_dn, check.temporal_noise_dn or math.inf):
-                notes.warn(
+                yield Finding.of(
+                    Code.POOR_REFRESH,
                     f"Refreshing makes table {name!r} worse: capture {check.capture} has "
                     f"{after_dn:.3g} counts of pattern after a refresh from capture "
                     f"{check.refreshed_by}, and {before_dn:.3g} without. A lens cap may be uneven, "
                     "or the shutter at a temperature that the table has not seen.",
-                    about=[name],
+                    [of_table(name)],
                 )
                 break
+
+
+def poor_table_findings(summary: Summary) -> Iterator[Finding]:
+    """Say where a table is plainly poor, for a recipe that has no limit for it to fail."""
+    for name, table in summary.tables.items():
+        if poor := [(check, words) for check in table.judged if (words := _how_poor(check))]:
+            check, words = max(poor, key=lambda pair: pair[0].residual_dn or 0.0)
+            yield Finding.of(
+                Code.POOR_TABLE,
+                f"Table {name!r} leaves a pattern of {check.residual_dn:.3g} counts on capture "
+                f"{check.capture}, which is {words}. No limit says whether that will do.",
+                [of_table(name)],
+            )
+
+
+def _how_poor(check: Check) -> str | None:
+    if (ratio := check.correctability) is not None:
+        return f"{ratio:.1f} times the noise" if ratio > _MOST_CORRECTABILITY else None
+    share = (check.residual_dn or 0.0) / check.raw_residual_dn if check.raw_residual_dn else 0.0
+    return f"{100 * share:.0f} % of the raw pattern" if share > _MOST_SHARE_LEFT else None

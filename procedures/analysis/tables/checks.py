@@ -8,7 +8,7 @@ import numpy as np
 
 from procedures.analysis.captures.drift import SAME_LEVEL_K
 from procedures.analysis.captures.survey import Survey
-from procedures.analysis.evidence import Notes, Unmeasurable, numbers
+from procedures.analysis.evidence import Unmeasurable
 from procedures.analysis.tables.companions import curve_for, is_companion, refreshed_curve
 from procedures.analysis.tables.coverage import is_reference, lies_among, place_of
 from procedures.analysis.tables.fit import FittedTables
@@ -40,7 +40,6 @@ class Verifier:
         self,
         fitted: FittedTables,
         captures: Sequence[Capture],
-        notes: Notes,
         closing: Capture | None = None,
     ) -> dict[str, list[Check]]:
         """By table, in the order of the captures.
@@ -59,18 +58,9 @@ class Verifier:
             wanted[closing.id] = closing, names
         jobs = [wanted[number] for number in sorted(wanted)]
         checks: dict[str, list[Check]] = {name: [] for name in fitted.tables}
-        unmeasured: dict[tuple[str, str], list[Capture]] = {}
-        rows = in_order(lambda job: self._row(fitted, *job), jobs)
-        for (capture, _), row in zip(jobs, rows, strict=True):
+        for row in in_order(lambda job: self._row(fitted, *job), jobs):
             for name, check in row.items():
                 checks[name].append(check)
-                if check.level_dn is None and not self.survey.captures[capture.id].saturated:
-                    unmeasured.setdefault((name, str(check.reason)), []).append(capture)
-        for (name, reason), those in unmeasured.items():
-            message = f"Table {name!r} could not be checked on {numbers(those)}: {reason}."
-            notes.warn(message, about=[name])
-        if checks and self.survey.bits is None:
-            notes.null(["psnr_db", "fpn_percent"], "the camera's bit depth is not stated")
         return checks
 
     def _row(

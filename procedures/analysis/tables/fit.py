@@ -5,17 +5,24 @@ from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.captures.interruptions import epoch
 from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.captures.series import own_shutter
-from procedures.analysis.evidence import Evidence, Notes, numbers
+from procedures.analysis.evidence import numbers
 from procedures.analysis.tables.steady_drift import SteadyDrift
+from procedures.arrays import Mask
 from procedures.captures import Capture, Labelled
 from procedures.correction.operating_point import ranges_of
 from procedures.correction.tables import Table, TableSet, source_levels
 from procedures.errors import InputError
+from procedures.findings import (
+    Code,
+    Finding,
+    of_table,
+)
 from procedures.methods.base import Method, are_views
 from procedures.methods.fit_inputs import FitInputs, Refused
 from procedures.methods.shutter_pattern import Shutter
@@ -32,6 +39,8 @@ Radiance = Callable[[Capture], float]
 class FittedTables:
     """The tables, and why the others are not there."""
 
+    flags: NDArray[np.uint16]
+    """The bad-pixel map, with the pixels that no fit could serve."""
     tables: dict[str, TableSet] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
     refusals: list[InputError] = field(default_factory=list)
@@ -40,8 +49,11 @@ class FittedTables:
     """Each table's references, and those of the tables that it draws on."""
     shutters: dict[str, list[Capture]] = field(default_factory=dict)
     """The captures behind what each table stores of its shutter."""
-    warnings: list[tuple[str, str]] = field(default_factory=list)
-    """Each with its table's name."""
+    findings: list[Finding] = field(default_factory=list)
+
+    def flag(self, pixels: Mask, reason: Reason) -> None:
+        """Only while the tables are being fitted."""
+        self.flags = self.flags | pixels * np.uint16(reason)
 
 
 def picked_captures(picks: Picks) -> list[Labelled]:
@@ -54,28 +66,36 @@ def fit_tables(
     found: PixelMap,
     gaps: Mapping[str, Sequence[Gap]],
     radiance: Radiance,
-    notes: Notes,
 ) -> FittedTables:
     """Fit, and fit again if that flagged pixels, so that no mean holds a bad one."""
     while True:
-        good, fitted = found.good, FittedTables()
+        fitted = FittedTables(found.flags)
         for name in recipe.fitting_order():
             _fit_one(name, recipe.tables[name], found, gaps[name], radiance, fitted)
+        good, found = found.good, _so_far(found, fitted)
         if np.array_equal(good, found.good):
             break
-    for name, warning in fitted.warnings:
-        notes.warn(f"Table {name!r}: {warning}", about=[name])
     for name, problem in fitted.problems.items():
-        notes.warn(f"Table {name!r} was not fitted: {problem}.", about=[name])
-    fitted.tables = {name: fitted.tables[name] for name in recipe.tables if name in fitted.tables}
-    return fitted
+        message = f"Table {name!r} was not fitted: {problem}."
+        fitted.findings.append(Finding.of(Code.NOT_FITTED, message, [of_table(name)]))
+    tables = {name: fitted.tables[name] for name in recipe.tables if name in fitted.tables}
+    return replace(fitted, tables=tables, flags=found.flags)
 
 
-def refuse_tables(recipe: Recipe, why: str, evidence: Evidence, notes: Notes) -> FittedTables:
+def refuse_tables(recipe: Recipe, why: str, found: PixelMap) -> FittedTables:
     """No table is fitted, since the recipe's source map is not there."""
-    notes.warn(f"No table was fitted, since {why}.")
-    refusals = [] if evidence.absent else [InputError(f"refused: {why}", ("source_map",))]
-    return FittedTables(problems=dict.fromkeys(recipe.tables, why), refusals=refusals)
+    refusal = InputError(f"refused: {why}", ("source_map",))
+    return FittedTables(
+        found.flags,
+        problems=dict.fromkeys(recipe.tables, why),
+        refusals=[] if found.evidence.absent else [refusal],
+        findings=[Finding.of(Code.NOT_FITTED, f"No table was fitted, since {why}.")],
+    )
+
+
+def _so_far(found: PixelMap, fitted: FittedTables) -> PixelMap:
+    """With the pixels that the fits have flagged until now."""
+    return replace(found, flags=fitted.flags * found.survey.region)
 
 
 def _fit_one(
@@ -94,17 +114,19 @@ def _fit_one(
     borrowed = [c for donor in method.donors().values() for c in fitted.rests_on[donor]]
     members = []
     try:
-        if not found.good.any():
-            raise Refused("no pixel is good")
         for value, picked in picks.items():
-            fitting, drift = _fitting(name, method, cast(Taken, picked), found, radiance, fitted)
-            table = method.fit(fitting)
+            if not (found := _so_far(found, fitted)).good.any():
+                raise Refused("no pixel is good")
+            inputs, drift = _inputs(name, method, cast(Taken, picked), found, radiance, fitted)
+            table = method.fit(inputs)
             table = replace(table, value=cast(float | None, value))
             used = _used(method, table, cast(Taken, picked), found)
+            fitted.flag(_not_finite(table) & _so_far(found, fitted).good, Reason.DEAD)
+            found = _so_far(found, fitted)
             table = _completed(table, used, found, borrowed)
             if own_closed := cast(list[Capture], method.shutters_of(picked, closed)):
-                shutters = _shutters(method, table, own_closed, used, drift, found, fitting.warn)
-                table = method.learn_shutter(replace(fitting, good=found.good), table, shutters)
+                shutters = _shutters(method, table, own_closed, used, drift, found, inputs.warn)
+                table = method.learn_shutter(replace(inputs, good=found.good), table, shutters)
                 fitted.shutters.setdefault(name, []).extend(c for s in shutters for c in s if c)
             members.append(table)
     except (Refused, InputError) as refusal:
@@ -117,7 +139,7 @@ def _fit_one(
     fitted.rests_on[name] = [c for c in found.evidence.captures if c.id in own] + borrowed
 
 
-def _fitting(
+def _inputs(
     name: str,
     method: Method,
     picked: Taken,
@@ -148,11 +170,12 @@ def _fitting(
         return drift.at_the_end(own) if own else None
 
     def warn(warning: str) -> None:
-        fitted.warnings.append((name, warning))
+        message = f"Table {name!r}: {warning}"
+        fitted.findings.append(Finding.of(Code.WEAK_REFERENCES, message, [of_table(name)]))
 
     noise, tables = survey.mean_noise, fitted.tables
     return FitInputs(
-        given, found.good, unfit, noise, shutter_of, radiance, tables, warn, found.flag
+        given, found.good, unfit, noise, shutter_of, radiance, tables, warn, fitted.flag
     ), drift
 
 
@@ -231,15 +254,18 @@ def _unavailable(
     return None
 
 
+def _not_finite(table: Table) -> Mask:
+    """The pixels for which some plane has no value."""
+    planes = [plane for plane in table.planes.values() if plane.ndim > 1]
+    finite = [np.isfinite(plane).reshape(-1, *plane.shape[-2:]).all(axis=0) for plane in planes]
+    return np.asarray(~np.all(finite, axis=0))
+
+
 def _completed(
     table: Table, captures: Sequence[Capture], found: PixelMap, borrowed: Sequence[Capture]
 ) -> Table:
     """Add the calibrated range, which a borrowed gain widens, and make bad pixels harmless."""
     planes = dict(table.planes)
-    for plane in planes.values():
-        if plane.ndim > 1:
-            broken = ~np.isfinite(plane).reshape(-1, *found.good.shape).all(axis=0)
-            found.flag(broken & found.good, Reason.DEAD)
     if "gain" in planes:
         # A pixel that is only clamped keeps its clamped coefficients.
         kept = found.survey.region & (found.flags & ~np.uint16(Reason.CLAMPED) == 0)

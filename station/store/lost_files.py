@@ -1,23 +1,14 @@
-"""What a run's warnings say of how it ended, and which of its files are no longer whole."""
+"""Which of a run's files are no longer whole."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from procedures.summary import Summary
 from station.store.run_folder import RunFolder
 
-NOT_PARKED = "NOT PARKED: "
-ENDED_EARLY = "The run ended early: "
-
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LENGTH_AT = {0: 40, 1: 44, 2: 28, 3: 28}
 """Where an HDF5 file states its own length, by the version of its superblock."""
-
-
-def alarms(warnings: Iterable[str]) -> list[str]:
-    """What was left unparked, and then why the run stopped."""
-    said = list(dict.fromkeys(warnings))
-    return [one for start in (NOT_PARKED, ENDED_EARLY) for one in said if one.startswith(start)]
 
 
 def lost_files(folder: RunFolder, summary: Summary) -> Iterator[str]:

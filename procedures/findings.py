@@ -1,0 +1,169 @@
+"""What the station has to say of a run, as data. Code selects findings by their fields alone."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Self
+
+from procedures.captures import Labelled
+
+RUN, RADIOMETRY = "run", "radiometry"
+"""A finding is about these, or about captures and tables. The run includes every table."""
+
+
+def of_table(name: str) -> str:
+    """The topic of a finding about a table."""
+    return f"table {name}"
+
+
+def of_capture(number: int) -> str:
+    """The topic of a finding about a capture."""
+    return f"capture {number}"
+
+
+class Effect(StrEnum):
+    """What a finding does to the verdict. Whoever uses a table is warned of all but notes."""
+
+    NOTE = "note"
+    DOUBT = "doubt"
+    WITHHOLDS = "withholds"
+    """Evidence is lacking, so there is no PASS."""
+    FAILS = "fails"
+    """The evidence is against it."""
+
+
+_NOTE, _DOUBT, _WITHHOLDS, _FAILS = Effect
+
+
+class Code(StrEnum):
+    """Each kind of finding: its effect, its meaning and what to do. Stored codes never change."""
+
+    effect: Effect
+    meaning: str
+    advice: str | None
+
+    def __new__(
+        cls, code: str, effect: Effect = _DOUBT, meaning: str = "", advice: str | None = None
+    ) -> Self:
+        member = str.__new__(cls, code)
+        member._value_ = code
+        member.effect, member.meaning, member.advice = effect, meaning, advice
+        return member
+
+    # The plan and the bench.
+    CONDENSATION = "condensation", _DOUBT, "A source is under the dew point", "Purge with dry air."
+    SLOW_BENCH = "slow_bench", _NOTE, "The bench is too slow for a timeout or a pace"
+    INSTRUMENT = "instrument", _DOUBT, "A driver warns of its instrument"
+    TIME_ROUNDED = "time_rounded", _NOTE, "The camera took another integration time"
+    RECOVERED = "recovered", _NOTE, "The run rode out a passing fault, or lost some frames"
+    INTERRUPTED = "interrupted", _NOTE, "The run paused, and went on with a check for drift"
+    HOUSEKEEPING = "housekeeping", _NOTE, "A lock, a file or a prompt was not as expected"
+    ENDED_EARLY = "ended_early", _NOTE, "Why the run stopped"
+    UNFINISHED = "unfinished", _WITHHOLDS, "Captures are yet to be taken", "Resume the run."
+    NOT_PARKED = "not_parked", _NOTE, "An instrument was left unsafe", "Make it safe by hand."
+    # The captures.
+    DAMAGED = "damaged", _DOUBT, "Part of the session cannot be read"
+    RECORDING = "recording", _DOUBT, "An imported file may have been misread"
+    BIT_DEPTH = "bit_depth", _DOUBT, "Counts are too high for the stated bit depth"
+    SATURATED = "saturated", _DOUBT, "A capture is clipped"
+    SINGLE_FRAMES = "single_frames", _NOTE, "A capture of one frame shows no noise"
+    REPEATED_FRAMES = (
+        "repeated_frames",
+        _DOUBT,
+        "Frames are frozen, or one recording is listed twice",
+        "Check that the camera delivers a new picture in each frame.",
+    )
+    ODD_FRAMES = "odd_frames", _DOUBT, "Some frames are unlike the rest", "Take the capture again."
+    PATTERN_STEP = (
+        "pattern_step",
+        _FAILS,
+        "The whole pattern steps within a stack",
+        "Switch the camera's automatic correction off, and take the captures again.",
+    )
+    UNSETTLED = (
+        "unsettled",
+        _DOUBT,
+        "The level drifted within stacks",
+        "Let the source and the camera settle for longer.",
+    )
+    WRONG_LABEL = "wrong_label", _FAILS, "Counts contradict a stated temperature or time"
+    OFF_THE_CURVE = "off_the_curve", _DOUBT, "A level does not follow the others"
+    ALREADY_CORRECTED = (
+        "already_corrected",
+        _DOUBT,
+        "The frames do not look raw",
+        "Switch the camera's own correction off for raw frames.",
+    )
+    SOURCE_TOO_SMALL = "source_too_small", _DOUBT, "The source does not fill the view"
+    BLEMISH = (
+        "blemish",
+        _DOUBT,
+        "A patch responds unlike its surroundings",
+        "Defocus, or clean the source and the lens.",
+    )
+    SOURCE_MAP = "source_map", _DOUBT, "The source's map may be wrong, or is partly assumed"
+    # The tables.
+    NOT_FITTED = "not_fitted", _FAILS, "A table could not be fitted"
+    UNCHECKED = "unchecked", _WITHHOLDS, "No check lies between a table's references"
+    PARTLY_CHECKED = "partly_checked", _DOUBT, "The checks leave part of a table untried"
+    WEAK_REFERENCES = "weak_references", _DOUBT, "The references suit their method poorly"
+    DRIFT = "drift", _DOUBT, "The offset pattern moved during the run"
+    DRIFT_UNCHECKED = "drift_unchecked", _DOUBT, "Nothing shows whether the pattern moved"
+    RULES_SKIPPED = "rules_skipped", _DOUBT, "Some bad pixels could not be looked for"
+    WEAK_LIMIT = (
+        "weak_limit",
+        _DOUBT,
+        "The limit on nu says little",
+        "Set a limit on residual_temperature or correctability instead.",
+    )
+    POOR_TABLE = "poor_table", _DOUBT, "A table with no limit leaves much pattern"
+    REFRESHED = "refreshed", _NOTE, "A table's offsets were renewed after its checks"
+    POOR_REFRESH = "poor_refresh", _DOUBT, "A refresh may do harm, or left a table out"
+    # The figures.
+    NOT_MEASURED = "not_measured", _NOTE, "The session lacks what a figure needs"
+    NETD_UNCERTAIN = "netd_uncertain", _NOTE, "NETD may be biased"
+    ROOM_ASSUMED = "room_assumed", _DOUBT, "The temperature around the source is assumed"
+    BAND_ASSUMED = "band_assumed", _DOUBT, "The camera's band is assumed", "State its band."
+    POLARITY_ASSUMED = "polarity_assumed", _DOUBT, "Falling counts rest on two levels alone"
+    # The calibration as a whole. These two follow from the summary, which does not list them.
+    SIMULATED = "simulated", _DOUBT, "The calibration belongs to no real camera"
+    FAILED = "failed", _FAILS, "The verdict is FAIL"
+    OTHER = "other", _DOUBT, "A warning from an earlier release that no code describes"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that was found, and what follows from it."""
+
+    code: Code
+    effect: Effect
+    message: str
+    advice: str | None
+    about: tuple[str, ...]
+
+    @classmethod
+    def of(cls, code: Code, message: str, about: Iterable[Labelled | str] = (RUN,)) -> Self:
+        """With the effect and the advice of its code."""
+        topics = (one if isinstance(one, str) else of_capture(one.id) for one in about)
+        return cls(code, code.effect, message, code.advice, tuple(dict.fromkeys(topics)))
+
+    def __str__(self) -> str:
+        return f"{self.message} {self.advice}" if self.advice else self.message
+
+
+def messages(findings: Iterable[Finding]) -> list[str]:
+    """Each message, once."""
+    return list(dict.fromkeys(finding.message for finding in findings))
+
+
+def doubts_among(findings: Iterable[Finding]) -> list[str]:
+    """The messages of those that are more than notes."""
+    return messages(finding for finding in findings if finding.effect is not Effect.NOTE)
+
+
+def alarms(findings: Iterable[Finding]) -> list[Finding]:
+    """Those that belong beside the verdict: what was left unparked, then why the run stopped."""
+    every = list(dict.fromkeys(findings))
+    return [
+        one for code in (Code.NOT_PARKED, Code.ENDED_EARLY) for one in every if one.code is code
+    ]
