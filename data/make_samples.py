@@ -32,6 +32,7 @@ blackbody: {driver: simulated}
 
 def main() -> None:
     sample = DATA / f"format-{FORMAT_VERSION}"
+    shutil.rmtree(sample, ignore_errors=True)
     sample.mkdir()
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         for name, text in (

@@ -117,7 +117,7 @@ class Code(StrEnum):
         "Set a limit on residual_temperature or correctability instead.",
     )
     POOR_TABLE = "poor_table", _DOUBT, "A table with no limit leaves much pattern"
-    REFRESHED = "refreshed", _NOTE, "A table's offsets were renewed after its checks"
+    REFRESHED = "refreshed", _DOUBT, "A table's offsets were renewed after its checks"
     POOR_REFRESH = "poor_refresh", _DOUBT, "A refresh may do harm, or left a table out"
     # The figures.
     NOT_MEASURED = "not_measured", _NOTE, "The session lacks what a figure needs"

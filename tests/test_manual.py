@@ -16,6 +16,7 @@ from station.inputs.manifest import ManifestFile
 from station.inputs.shipped import shipped
 from tests.manual import PAGES, ROOT, WrongExample, blocks, run_page, save_if_named, shows
 from tests.manual_commands import reference
+from tests.manual_findings import findings_page
 
 EXAMPLES = [
     pytest.param(text, id=f"{page.stem}-{number}")
@@ -79,6 +80,10 @@ def test_everything_public_is_in_the_manual():
 
 def test_the_reference_of_commands_is_current():
     assert page("commands.md") == reference(), "Run: python -m tests.manual_commands"
+
+
+def test_the_table_of_findings_is_current():
+    assert page("findings.md") == findings_page(), "Run: python -m tests.manual_findings"
 
 
 @pytest.mark.parametrize("term", ["NETD", "DN", "PRNU", "DSNU", "NU", "NUC", "FPN", "PSNR", "SCR"])

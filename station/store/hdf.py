@@ -20,7 +20,7 @@ from procedures.arrays import Array
 from procedures.errors import InputError
 from station.errors import StorageError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _CHUNK_BYTES = 1 << 20
 
 Node = Any

@@ -1,3 +1,4 @@
+from procedures.findings import messages
 from itertools import permutations
 
 import pytest
@@ -79,7 +80,7 @@ def test_levels_that_differ_in_both_temperature_and_time_get_a_warning():
     plan = plan_of(
         f"{GRID}tables: {{t: {{method: two_point, low: {at(20, 1)}, high: {at(40, 2)}}}}}"
     )
-    assert said(plan.warnings, "both temperature and integration time")
+    assert said(messages(plan.findings), "both temperature and integration time")
 
 
 @pytest.mark.parametrize(
@@ -109,8 +110,8 @@ def test_a_huge_plan_is_refused_before_it_is_expanded():
 
 def test_condensation_is_warned_of_under_the_stated_or_assumed_dew_point():
     recipe = "steps: [{name: a, blackbody: 10 C}]"
-    assert said(plan_of(recipe).warnings, "Condensation", "assumed")
-    assert not plan_of(recipe, load_bench("sim", ["room.dew_point=5 C"]).spec).warnings
+    assert said(messages(plan_of(recipe).findings), "Condensation", "assumed")
+    assert not plan_of(recipe, load_bench("sim", ["room.dew_point=5 C"]).spec).findings
 
 
 def test_fastest_cools_first_because_cooling_is_slower():

@@ -87,7 +87,7 @@ def test_a_stack_is_gain_times_raw_plus_offset_with_medians_at_bad_pixels(run, f
 def test_outside_the_calibrated_range_it_warns(run, files, recwarn):
     calibration = run.calibration
     calibration.apply(files, integration_time_s=1.5e-3)
-    assert not recwarn
+    assert {str(one.message) for one in recwarn} <= set(calibration.doubts)
     with pytest.warns(station.CalibrationWarning, match="level"):
         calibration.apply(files * 2)
     with pytest.warns(station.CalibrationWarning, match="fitted at 1.5 ms, not at 3 ms"):

@@ -82,7 +82,7 @@ def test_two_cameras_are_merged_only_if_the_manifest_says_so(tmp_path, files):
         station.import_frames(manifest, tmp_path / "s.h5")
     session = station.import_frames(manifest | {"camera": {"model": "C"}}, tmp_path / "s.h5")
     assert session.header.instruments["camera"] == {"model": "C"}
-    assert "taken to be of one camera" in session.journal.warnings()[0]
+    assert "taken to be of one camera" in session.journal.findings()[0].message
 
 
 def test_a_blackbody_near_absolute_zero_is_doubted(tmp_path):

@@ -95,9 +95,9 @@ def test_a_failed_run_ends_on_its_limit_in_words_and_a_refused_one_on_its_report
     board.result = simulate(tmp_path, SHORT_RECIPE + "  netd: {max: 1 mK}\n")
     board.end(None)
     netd = f"{board.result.summary['netd_mk']:.2f} mK, but must be at most 1 mK"
-    assert board.state()["outcome"]["lines"] == [
-        f"Noise-equivalent temperature difference (netd): {netd}"
-    ]
+    (line,) = board.state()["outcome"]["lines"]
+    assert line.startswith(f"netd: {netd}. Noise-equivalent temperature difference. The usual")
+    assert "First check the integration time" in line
     board = RunBoard("refused", Operator())
     board.hear(events.Started(str(tmp_path / "run"), 4, 0, True))
     board.end(RefusedReferences("the references are clipped"))

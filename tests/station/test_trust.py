@@ -94,7 +94,7 @@ def test_apply_warns_of_another_cameras_frames_and_not_of_scenes(sensor, tmp_pat
         *(np.where(m, cool, warm) for m in ((rows + columns) % 2, columns > 30)),
     ]
     for scene in (warm, *scenes):
-        assert warnings_of(calibration, scene) == []
+        assert warnings_of(calibration, scene) == calibration.doubts
     for frames in (
         other.frames(30),
         other.frames(30)[0],
@@ -225,4 +225,4 @@ def test_a_scenes_detail_that_a_high_gain_brings_out_is_no_roughness(tmp_path):
     ).calibration
     cool, warm = detector.frames(22, 1)[0], detector.frames(38, 1)[0]
     scene = cool + detector.random.random(detector.shape) * (warm - cool)
-    assert warnings_of(calibration, scene) == []
+    assert warnings_of(calibration, scene) == calibration.doubts

@@ -1,5 +1,6 @@
 """Soaks and ramps on the simulated microbolometer, from the plan to the export."""
 
+from procedures.findings import messages
 import json
 
 import numpy as np
@@ -183,10 +184,10 @@ def test_plan_refuses_a_design_that_cannot_work(tmp_path, steps, keys, words):
 
 def test_plan_warns_of_what_may_not_work(tmp_path):
     both = f"{RAMP % (0, 40, 1.5)}, {RAMP % (36, 0, 1.5)}"
-    assert said(planned(tmp_path, both).warnings, "without `housing: true`")
-    assert said(planned(tmp_path, both).warnings, "fall behind its pace")
-    assert said(planned(tmp_path, SOAKS.replace("true", "false")).warnings, "settle_camera")
-    assert not said(planned(tmp_path, SOAKS).warnings, "Table")
+    assert said(messages(planned(tmp_path, both).findings), "without `housing: true`")
+    assert said(messages(planned(tmp_path, both).findings), "fall behind its pace")
+    assert said(messages(planned(tmp_path, SOAKS.replace("true", "false")).findings), "settle_camera")
+    assert not said(messages(planned(tmp_path, SOAKS).findings), "Table")
 
 
 def test_plan_says_when_its_time_leaves_out_the_cameras_lag(cli):
