@@ -1,9 +1,9 @@
-from procedures.findings import messages
 from itertools import permutations
 
 import pytest
 
 from procedures.errors import InputError
+from procedures.findings import messages
 from procedures.planning.plan import make_plan
 from procedures.planning.timing import Timing
 from station.inputs.bench_file import bench_from, load_bench

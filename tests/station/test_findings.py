@@ -46,7 +46,9 @@ def planted(calibration):
 
 
 def expected(found, topics, effects):
-    return {f.message for (effect, topic), f in found.items() if topic in topics and effect in effects}
+    return {
+        f.message for (effect, topic), f in found.items() if topic in topics and effect in effects
+    }
 
 
 OF_MAIN, GRAVE = [RUN, of_table("main"), of_capture(1)], list(Effect)[1:]

@@ -33,7 +33,7 @@ def flip_a_bit(path, dataset):
 def test_plain_h5py_reads_conditions_units_and_checksums(finished):
     with h5py.File(finished / "session.h5") as file:
         capture = file["captures/2"]
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert (capture.attrs["step"], capture.attrs["blackbody_c"], capture.attrs["frames"]) == (
             b"hot",
             40,
@@ -110,7 +110,7 @@ def test_a_damaged_calibration_is_never_applied(folder):
 def test_newer_truncated_and_foreign_files_are_refused_in_plain_words(cli, folder, name):
     path = folder / name
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     for status, words, content in (
         (2, "newer station", path.read_bytes()),
         (3, "is damaged", path.read_bytes()[:5000]),

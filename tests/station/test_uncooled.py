@@ -1,6 +1,5 @@
 """Soaks and ramps on the simulated microbolometer, from the plan to the export."""
 
-from procedures.findings import messages
 import json
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.polynomial.chebyshev import chebval
 from scipy.io import loadmat
 
 import station
+from procedures.findings import messages
 from station.commands.plan import prepare
 from tests.support import said, simulate, write
 
@@ -186,7 +186,9 @@ def test_plan_warns_of_what_may_not_work(tmp_path):
     both = f"{RAMP % (0, 40, 1.5)}, {RAMP % (36, 0, 1.5)}"
     assert said(messages(planned(tmp_path, both).findings), "without `housing: true`")
     assert said(messages(planned(tmp_path, both).findings), "fall behind its pace")
-    assert said(messages(planned(tmp_path, SOAKS.replace("true", "false")).findings), "settle_camera")
+    assert said(
+        messages(planned(tmp_path, SOAKS.replace("true", "false")).findings), "settle_camera"
+    )
     assert not said(messages(planned(tmp_path, SOAKS).findings), "Table")
 
 
