@@ -38,12 +38,12 @@ def emulate(
     from station.cli.terminal import say
     from station.commands.emulate import emulate as serve
     from station.commands.emulate import is_emulated_bench
-    from station.store.atomic import refuse_existing
+    from station.store.outputs import claiming
     from station.system.signals import stopping_by
 
-    refuse_existing([out], force or is_emulated_bench(out))
     clock = RealClock()
     with (
+        claiming([out], force=force or is_emulated_bench(out)),
         stopping_by(clock.request_stop),
         serve(out, blackbody, shutter, shield, speed),
         suppress(Interrupted),

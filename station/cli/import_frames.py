@@ -46,18 +46,18 @@ def import_frames(
     from station.cli.session_view import print_session
     from station.cli.terminal import print_json, say, warn
     from station.commands.draft_manifest import FolderOptions
-    from station.commands.import_frames import draft_if_a_folder, import_manifest
+    from station.commands.import_frames import beginning_import, import_manifest
     from station.commands.show import describe_session
 
     options = FolderOptions(names, raw_layout(raw), dataset, swap_bytes)
-    draft = draft_if_a_folder(source, out, options, force)
-    if draft and as_json:
-        warn(draft.reading.warnings, stderr=True)
-    elif draft:
-        _print_draft(draft, source)
-    manifest = draft.path if draft else source
-    with frame_progress("Importing") as progress:
-        described = describe_session(import_manifest(manifest, out, progress))
+    with beginning_import(source, out, options, force) as draft:
+        if draft and as_json:
+            warn(draft.reading.warnings, stderr=True)
+        elif draft:
+            _print_draft(draft, source)
+        manifest = draft.path if draft else source
+        with frame_progress("Importing") as progress:
+            described = describe_session(import_manifest(manifest, out, progress))
     if as_json:
         print_json(described.as_json() | {"manifest": str(manifest)})
         return

@@ -71,11 +71,11 @@ def read_inputs(
     """`written` has the values of the first flags in FLAGS, in their order."""
     from station.commands.frame_inputs import FrameInputs
 
-    values = {
-        n: _value(n, text) for n, text in zip(FLAGS, written, strict=False) if text is not None
-    }
+    texts = {name: text for name, text in zip(FLAGS, written, strict=False) if text is not None}
+    values = {name: _value(name, text) for name, text in texts.items()}
     given = {name: path for name, path in frames.items() if path}
-    return FrameInputs(values, given, dataset, raw_layout(raw), swap_bytes)
+    files = tuple(Path(texts[name]) for name in values if not isinstance(values[name], float))
+    return FrameInputs(values, given, dataset, raw_layout(raw), swap_bytes, files)
 
 
 def _value(name: str, written: str) -> "float | Floats":

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,9 @@ from station.frames import (
     is_picture,
     write_frames,
 )
-from station.store.atomic import refuse_existing, replacing
-from station.store.calibration_file import load_calibration
+from station.store.atomic import replacing
+from station.store.calibration_file import calibration_file, load_calibration
+from station.store.outputs import claiming
 
 OUTPUT_TYPES = ("float32", "uint16", "int16")
 
@@ -61,18 +63,9 @@ def apply_to_file(
             f"--dtype {options.dtype} would round {options.unit} to whole numbers; leave it out"
         )
     calibration = load_calibration(calibration_path)
-    refuse_existing([out], options.force)
     recording, companions = options.inputs.open(frames), options.inputs.open_others()
     recordings = [recording, *companions.values()]
-    inputs = [calibration_path, *(path for one in recordings for path, _ in one.files)]
-    if out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
-        raise InputError(f"{out}: is one of the inputs; choose another --out")
-    given = {path.resolve() for path in (frames, *options.inputs.frames.values())}
-    if out.resolve().parent in given and not is_picture(out):
-        raise InputError(
-            f"{out}: would lie among the raw frames, and be taken for one of them the next time; "
-            "choose an --out in another folder"
-        )
+    inputs = chain([calibration_file(calibration_path)], options.inputs.paths(recordings))
     others: dict[str, Any] = {name: frames_of(companion) for name, companion in companions.items()}
     point = options.inputs.point_of(recording)
     summary, fit = calibration.typed_summary, calibration.radiometry
@@ -83,11 +76,13 @@ def apply_to_file(
     floats, whole = _Buffer("float32"), _Buffer(options.dtype)
     done, clipped = 0, False
     with (
+        claiming([out], inputs, force=options.force),
         warnings.catch_warnings(record=True) as caught,
         # The frames can be made again, so they need not wait for the disk.
         replacing(out, durable=False) as partial,
         write_frames(partial, count, recording.shape, options.dtype, recording.single) as write,
     ):
+        _refuse_among_raw_frames(out, [frames, *options.inputs.frames.values()])
         warnings.simplefilter("default", CalibrationWarning)
         if table is not None:
             calibration = _refreshed_once(calibration, table, others, point)
@@ -119,6 +114,14 @@ def apply_to_file(
     doubts = doubts_among(summary.findings_for([table] if table else [], converted))
     said = list(dict.fromkeys([*doubts, *of_files, *messages(checks.findings()), *said]))
     return Applied(str(out), done, options.unit, said)
+
+
+def _refuse_among_raw_frames(out: Path, given: list[Path]) -> None:
+    if not is_picture(out) and any(path.is_dir() and path.samefile(out.parent) for path in given):
+        raise InputError(
+            f"{out}: would lie among the raw frames, and be taken for one of them the next time; "
+            "choose an --out in another folder"
+        )
 
 
 def _refreshed_once(

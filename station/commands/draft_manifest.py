@@ -1,6 +1,7 @@
 """The first half of `station import FOLDER`: a manifest, from the names in the folder."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from station.inputs.naming.manifest_text import manifest_text
 from station.inputs.naming.template import Template
 from station.store.atomic import holds, write_editable
 from station.store.hdf import kind_of
+from station.store.outputs import claiming, refuse_inputs
 from station.store.run_folder import RunFolder
 
 _MANIFEST_NAMES = ("manifest.yaml", "manifest.yml", "manifest.csv", "manifest.xlsx")
@@ -36,10 +38,14 @@ class Draft:
     reading: FolderReading
 
 
-def draft_manifest(folder: Path, session: Path, options: FolderOptions, force: bool) -> Draft:
+@contextmanager
+def drafting_manifest(
+    folder: Path, session: Path, options: FolderOptions, force: bool
+) -> Iterator[Draft]:
     """Save it beside the session. One that may have been edited is replaced only by `force`."""
     template = None if options.names is None else Template(options.names)
     paths = _without_our_own(list_files(folder, nested=True), folder)
+    refuse_inputs([session], paths)
     own = next((folder / name for name in _MANIFEST_NAMES if (folder / name).is_file()), None)
     reminder = f"The folder's own manifest is not used. To use it, import {own}"
     try:
@@ -55,13 +61,14 @@ def draft_manifest(folder: Path, session: Path, options: FolderOptions, force: b
         shared["swap_bytes"] = True
     path = session.with_suffix(".manifest.yaml")
     text = manifest_text(reading, path, shared, options.dataset)
-    if path.is_file() and not force and not holds(path, text):
-        raise InputError(
-            f"{path} already exists, and may have been edited; import it instead of the folder, "
-            "or replace it with --force"
-        )
-    reading.warnings.extend(write_editable(path, text))
-    return Draft(path, reading)
+    with claiming([path], force=True):
+        if path.is_file() and not force and not holds(path, text):
+            raise InputError(
+                f"{path} already exists, and may have been edited; import it instead of the "
+                "folder, or replace it with --force"
+            )
+        reading.warnings.extend(write_editable(path, text))
+        yield Draft(path, reading)
 
 
 def _without_our_own(paths: list[Path], folder: Path) -> list[Path]:

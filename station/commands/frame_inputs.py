@@ -1,7 +1,7 @@
 """What `apply` and `refresh` both take besides a calibration: other frames, and readings."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,13 @@ class FrameInputs:
     dataset: str | None = None
     raw: RawLayout | None = None
     swap_bytes: bool = False
+    files_of_readings: tuple[Path, ...] = ()
+
+    def paths(self, recordings: Iterable[Recording]) -> Iterator[Path]:
+        """Every file that the readings and these recordings are read from."""
+        yield from self.files_of_readings
+        for recording in recordings:
+            yield from recording.paths()
 
     def open(self, path: Path) -> Recording:
         """A file, a folder or a pattern."""

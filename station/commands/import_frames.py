@@ -1,6 +1,7 @@
 """Making a session from frames that were recorded elsewhere."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -14,16 +15,17 @@ from procedures.errors import InputError
 from procedures.findings import Code
 from procedures.planning.expand import PlannedCapture
 from procedures.stack import StackReducer
-from station.commands.draft_manifest import Draft, FolderOptions, draft_manifest
+from station.commands.draft_manifest import Draft, FolderOptions, drafting_manifest
 from station.frames import FrameChecks
 from station.frames.formats import is_named_as_frames
 from station.frames.raw import as_layout
 from station.inputs.manifest import read_manifest
 from station.store import hdf
-from station.store.atomic import refuse_existing, replacing
+from station.store.atomic import replacing
 from station.store.capture_group import append_array, write_capture
 from station.store.header import Header, write_header
 from station.store.journal import Journal, write_journal
+from station.store.outputs import Protected, claiming, refuse_inputs
 from station.store.session import Session, open_session
 
 Progress = Callable[[int, int], None]
@@ -52,32 +54,36 @@ def import_frames(
     if not isinstance(manifest, str | PathLike | Mapping):
         raise InputError(f"give a folder, a manifest or a mapping, not {type(manifest).__name__}")
     source = manifest if isinstance(manifest, Mapping) else Path(manifest)
-    draft = draft_if_a_folder(source, Path(out), options, force)
-    for warning in draft.reading.warnings if draft else ():
-        warn(warning, stacklevel=2)
-    return import_manifest(draft.path if draft else source, Path(out), progress)
+    with beginning_import(source, Path(out), options, force) as draft:
+        for warning in draft.reading.warnings if draft else ():
+            warn(warning, stacklevel=2)
+        return import_manifest(draft.path if draft else source, Path(out), progress)
 
 
-def draft_if_a_folder(
+@contextmanager
+def beginning_import(
     source: Path | Mapping[str, Any], out: Path, options: FolderOptions, force: bool
-) -> Draft | None:
-    """The first step of an import: check `out`, and give a folder its manifest."""
+) -> Iterator[Draft | None]:
+    """Claim `out` for `import_manifest`, and give a folder its manifest."""
     if out.is_dir():
         raise InputError(f"{out}: is a folder; name the session's file, as in {out / 'session.h5'}")
     if isinstance(source, Path) and not source.exists():
         raise InputError(f"{source}: there is no such folder or manifest")
-    refuse_existing([out], force)
-    if isinstance(source, Path) and source.is_dir():
-        return draft_manifest(source, out, options, force)
-    if isinstance(source, Path) and is_named_as_frames(source):
-        raise InputError(f"{source}: is one recording; import the folder that holds them all")
-    if options != FolderOptions():
-        raise InputError(
-            f"{source if isinstance(source, Path) else 'the manifest'}: "
-            "--names, --raw, --dataset and --swap-bytes are for a folder; "
-            "a manifest has keys of its own for these"
-        )
-    return None
+    given = [source] if isinstance(source, Path) else []
+    with claiming([out], given, force=force, may_replace=[Protected.IMPORTED_SESSION]):
+        if isinstance(source, Path) and source.is_dir():
+            with drafting_manifest(source, out, options, force) as draft:
+                yield draft
+            return
+        if isinstance(source, Path) and is_named_as_frames(source):
+            raise InputError(f"{source}: is one recording; import the folder that holds them all")
+        if options != FolderOptions():
+            raise InputError(
+                f"{source if isinstance(source, Path) else 'the manifest'}: "
+                "--names, --raw, --dataset and --swap-bytes are for a folder; "
+                "a manifest has keys of its own for these"
+            )
+        yield None
 
 
 def import_manifest(
@@ -85,10 +91,7 @@ def import_manifest(
 ) -> Session:
     """Reduce each recording as it is read, so that none has to fit in memory."""
     listed = read_manifest(manifest)
-    if path.exists() and any(
-        source.samefile(path) for c in listed.captures for source, _ in c.recording.files
-    ):
-        raise InputError(f"{path}: is one of the recordings; choose another --out")
+    refuse_inputs([path], (file for c in listed.captures for file in c.recording.paths()))
     plan = tuple(
         PlannedCapture(number, capture.step, capture.conditions, capture.recording.count)
         for number, capture in enumerate(listed.captures, start=1)

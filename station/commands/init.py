@@ -11,7 +11,8 @@ from procedures.planning.expand import expand
 from station.inputs.recipe_file import load_recipe
 from station.inputs.schemas import bench_schema, recipe_schema
 from station.inputs.shipped import FOLDER, locate, shipped
-from station.store.atomic import refuse_existing, write_text
+from station.store.atomic import write_text
+from station.store.outputs import claiming
 
 
 def write_starter(folder: Path, recipe: str | None, force: bool) -> list[Path]:
@@ -31,9 +32,9 @@ def write_starter(folder: Path, recipe: str | None, force: bool) -> list[Path]:
             f"{taken} already exists; name another folder, as in station init new-folder, "
             "or overwrite it with --force"
         )
-    refuse_existing(files, force)
-    for path, text in files.items():
-        write_text(path, text)
+    with claiming(files, [recipe_path], force=force):
+        for path, text in files.items():
+            write_text(path, text)
     return list(files)
 
 

@@ -12,8 +12,9 @@ from procedures.correction.calibration import Calibration
 from procedures.errors import CalibrationWarning, InputError
 from procedures.summary import Refresh
 from station.commands.frame_inputs import FrameInputs, frames_of
-from station.store.atomic import refuse_existing, replace_together
-from station.store.calibration_file import load_calibration, save_calibration
+from station.store.atomic import replace_together
+from station.store.calibration_file import calibration_file, load_calibration, save_calibration
+from station.store.outputs import Protected, claiming
 from station.store.run_folder import RunFolder
 from station.store.summary_file import save_summary
 
@@ -37,8 +38,9 @@ def refresh_into(
 ) -> Refreshed:
     """Refresh one table; or without a name, the first and every other that the frames suit."""
     original, folder = load_calibration(path), RunFolder(out)
-    source = RunFolder(path).calibration if path.is_dir() else path
-    _refuse_to_mix(folder, source, force)
+    source = calibration_file(path)
+    if folder.report.exists():
+        raise InputError(f"{out}: holds a run's report, which would not fit; choose another --out")
     recordings = inputs.open_others()
     fresh = recordings.get("flat") or recordings.get("shutter")
     if fresh is None:
@@ -58,19 +60,15 @@ def refresh_into(
         for one in summary.refreshes[len(earlier) :]
     ]
     summary = replace(summary, refreshes=[*earlier, *made])
-    _write(folder, replace(calibration, summary=summary.as_json()))
+    with claiming(
+        [folder.calibration, folder.summary],
+        [source, *inputs.paths(recordings.values())],
+        force=force,
+        may_replace=[Protected.REFRESHED_CALIBRATION],
+    ):
+        _write(folder, replace(calibration, summary=summary.as_json()))
     of_files = [warning for own in recordings.values() for warning in own.warnings]
     return Refreshed(str(out), made, [*of_files, *calibration.doubts])
-
-
-def _refuse_to_mix(folder: RunFolder, source: Path, force: bool) -> None:
-    """A run's own calibration must stay beside its session and its report."""
-    is_source = folder.calibration.exists() and folder.calibration.samefile(source)
-    if is_source or folder.is_unfinished or folder.session.exists() or folder.report.exists():
-        raise InputError(
-            f"{folder.path} holds a run, or the calibration to be refreshed; choose another --out"
-        )
-    refuse_existing([folder.calibration, folder.summary], force)
 
 
 def _write(folder: RunFolder, calibration: Calibration) -> None:

@@ -21,15 +21,17 @@ from station.inputs.overrides import Overrides, as_settings
 from station.inputs.recipe_file import RecipeFile, load_recipe
 from station.inputs.shipped import shipped
 from station.results import Result, analyse_into, stored_recipe
-from station.store.atomic import refuse_existing, write_editable, write_text
+from station.store.atomic import write_editable, write_text
 from station.store.earlier import keep_foreign
-from station.store.hdf import session_id_of
+from station.store.outputs import Protected, claiming
 from station.store.run_folder import RunFolder
 from station.store.session import Session, open_session
 from station.system.locks import holding_the_folder
 from station.text.spreadsheet import csv_text
 
 TABLE_NAME = "cameras.csv"
+_REMADE = Protected.CALIBRATION, Protected.REFRESHED_CALIBRATION, Protected.UNREADABLE
+"""What a replay may find under the name of its calibration. Its session can make that again."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,19 +87,16 @@ def replay(
         file = chosen.file
     else:
         file = stored_recipe(opened, settings)
-    if folder.is_unfinished:
-        raise InputError(f"{out}: holds an unfinished run; choose another --out")
-    if session_id_of(folder.session) not in (None, opened.id):
-        raise InputError(
-            f"{out}: holds another session, and only that session's results may stand beside it; "
-            "choose another --out"
-        )
-    if any(path.exists() and path.samefile(opened.path) for path in folder.results):
-        raise InputError(
-            f"{out}: the results would replace the session itself; choose another --out"
-        )
-    with holding_the_folder(folder.path):
-        refuse_existing(folder.results, force)
+    with (
+        claiming(
+            folder.results,
+            [opened.path, *file.paths],
+            force=force,
+            may_replace=_REMADE,
+            results_of=opened.id,
+        ),
+        holding_the_folder(folder.path),
+    ):
         keep_foreign(folder, folder.results)
         if chosen is None:
             return analyse_into(folder, opened, file)
@@ -137,23 +136,22 @@ def replay_many(
     force: bool,
 ) -> Iterator[CameraRow]:
     """Yields each row as it is ready, then writes the table. A bad session gets a row too."""
-    if recipe is not None:
-        load_recipe(recipe, overrides)
-    refuse_existing([out / TABLE_NAME], force)
+    inputs = [*sessions, *(() if recipe is None else load_recipe(recipe, overrides).paths)]
     work = partial(replay, recipe=recipe, overrides=overrides, force=force)
     folders, rows = _folders(sessions, out), []
-    # Spawned, because a fork would inherit the locks of the kernels' threads.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
-    try:
-        tasks = [partial(work, *pair) for pair in zip(sessions, folders, strict=True)]
-        outcomes = [pool.submit(task).result if jobs > 1 else task for task in tasks]
-        for session, folder, outcome in zip(sessions, folders, outcomes, strict=True):
-            rows.append(_row(session, folder, outcome))
-            yield rows[-1]
-    finally:
-        pool.shutdown(cancel_futures=True)
-    columns = [column.name for column in fields(CameraRow)]
-    write_text(out / TABLE_NAME, csv_text(columns, map(astuple, rows)))
+    with claiming([out / TABLE_NAME], inputs, force=force):
+        # Spawned, because a fork would inherit the locks of the kernels' threads.
+        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+        try:
+            tasks = [partial(work, *pair) for pair in zip(sessions, folders, strict=True)]
+            outcomes = [pool.submit(task).result if jobs > 1 else task for task in tasks]
+            for session, folder, outcome in zip(sessions, folders, outcomes, strict=True):
+                rows.append(_row(session, folder, outcome))
+                yield rows[-1]
+        finally:
+            pool.shutdown(cancel_futures=True)
+        columns = [column.name for column in fields(CameraRow)]
+        write_text(out / TABLE_NAME, csv_text(columns, map(astuple, rows)))
 
 
 def _folders(sessions: Sequence[Path], out: Path) -> list[Path]:

@@ -11,13 +11,11 @@ from pathlib import Path
 from procedures.errors import InputError
 from station.export.contents import KIND, LAYOUT_NAME, Files, checksum
 from station.store.atomic import PARTIAL_PREFIX, refuse_existing, replacing, storing, sync_folder
-from station.store.hdf import kind_of
+from station.store.outputs import claiming
 
 
 def write_file(path: Path, content: bytes, force: bool) -> None:
-    _refuse_precious(path)
-    refuse_existing([path], force)
-    with replacing(path) as partial:
+    with claiming([path], force=force), replacing(path) as partial:
         partial.write_bytes(content)
 
 
@@ -25,15 +23,18 @@ def write_folder(folder: Path, files: Files, force: bool) -> list[str]:
     """Write the files, and remove an earlier export so the two cannot mix. Returns warnings."""
     if folder.is_file():
         raise InputError(f"{folder}: is a file, but this format writes a folder; choose another")
+    with claiming([folder / name for name in files], force=True):
+        refuse_existing([folder], force or (folder.is_dir() and not any(folder.iterdir())))
+        return _replace_export(folder, files)
+
+
+def _replace_export(folder: Path, files: Files) -> list[str]:
     exists = folder.is_dir()
-    refuse_existing([folder], force or (exists and not any(folder.iterdir())))
     earlier = _earlier_export(folder)
     stale = [path for path in earlier if path.name not in files]
     changed = [path for path in stale if checksum(path.read_bytes()) != earlier[path]]
     leaving = [folder / name for name in reversed(files) if os.path.lexists(folder / name)]
     leaving += [path for path in stale if path not in changed]
-    for path in leaving:
-        _refuse_precious(path)
     staging = (folder if exists else folder.parent) / f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:8]}"
     with storing(folder):
         try:
@@ -49,15 +50,6 @@ def write_folder(folder: Path, files: Files, force: bool) -> list[str]:
         finally:
             shutil.rmtree(staging, ignore_errors=True)
     return [f"{path} is not part of this export. It was edited, so it stays." for path in changed]
-
-
-def _refuse_precious(path: Path) -> None:
-    """Not even --force replaces a folder, a session or a calibration."""
-    try:
-        kind = "folder" if path.is_dir() else kind_of(path)
-    except InputError:
-        return
-    raise InputError(f"{path}: is a {kind}, which an export never replaces; choose another --out")
 
 
 def _earlier_export(folder: Path) -> dict[Path, str]:

@@ -69,7 +69,12 @@ def open_described(path: Path, header: Path, raw: RawLayout | None) -> Stack:
             )
         )
     stack = Stack(
-        count, shape, dtype, count == 1, lambda: read_packed(path, start, count, shape, dtype)
+        count,
+        shape,
+        dtype,
+        count == 1,
+        lambda: read_packed(path, start, count, shape, dtype),
+        header_file=header,
     )
     check_size(path, start + samples * lines * bands * dtype.itemsize)
     return stack

@@ -53,6 +53,11 @@ class Recording:
                 if seen != stack.count:
                     raise InputError(f"gave {seen} of its {stack.count} frames; has it changed?")
 
+    def paths(self) -> Iterator[Path]:
+        """The files, and the header files that are read with them."""
+        for path, stack in self.files:
+            yield from (path, stack.header_file) if stack.header_file else (path,)
+
     def _prepared(self, frames: Array, reuse: bool) -> Array:
         if reuse:
             batch = np.require(frames, self.dtype, ["C", "A", "W"])

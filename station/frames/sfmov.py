@@ -36,7 +36,8 @@ def open_sfmov(path: Path) -> Stack:
     order = ">" if keys.get("bytord") == "hl" else "<"
     dtype = np.dtype(order + _TYPES.get(keys.get("datype", ""), "u2"))
     start = end.end() + (1 if header[end.end()] == ord("\n") else 2)
-    time_s = _integration_time_s(path, keys)
+    beside = path.with_suffix(".inc")
+    time_s = _integration_time_s(beside, keys)
     stack = Stack(
         count,
         shape,
@@ -44,6 +45,7 @@ def open_sfmov(path: Path) -> Stack:
         single=False,
         read=lambda: read_packed(path, start, count, shape, dtype),
         integration_time_s=time_s,
+        header_file=beside,
         warning=None
         if time_s is None
         else f"its ITime of {time_s:g} has no unit, and is taken to be in seconds",
@@ -57,8 +59,7 @@ def _keys(lines: bytes) -> dict[str, str]:
     return dict(re.findall(r"^(\w+)[ \t]+(\S+)", lines.decode("latin-1").lower(), re.MULTILINE))
 
 
-def _integration_time_s(path: Path, keys: dict[str, str]) -> float | None:
-    beside = path.with_suffix(".inc")
+def _integration_time_s(beside: Path, keys: dict[str, str]) -> float | None:
     if beside.is_file():
         with beside.open("rb") as file:
             keys = _keys(file.read(_LONGEST_HEADER)) | keys

@@ -6,6 +6,7 @@ A reader raises InputError with the cause alone; `formats` adds the file's name.
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,8 @@ class Stack:
     housing_c: float | None = None
     camera: str | None = None
     serial: str | None = None
+    header_file: Path | None = None
+    """The file beside it that describes it."""
     part_of: int = 0
     """How many frames there were, if the file is a part of a stack that was split."""
     warning: str | None = None

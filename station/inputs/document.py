@@ -34,13 +34,14 @@ class Document:
     folder: Path = Path()
     lines: dict[Location, int] = field(default_factory=dict)
     overrides: dict[Location, str] = field(default_factory=dict)
+    path: Path | None = None
 
     @classmethod
     def read(cls, path: Path) -> "Document":
         document = cls.parse(read_text(path), str(path))
         if document.data is None:
             raise InputError(f"{path}: is empty")
-        document.folder = path.absolute().parent
+        document.path, document.folder = path, path.absolute().parent
         return document
 
     @classmethod

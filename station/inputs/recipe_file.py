@@ -23,6 +23,8 @@ class RecipeFile:
     recipe: Recipe
     document: Document
     attachments: Mapping[str, Array]
+    paths: tuple[Path, ...]
+    """The files that these were read from."""
 
 
 def load_recipe(written: FileOrMapping, overrides: Iterable[str] = ()) -> RecipeFile:
@@ -38,18 +40,19 @@ def recipe_from(
         override(document, setting)
     recipe = document.validate(Recipe)
     curves = recipe.radiometry.response if recipe.radiometry else ()
-    attachments = {}
+    attachments, paths = {}, [document.path] if document.path else []
     for where, names, read in (
         (("bad_pixels", "listed"), recipe.bad_pixels.listed, _pixels),
         (("radiometry", "response"), curves, read_spectrum),
     ):
         for name in names:
             path = document.folder / name.replace("\\", "/")
+            paths += [] if name in stored else [path]
             try:
                 attachments[name] = stored[name] if name in stored else read(path)
             except InputError as error:
                 raise document.error(str(error), where) from error
-    return RecipeFile(recipe, document, attachments)
+    return RecipeFile(recipe, document, attachments, tuple(paths))
 
 
 def _pixels(path: Path) -> Array:

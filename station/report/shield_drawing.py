@@ -8,7 +8,7 @@ import numpy as np
 
 from procedures.errors import InputError
 from procedures.shield_design import Point, ShieldDesign
-from station.store.atomic import storing
+from station.store.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,8 +39,8 @@ def draw_shield(design: ShieldDesign, path: Path) -> None:
         f"Outline ⌀ {design.outline_min_mm:.3f} to {design.outline_max_mm:.3f}. Millimetres."
     )
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    with storing(path):
-        figure.savefig(path, dpi=150)
+    with replacing(path) as partial:
+        figure.savefig(partial, dpi=150)
 
 
 def _arc(design: ShieldDesign, inner_mm: float, outer_mm: float) -> tuple[Any, Any]:

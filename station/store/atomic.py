@@ -28,16 +28,22 @@ def storing(path: Path) -> Iterator[None]:
         raise StorageError(f"{path}: cannot be written: {cause}") from error
 
 
+def partial_name(path: Path) -> Path:
+    """Where a file is written until it is whole."""
+    return path.with_name(f"{PARTIAL_PREFIX}{path.name}")
+
+
 @contextmanager
 def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
     """Gives a temporary name with the same suffix. If the block succeeds, that becomes `path`.
 
     If `durable`, it waits until the file would survive a power cut.
     """
-    temporary = path.with_name(f"{PARTIAL_PREFIX}{path.name}")
+    temporary = partial_name(path)
     try:
         with storing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
+            temporary.unlink(missing_ok=True)  # One that was left behind may be a link.
             yield temporary
             if durable:
                 with temporary.open("rb+") as file:

@@ -61,9 +61,14 @@ def save_calibration(path: Path, calibration: Calibration) -> None:
             write_source_map(root.create_group("source_map"), calibration.source_map)
 
 
+def calibration_file(path: Path) -> Path:
+    """The path itself, or the calibration in a run's folder."""
+    return RunFolder(path).calibration if path.is_dir() else path
+
+
 def load_calibration(path: str | Path) -> Calibration:
     """Load a calibration file, or the one in a run's folder."""
-    file = RunFolder(Path(path)).calibration if Path(path).is_dir() else Path(path)
+    file = calibration_file(Path(path))
     with hdf.opened(file, "calibration") as root:
         stored = hdf.read_attributes(root)
         summary = json.loads(hdf.read_string(root, "summary"))
