@@ -1,5 +1,6 @@
 """Time, real or virtual. Every wait goes through a clock, which is how a run is stopped."""
 
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -65,21 +66,27 @@ class Clock(ABC):
             self._shielded = before
 
 
+def _since_boot_s() -> float:
+    """A clock that nobody can set, and that goes on while the computer sleeps.
+
+    `time.monotonic` is one only on Windows. Elsewhere it stops during sleep.
+    """
+    if sys.platform == "win32":
+        return time.monotonic()
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.clock_gettime(time.CLOCK_MONOTONIC)
+
+
 class RealClock(Clock):
     """Real time, which includes any that the computer spends asleep."""
 
     def __init__(self, start_s: float = 0.0) -> None:
-        self._origin = time.monotonic() - start_s
-        self._calendar_origin = time.time() - start_s
-        self._asleep_s = 0.0
+        self._origin_s = _since_boot_s() - start_s
         super().__init__()
 
     def now(self) -> float:
-        # On Linux and macOS the monotonic clock stops during sleep, and the calendar does not.
-        calendar_s = time.time() - self._calendar_origin
-        awake_s = time.monotonic() - self._origin
-        self._asleep_s = max(self._asleep_s, calendar_s - awake_s)
-        return awake_s + self._asleep_s
+        return _since_boot_s() - self._origin_s
 
     def sleep(self, duration_s: float) -> None:
         deadline = self.now() + duration_s

@@ -9,6 +9,10 @@ class PassingFault(InstrumentError):
     """A timeout, a garbled reply or a dropped link: reconnecting and trying again may help."""
 
 
+class DriverExited(InstrumentError):
+    """A driver, or a library under it, called `sys.exit`."""
+
+
 class Interrupted(BaseException):
     """Someone asked the run to stop.
 

@@ -93,7 +93,7 @@ def driver_in_file(role: str, file: UserFile, name: str) -> type[Instrument]:
         raise LookupError(f"name the class too, as in {file.path.name}:MyClass")
     try:
         members = vars(file.load())
-    except (Exception, SystemExit) as error:
+    except Exception as error:
         raise LookupError(f"the driver did not load: {file.explain(error)}") from error
     if name not in members:
         classes = [key for key, member in members.items() if isinstance(member, type)]

@@ -5,11 +5,13 @@ and implements the abstract methods. The roles themselves hold the limits and th
 no driver can forget them.
 """
 
+import inspect
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, get_type_hints
 
 import numpy as np
@@ -125,6 +127,15 @@ class Instrument(ABC):
     @abstractmethod
     def parking(self) -> Parking | None:
         """Every role must say this. None means that it is safe in any state."""
+
+    def park_unanswered(self) -> str:
+        """Park it although `connect` got no answer, since a silent unit may still obey.
+
+        Returns a sentence that says what was done. Whatever this raises is passed over.
+        """
+        if parking := self.parking():
+            parking.action()
+        return "It was sent the command all the same"
 
     @abstractmethod
     def connect(self) -> dict[str, str]:
@@ -298,6 +309,15 @@ class CameraSettings(DriverSettings, Readout):
     """What `plan` assumes."""
     housing_probe: str | None = None
     """The thermometer's probe that is fixed to the camera's housing."""
+    swap_bytes: bool = False
+    """The two bytes of each pixel arrive in the wrong order, and are to be swapped."""
+
+    @cached_property
+    def swaps_bytes(self) -> bool:
+        """Whether the station swaps them. A driver that declares that key too keeps its meaning."""
+        others = (kind for kind in type(self).__mro__ if kind is not CameraSettings)
+        own = any("swap_bytes" in inspect.get_annotations(kind) for kind in others)
+        return not own and self.swap_bytes
 
     def expected_shape(self) -> tuple[int, int] | None:
         """Rows and columns, if they are known without connecting."""
@@ -330,6 +350,15 @@ class Camera(Instrument):
     """The camera under calibration. `close` restores its settings."""
 
     settings: CameraSettings
+    heeds_swap_bytes: ClassVar[bool] = False
+    """Whether `grab` swaps bytes itself, as it must if it looks at the counts."""
+
+    def __init__(self, settings: CameraSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        if settings.swaps_bytes and not self.heeds_swap_bytes:
+            # Wrapped here, so that neither a driver nor a caller of `grab` can forget it.
+            grab = self.grab
+            vars(self)["grab"] = lambda take: grab(lambda frame: take(frame.byteswap()))
 
     def parking(self) -> None:
         """Closing a camera, which follows all parking, is what restores its settings."""

@@ -1,15 +1,36 @@
 """A user's Python file, run from its text so that a stored copy serves as well as the original."""
 
 import hashlib
+import os
 import sys
 import traceback
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from types import CodeType, ModuleType
 
+from instruments.errors import DriverExited
+
 FILE_TEXT = "file_text"
 """The key, among a role's in the bench's data, that holds the text of its Python file."""
+
+
+@contextmanager
+def exit_is_a_fault(who: str) -> Iterator[None]:
+    """Turn `sys.exit` in other people's code into DriverExited.
+
+    In a child that the code has forked, it ends that child, which must not go on as the run.
+    """
+    process = os.getpid()
+    try:
+        yield
+    except SystemExit as error:
+        if os.getpid() != process:
+            os._exit(error.code if isinstance(error.code, int) else int(error.code is not None))
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        said = f"{Path(frame.filename).name}:{frame.lineno}: SystemExit: {error}".removesuffix(": ")
+        raise DriverExited(f"{who}: {said}") from error
 
 
 @dataclass(frozen=True)

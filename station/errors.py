@@ -13,11 +13,13 @@ class StorageError(Exception):
 def exit_status(error: BaseException) -> int:
     """What the command exits with after this error."""
     # Importing `instruments` loads NumPy, which `station --help` should not wait for.
-    from instruments.errors import Interrupted
+    from instruments.errors import InstrumentError, Interrupted
     from procedures.errors import InputError
 
     if isinstance(error, Interrupted):
         return 128 + error.signal_number
     if isinstance(error, KeyboardInterrupt):
         return 128 + _SIGINT
+    if isinstance(error, InstrumentError):
+        return FAULT
     return BAD_INPUT if isinstance(error, InputError) else FAULT

@@ -60,6 +60,10 @@ def parse_float(item: int, frame: bytes) -> float:
     return float(struct.unpack(">f", value)[0])
 
 
+def _setting(degrees: float) -> tuple[bytes, bytes]:
+    return pack(SET, MODE, ABSOLUTE), pack(SET, SETPOINT, struct.pack(">f", degrees))
+
+
 class CiSr800n(WiredSource):
     """No command is known that identifies it, so reading a temperature checks the link."""
 
@@ -75,8 +79,12 @@ class CiSr800n(WiredSource):
 
     def write_setpoint(self, temperature_c: float) -> None:
         wanted = from_celsius(temperature_c, self.settings.scale)
-        commands = pack(SET, MODE, ABSOLUTE), pack(SET, SETPOINT, struct.pack(">f", wanted))
-        self.insist(lambda: self._read(ACTIVE_SETPOINT, *commands), wanted, _TOLERANCE)
+        self.insist(lambda: self._read(ACTIVE_SETPOINT, *_setting(wanted)), wanted, _TOLERANCE)
+
+    def send_setpoint_unconfirmed(self, temperature_c: float) -> bool:
+        for command in _setting(from_celsius(temperature_c, self.settings.scale)):
+            self.link.write(command)
+        return True
 
     def read_temperature(self) -> float:
         return self.plausible_c(self._read(TEMPERATURE), self.settings.scale)

@@ -47,8 +47,16 @@ class CiSr800r(WiredSource):
         super().check_ready()
 
     def write_setpoint(self, temperature_c: float) -> None:
-        command = b"SETTEMPERATURE %.3f" % from_celsius(temperature_c, self.settings.scale)
-        self._require_health(b"SETMODE 1", command)
+        self._require_health(*self._setting(temperature_c))
+
+    def send_setpoint_unconfirmed(self, temperature_c: float) -> bool:
+        for command in self._setting(temperature_c):
+            self.link.write(command)
+        return True
+
+    def _setting(self, temperature_c: float) -> tuple[bytes, bytes]:
+        degrees = from_celsius(temperature_c, self.settings.scale)
+        return b"SETMODE 1", b"SETTEMPERATURE %.3f" % degrees
 
     def read_temperature(self) -> float:
         degrees = self.link.query(b"GETTEMPERATURE", parse_temperature)

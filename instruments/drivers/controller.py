@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal
@@ -13,6 +14,7 @@ from instruments.drivers.polling import comes_true
 from instruments.drivers.refusals import unless_refused
 from instruments.drivers.registers import Encoding, Registers
 from instruments.drivers.setpoints import (
+    NumberFormat,
     Scale,
     WiredSource,
     WiredSourceSettings,
@@ -70,11 +72,18 @@ class Controller(WiredSource):
     """Asks for the scale and decimals with every temperature, since the panel can change them."""
 
     settings: ControllerSettings
-    _last_layout: RegisterMap | None = None
 
     @abstractmethod
-    def read_layout(self) -> RegisterMap:
-        """Ask the controller for its present scale and number format."""
+    def read_format(self) -> NumberFormat:
+        """Ask the controller for its present scale and decimals."""
+
+    def stated_format(self) -> NumberFormat | None:
+        """What the bench file says of those, if that is enough to write a setpoint."""
+        return None
+
+    @abstractmethod
+    def register_map(self, number_format: NumberFormat) -> RegisterMap:
+        """Where and how its numbers lie."""
 
     @abstractmethod
     def check_sensor(self) -> None:
@@ -101,10 +110,10 @@ class Controller(WiredSource):
         self.store_setpoint(temperature_c)
         self.check_sensor()
 
-    def park(self) -> None:
-        super().park()
+    def force_off(self) -> None:
+        self.switch_off()
         # A running profile could switch the output on again.
-        if self.settings.park == "off" and (overrides := self._overrides_in_force()):
+        if overrides := self._overrides_in_force():
             self._release(overrides)
             self.switch_off()
             self._require_control()
@@ -144,15 +153,22 @@ class Controller(WiredSource):
         self._require_control()
         return self.plausible_c(degrees, layout.scale)
 
-    def send_unconfirmed(self, temperature_c: float) -> None:
-        if layout := self._last_layout:
+    def send_setpoint_unconfirmed(self, temperature_c: float) -> bool:
+        if not (self.known_format or self.stated_format() or self.settings.can_switch_off()):
+            # Nothing else can be done for it, and its answers may only be late.
+            with suppress(InstrumentError), self.link.patiently():
+                self.layout()
+        if number_format := self.known_format or self.stated_format():
+            layout = self.register_map(number_format)
             degrees = from_celsius(temperature_c, layout.scale)
             self.registers.write(layout.setpoint, degrees, layout.encoding, wait=False)
+        return number_format is not None
 
     def layout(self) -> RegisterMap:
-        """Call `read_layout`, and remember the result for parking."""
-        self._last_layout = self.read_layout()
-        return self._last_layout
+        """Ask how its numbers lie at present."""
+        number_format = self.read_format()
+        self.note_format(number_format)
+        return self.register_map(number_format)
 
     def read_decimals(self, address: int) -> int:
         """Read a register that holds a number of decimal places."""

@@ -12,7 +12,7 @@ from instruments.drivers.controller import (
 )
 from instruments.drivers.polling import comes_true
 from instruments.drivers.registers import Encoding
-from instruments.drivers.setpoints import Scale
+from instruments.drivers.setpoints import NumberFormat, Scale
 
 TEMPERATURE, SETPOINT, WORKING_SETPOINT, STATUS, HIGH_LIMIT, LOW_LIMIT = 1, 2, 5, 75, 111, 112
 MODEL, MANUAL, REMOTE_SELECTED, SCALE, DECIMALS, WHOLE_NUMBERS = 122, 273, 276, 516, 525, 12550
@@ -56,20 +56,27 @@ class Eurotherm(Controller):
         name = "Eurotherm" if model is None else f"Eurotherm, code {int(model):04X}"
         return {"model": name} | self.describe()
 
-    def read_layout(self) -> RegisterMap:
+    def read_format(self) -> NumberFormat:
         code = self.registers.read_if_present(SCALE)
         scale = self.settings.scale if code is None else SCALES.get(int(code), self.settings.scale)
         if scale is None:
             raise self.link.error("it does not tell its scale. State it with scale: C, F or K")
-        encoding = _FLOAT
-        if not self._has_floats:
-            whole = self.registers.read(WHOLE_NUMBERS)
-            encoding = Encoding("int16", 0 if whole else self.read_decimals(DECIMALS))
+        if self._has_floats:
+            return NumberFormat(scale=scale)
+        whole = self.registers.read(WHOLE_NUMBERS)
+        return NumberFormat(scale=scale, decimals=0 if whole else self.read_decimals(DECIMALS))
+
+    def stated_format(self) -> NumberFormat | None:
+        return NumberFormat(scale=self.settings.scale) if self.settings.scale else None
+
+    def register_map(self, number_format: NumberFormat) -> RegisterMap:
+        decimals = number_format.decimals
+        encoding = _FLOAT if decimals is None else Encoding("int16", decimals)
         temperature, setpoint, low, high = (
             _address(register, encoding)
             for register in (TEMPERATURE, SETPOINT, LOW_LIMIT, HIGH_LIMIT)
         )
-        return RegisterMap(temperature, setpoint, encoding, scale, (low, high))
+        return RegisterMap(temperature, setpoint, encoding, number_format.scale, (low, high))
 
     def overrides(self) -> list[Override]:
         return [

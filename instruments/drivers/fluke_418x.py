@@ -1,6 +1,12 @@
 """Fluke 4180 and 4181 infrared calibrators. Not tried on hardware."""
 
-from instruments.drivers.setpoints import Scale, WiredSource, WiredSourceSettings, from_celsius
+from instruments.drivers.setpoints import (
+    NumberFormat,
+    Scale,
+    WiredSource,
+    WiredSourceSettings,
+    from_celsius,
+)
 from instruments.errors import PassingFault
 from instruments.links import Dialect, Refusal, flag, number, text
 from instruments.links.replies import scpi_identity
@@ -39,7 +45,6 @@ class Fluke418x(WiredSource):
     """Asks for the panel's scale with every temperature, since anyone can change it mid-run."""
 
     settings: FlukeSettings
-    _scale: Scale | None = None
 
     def dialect(self) -> Dialect:
         return Dialect(probe=(b"*IDN?", rb",\s*418[01][^,]*,"))
@@ -69,13 +74,18 @@ class Fluke418x(WiredSource):
     def switch_off(self) -> None:
         self._switch(on=False)
 
-    def send_unconfirmed(self, temperature_c: float) -> None:
-        if self._scale:
-            self.link.write(b"SOUR:SPO %.2f" % from_celsius(temperature_c, self._scale))
+    def send_setpoint_unconfirmed(self, temperature_c: float) -> bool:
+        if self.known_format:
+            self.link.write(b"SOUR:SPO %.2f" % from_celsius(temperature_c, self.known_format.scale))
+        return self.known_format is not None
+
+    def send_off_unconfirmed(self) -> None:
+        self.link.write(b"OUTP:STAT 0")
 
     def _read_scale(self) -> Scale:
-        self._scale = self.link.query(b"UNIT:TEMP?", parse_scale)
-        return self._scale
+        scale = self.link.query(b"UNIT:TEMP?", parse_scale)
+        self.note_format(NumberFormat(scale=scale))
+        return scale
 
     def _switch(self, on: bool) -> None:
         if self.link.query(b"OUTP:STAT?", flag, first=b"OUTP:STAT %d" % on) != on:

@@ -12,7 +12,7 @@ from instruments.drivers.controller import (
     RegisterMap,
 )
 from instruments.drivers.registers import Encoding, Format
-from instruments.drivers.setpoints import Scale, to_celsius
+from instruments.drivers.setpoints import NumberFormat, Scale, to_celsius
 from instruments.quantities import ABSOLUTE_ZERO_C, Whole
 from instruments.settings import AnySpelling
 
@@ -119,18 +119,24 @@ class ModbusController(Controller):
         settings = self.settings
         return Encoding(settings.format, settings.decimals or 0, settings.word_order == "low_first")
 
-    def read_layout(self) -> RegisterMap:
+    def read_format(self) -> NumberFormat:
         settings = self.settings
         if settings.scale_register is None:
-            scale = settings.scale or "C"
-        else:
-            scales = {code: scale for scale, code in settings.scale_codes.items()}
-            scale = self.scale_of(self.registers.read(settings.scale_register), scales)
+            return NumberFormat(scale=settings.scale or "C")
+        scales = {code: scale for scale, code in settings.scale_codes.items()}
+        code = self.registers.read(settings.scale_register)
+        return NumberFormat(scale=self.scale_of(code, scales))
+
+    def stated_format(self) -> NumberFormat | None:
+        return NumberFormat(scale=self.settings.scale) if self.settings.scale else None
+
+    def register_map(self, number_format: NumberFormat) -> RegisterMap:
+        settings = self.settings
         return RegisterMap(
             settings.temperature_register,
             settings.setpoint_register,
             self._encoding,
-            scale,
+            number_format.scale,
             settings.limit_registers,
             temperature_function=4 if settings.temperature_is_input else 3,
         )
@@ -165,6 +171,10 @@ class ModbusController(Controller):
             super().switch_off()
         else:
             self._switch(self.settings.output_register, self.settings.output_off)
+
+    def send_off_unconfirmed(self) -> None:
+        if (address := self.settings.output_register) is not None:
+            self.registers.write(address, self.settings.output_off, wait=False)
 
     def _switch(self, address: int, code: int) -> None:
         self.registers.write(address, code)

@@ -15,13 +15,15 @@ from pydantic import Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from instruments.drivers.integration_time import accepted_time_s
-from instruments.errors import InstrumentError, PassingFault
+from instruments.errors import DriverExited, InstrumentError, PassingFault
 from instruments.quantities import Duration, Positive, Whole, format_duration
 from instruments.roles import Camera, CameraInfo, CameraSettings, Context, Frame, Losses
 from instruments.settings import FilePath
-from instruments.user_file import UserFile
+from instruments.user_file import UserFile, exit_is_a_fault
 
 _POLL_S = 0.002
+_MOST_PIXELS = 0.9
+"""A share that leaves room for telemetry which has not been excluded yet."""
 
 
 class PythonCameraSettings(CameraSettings):
@@ -62,6 +64,7 @@ class PythonCamera(Camera):
     """The file is first run on connecting, so that planning needs none of its libraries."""
 
     settings: PythonCameraSettings
+    heeds_swap_bytes = True
 
     def __init__(self, settings: PythonCameraSettings, context: Context) -> None:
         super().__init__(settings, context)
@@ -172,7 +175,7 @@ class PythonCamera(Camera):
                 f"{self.label}: grab() returned a frame of shape {frame.shape}, after frames of "
                 f"shape {self._shape}. Every frame must have the same size"
             )
-        return frame
+        return frame.byteswap() if self.settings.swaps_bytes else frame
 
     def _within_depth(self, frame: Frame) -> Frame:
         """A wrong depth would misjudge saturation. Excluded lines may hold anything."""
@@ -180,11 +183,14 @@ class PythonCamera(Camera):
         if int(frame.max()) >> settings.bits:
             rows, columns = map(np.arange, frame.shape)
             image = frame[~np.isin(rows, settings.exclude_rows)]
-            most = int(image[:, ~np.isin(columns, settings.exclude_columns)].max(initial=0))
-            if most >> settings.bits:
+            image = image[:, ~np.isin(columns, settings.exclude_columns)]
+            if (most := int(image.max(initial=0))) >> settings.bits:
+                advice = "check `bits`, and name any telemetry in `exclude_rows`"
+                if np.mean(image.byteswap() >> settings.bits == 0) > _MOST_PIXELS:
+                    advice += ". They fit in the other byte order, so try changing `swap_bytes`"
                 raise InstrumentError(
                     f"{self.label}: counts reach {most}, which is more than {settings.bits} bits "
-                    "hold; check `bits`, and name any telemetry in `exclude_rows`"
+                    f"hold; {advice}"
                 )
         return frame
 
@@ -203,12 +209,14 @@ class PythonCamera(Camera):
     def _running(self, failure: type[InstrumentError]) -> Iterator[None]:
         """Name the user's line in any error, and keep their prints out of --json."""
         try:
-            with redirect_stdout(sys.stderr):
+            with redirect_stdout(sys.stderr), exit_is_a_fault(self.label):
                 yield
+        except DriverExited as error:
+            raise failure(str(error)) from error
         except InstrumentError as error:
             kind = PassingFault if isinstance(error, PassingFault) else InstrumentError
             raise kind(f"{self.label}: {error}") from error
-        except (Exception, SystemExit) as error:
+        except Exception as error:
             raise failure(f"{self.label}: {self._file.explain(error)}") from error
 
 

@@ -1,5 +1,6 @@
 """What the drivers of blackbodies and chambers share: scales, reading back, and parking."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any, Literal
@@ -11,6 +12,7 @@ from instruments.links import LinkSettings, Wired
 from instruments.links.link import ATTEMPTS
 from instruments.quantities import ABSOLUTE_ZERO_C
 from instruments.roles import SourceSettings, TemperatureSource
+from instruments.settings import Settings
 
 _HOTTEST_C = 4000.0
 _RESEND_PAUSE_S = 0.2
@@ -31,6 +33,14 @@ def from_celsius(celsius: float, scale: Scale) -> float:
     return {"C": celsius, "F": celsius * 1.8 + 32, "K": celsius - ABSOLUTE_ZERO_C}[scale]
 
 
+class NumberFormat(Settings):
+    """How a unit writes temperatures, which its panel may change."""
+
+    scale: Scale
+    decimals: int | None = None
+    """Those that a whole number implies, if the unit is asked for them."""
+
+
 class WiredSourceSettings(LinkSettings, SourceSettings):
     """A blackbody or chamber on a link."""
 
@@ -48,6 +58,10 @@ class WiredSource(Wired, TemperatureSource):
     settings: WiredSourceSettings
     range_c: tuple[float, float] | None = None
     """The lowest and highest setpoint that the unit takes, where `identify` can learn them."""
+    known_format: NumberFormat | None = None
+    """As the unit last told it, for drivers that ask. It serves to park a unit that is silent."""
+    on_new_format: Callable[[NumberFormat | None], None] | None = None
+    """Hears each change of that, and None once parking is confirmed."""
 
     def check_ready(self) -> None:
         park = self.settings.park
@@ -60,16 +74,48 @@ class WiredSource(Wired, TemperatureSource):
         self.read_temperature()
 
     def park(self) -> None:
+        try:
+            self._park_confirmed()
+        except PassingFault as fault:
+            with suppress(InstrumentError, OverflowError):
+                fault = PassingFault(f"{fault}. {self.park_unanswered()}")
+            raise fault from None
+        self.note_format(None)
+
+    def park_unanswered(self) -> str:
+        park = self.settings.park
+        # A connection may be dead without showing it, so this takes a new one.
+        self.link.open()
+        if park != "off" and self.send_setpoint_unconfirmed(park):
+            return "It was sent the setpoint all the same"
+        if self.settings.can_switch_off():
+            self.send_off_unconfirmed()
+            return "It was sent the command to switch off all the same"
+        return "No setpoint could be sent, because the unit has not told its scale"
+
+    @abstractmethod
+    def send_setpoint_unconfirmed(self, temperature_c: float) -> bool:
+        """Send a setpoint and await no reply. Returns False if too little is known to word it."""
+
+    def send_off_unconfirmed(self) -> None:
+        """As `switch_off`, awaiting no reply. Implement the two together."""
+        super().switch_off()
+
+    def note_format(self, number_format: NumberFormat | None) -> None:
+        """Keep what the unit has told, for parking."""
+        if number_format != self.known_format:
+            self.known_format = number_format
+            if self.on_new_format:
+                self.on_new_format(number_format)
+
+    def _park_confirmed(self) -> None:
         park = self.settings.park
         if park == "off":
-            self.switch_off()
+            self.force_off()
             return
         try:
             self.force_setpoint(park)
         except PassingFault:
-            # A unit that has stopped answering may still obey.
-            with suppress(InstrumentError, OverflowError):
-                self.send_unconfirmed(park)
             raise
         except InstrumentError as refusal:
             try:
@@ -84,6 +130,10 @@ class WiredSource(Wired, TemperatureSource):
         """Set a temperature for parking, and end any mode in which the unit would ignore it."""
         self.set_temperature(temperature_c)
 
+    def force_off(self) -> None:
+        """Switch off for parking, and end any mode that could switch the unit on again."""
+        self.switch_off()
+
     def _do_next_best(self, park_c: float) -> str | None:
         """Make a unit that refuses to park as safe as it allows. Returns what was done."""
         if self.settings.can_switch_off():
@@ -96,9 +146,6 @@ class WiredSource(Wired, TemperatureSource):
                 self.force_setpoint(nearest_c)
                 return f"It was set to {nearest_c:g} °C instead, the nearest that it takes"
         return None
-
-    def send_unconfirmed(self, temperature_c: float) -> None:
-        """Send a setpoint in the last known scale. Only drivers that ask for the scale need it."""
 
     def plausible_c(self, degrees: float, scale: Scale) -> float:
         """Convert a reading to °C. Raises if it can only be an error code or a misread number."""

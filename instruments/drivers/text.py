@@ -176,13 +176,11 @@ class TextSource(WiredSource):
 
     def write_setpoint(self, temperature_c: float) -> None:
         settings = self.settings
-        style = _PLACEHOLDER.findall(" ".join(settings.set_temperature))[0] or _DEFAULT_FORMAT
-        written = format(from_celsius(temperature_c, settings.scale) * settings.set_factor, style)
-        commands = [_PLACEHOLDER.sub(written, command) for command in settings.set_temperature]
+        written, commands = self._setting(temperature_c)
         if question := settings.read_setpoint:
             send = partial(self._ask_degrees, question, settings.setpoint_reply, commands)
             # The unit may round to one decimal, however many were sent.
-            step = max(10 ** -int(style[-2]) / settings.set_factor, 0.1)
+            step = max(10 ** -len(written.partition(".")[2]) / settings.set_factor, 0.1)
             self.insist(send, float(written) / settings.set_factor, tolerance=0.51 * step)
         else:
             self._command(*commands)
@@ -200,6 +198,26 @@ class TextSource(WiredSource):
             super().switch_off()
         else:
             self._command(self.settings.switch_off)
+
+    def send_setpoint_unconfirmed(self, temperature_c: float) -> bool:
+        _, commands = self._setting(temperature_c)
+        for index, command in enumerate(commands):
+            if index and self.settings.acknowledgement:
+                # A unit that acknowledges may not listen until it has done so.
+                self.clock.sleep(self.settings.timeout)
+            self.link.write(command.encode(_WIRE))
+        return True
+
+    def send_off_unconfirmed(self) -> None:
+        if self.settings.switch_off:
+            self.link.write(self.settings.switch_off.encode(_WIRE))
+
+    def _setting(self, temperature_c: float) -> tuple[str, list[str]]:
+        """The number as it is written, and the commands that set it."""
+        settings = self.settings
+        style = _PLACEHOLDER.findall(" ".join(settings.set_temperature))[0] or _DEFAULT_FORMAT
+        written = format(from_celsius(temperature_c, settings.scale) * settings.set_factor, style)
+        return written, [_PLACEHOLDER.sub(written, command) for command in settings.set_temperature]
 
     def _check_status(self) -> None:
         question = self.settings.read_status

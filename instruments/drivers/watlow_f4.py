@@ -2,7 +2,7 @@
 
 from instruments.drivers.controller import Controller, Override, RegisterMap
 from instruments.drivers.registers import Encoding
-from instruments.drivers.setpoints import Scale
+from instruments.drivers.setpoints import NumberFormat, Scale
 
 MODEL, TEMPERATURE, SENSOR_ERROR, SETPOINT = 0, 100, 101, 300
 LOW_LIMIT, HIGH_LIMIT, DECIMALS, SCALE = 602, 603, 606, 901
@@ -22,9 +22,13 @@ class WatlowF4(Controller):
         name = "Watlow F4P" if self._model == F4P else f"Watlow F4, code {self._model}"
         return {"model": name} | self.describe()
 
-    def read_layout(self) -> RegisterMap:
-        encoding = Encoding("int16", self.read_decimals(DECIMALS))
+    def read_format(self) -> NumberFormat:
+        decimals = self.read_decimals(DECIMALS)
         scale = self.scale_of(self.registers.read(SCALE), SCALES)
+        return NumberFormat(scale=scale, decimals=decimals)
+
+    def register_map(self, number_format: NumberFormat) -> RegisterMap:
+        encoding, scale = Encoding("int16", number_format.decimals or 0), number_format.scale
         return RegisterMap(TEMPERATURE, SETPOINT, encoding, scale, (LOW_LIMIT, HIGH_LIMIT))
 
     def overrides(self) -> list[Override]:

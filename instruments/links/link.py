@@ -19,6 +19,8 @@ from instruments.quantities import format_duration
 from instruments.roles import Instrument
 
 ATTEMPTS = 3
+_PATIENCE = 5
+"""How many timeouts `patiently` waits."""
 _LONGEST_REPLY = 4096
 _LONGEST_SHOWN = 120
 
@@ -62,6 +64,7 @@ class Link:
         self._label = label
         self._clock = clock
         self._dialect = dialect or Dialect()
+        self._timeout_s, self._attempts = settings.timeout, ATTEMPTS
         self._port: SerialPort | VisaPort | None = None
         self._buffer = bytearray()
         self._unanswered: set[bytes] = set()
@@ -119,12 +122,12 @@ class Link:
         commands = [*first, command]
         self._begin(*commands)
         began_s, sent, failures = time.monotonic(), False, []
-        for _ in range(ATTEMPTS):
+        for _ in range(self._attempts):
             try:
                 if self._unanswered:
                     self._resynchronise(command if repeat else None, began_s)
                 sent = True
-                return self._exchange(commands, parse, timeout_s or self._settings.timeout)
+                return self._exchange(commands, parse, timeout_s or self._timeout_s)
             except Refusal as refusal:
                 # If it was `first` that was refused, the question's answer is still to come.
                 if not first:
@@ -138,12 +141,21 @@ class Link:
                 self._clock.check_stop()
         if not sent:
             # A unit that cannot answer may still hear, and this may be the command that cools it.
-            for order in first:
+            for order in first or [command] * repeat:
                 self._send(order)
         # The attempt that heard something says most about what is wrong.
         why, self._received = max(failures, key=lambda failure: bool(failure[1]))
         advice = "the baud rate and the driver" if self._received else "its power and its cable"
         raise self.error(f"{why}. Check {advice}", PassingFault)
+
+    @contextmanager
+    def patiently(self) -> Iterator[None]:
+        """Within the block a question is asked once, and a late answer is waited for."""
+        self._timeout_s, self._attempts = _PATIENCE * self._settings.timeout, 1
+        try:
+            yield
+        finally:
+            self._timeout_s, self._attempts = self._settings.timeout, ATTEMPTS
 
     def set_line(self, name: str, asserted: bool) -> None:
         """Drive a serial port's `dtr` or `rts`."""
@@ -190,12 +202,12 @@ class Link:
         # The probe's answer proves that we are in step, unless an older one may still come.
         certain = self._dialect.probe is not None and probe not in self._unanswered
         if probe is not None:
-            self._exchange([probe], recognise, self._settings.timeout)
+            self._exchange([probe], recognise, self._timeout_s)
             if not certain:
                 self._unanswered.add(probe)
         if not certain:
             # A unit that took this long over one reply may take as long over the next.
-            self._discard(quiet_s=self._settings.timeout + time.monotonic() - began_s)
+            self._discard(quiet_s=self._timeout_s + time.monotonic() - began_s)
         self._unanswered.clear()
 
     def _pace(self) -> None:
@@ -296,6 +308,10 @@ class Wired(Instrument):
 
     def close(self) -> None:
         self.link.close()
+
+    def park_unanswered(self) -> str:
+        self.link.open()
+        return super().park_unanswered()
 
     @abstractmethod
     def identify(self) -> dict[str, str]:

@@ -3,13 +3,14 @@
 import logging
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 from instruments.clock import Clock
-from instruments.errors import InstrumentError, PassingFault
+from instruments.errors import DriverExited, InstrumentError, PassingFault
+from instruments.forks import ports_kept_from_forks
 from instruments.roles import (
     Camera,
     CameraInfo,
@@ -17,6 +18,7 @@ from instruments.roles import (
     Instrument,
     Parking,
 )
+from instruments.user_file import exit_is_a_fault
 from procedures.acquisition.events import Event, Faulted, Listener, Parked, Warned
 from procedures.findings import Code
 from procedures.planning.bench_spec import BenchSpec
@@ -57,6 +59,7 @@ class Bench:
         self.watch: Callable[[], object] = lambda: None
         """Looks after the bench while the run waits for a person."""
         self._camera_info: CameraInfo | None = None
+        self._open_roles: set[str] = set()
         self._standing: dict[str, Callable[[], object]] = {}
         self._untold: deque[Event] = deque()
         if not spec.virtual:
@@ -68,7 +71,8 @@ class Bench:
             context = Context(
                 role, clock, ask, self.instruments, room_c, seed, segment, self._warn, ask_reading
             )
-            self.instruments[role] = spec.drivers[role](spec.settings[role], context)
+            with exit_is_a_fault(f"{role} ({spec.settings[role].driver})"):
+                self.instruments[role] = spec.drivers[role](spec.settings[role], context)
 
     def _warn(self, message: str) -> None:
         self.emit(Warned(message, Code.INSTRUMENT))
@@ -89,7 +93,8 @@ class Bench:
     def camera_info(self) -> CameraInfo:
         """As it was when the camera first connected."""
         if self._camera_info is None:
-            self._camera_info = self.camera.describe()
+            with self.driving("camera"):
+                self._camera_info = self.camera.describe()
         return self._camera_info
 
     def emit(self, event: Event) -> None:
@@ -100,8 +105,9 @@ class Bench:
             stamped = self._untold.popleft()
             for listener in self.listeners:
                 try:
-                    listener(stamped)
-                except (Exception, SystemExit):
+                    with exit_is_a_fault("a listener"):
+                        listener(stamped)
+                except Exception:
                     log.debug("a listener failed", exc_info=True)
             self.clock.pulse.beat()
 
@@ -119,6 +125,10 @@ class Bench:
                 failures[role] = self.explain(role, error)
         return failures
 
+    def driving(self, role: str) -> AbstractContextManager[None]:
+        """For calls to a driver, which must not be able to end the process."""
+        return exit_is_a_fault(self.instruments[role].label)
+
     def attempt(self, role: str, action: Callable[[], Result], retry: bool = True) -> Result:
         """Do something that is safe to repeat, reconnecting after each passing fault."""
         attempt, attempts = 1, 1 + retry * self.spec.options.retries
@@ -127,7 +137,8 @@ class Bench:
             try:
                 if attempt > 1 or role not in self.identities:
                     self._open(role)
-                return action()
+                with self.driving(role):
+                    return action()
             except PassingFault as fault:
                 if attempt == attempts:
                     tries = f" (tried {attempts} times)" if attempts > 1 else ""
@@ -150,17 +161,23 @@ class Bench:
             role in self.identities or host not in self.identities
         ):
             self._open(host)
-        with suppress(InstrumentError):
+        self._open_roles.discard(role)
+        with suppress(Exception), self.driving(role):
             instrument.close()
         if role in self.identities:
             self.reconnections[role] += 1
-        self.identities[role] = dict(instrument.connect() or {})
-        if isinstance(instrument, Camera) and instrument.describe() != self.camera_info:
-            raise InstrumentError(
-                f"{instrument.label}: its settings were different after reconnecting"
-            )
-        if role in self._standing:
-            self._standing[role]()
+        # The watchdog needs the port once we are dead. A camera's helper may need the camera's.
+        ports = nullcontext() if role == "camera" else ports_kept_from_forks()
+        with self.driving(role):
+            with ports:
+                self.identities[role] = dict(instrument.connect() or {})
+            self._open_roles.add(role)
+            if isinstance(instrument, Camera) and instrument.describe() != self.camera_info:
+                raise InstrumentError(
+                    f"{instrument.label}: its settings were different after reconnecting"
+                )
+            if role in self._standing:
+                self._standing[role]()
 
     def park(self, maybe_hot: bool = False) -> None:
         """Park and release everything, each in its own try.
@@ -172,6 +189,8 @@ class Bench:
         self._standing.clear()
         with self.clock.shielded():
             outcomes = self._park_in_rounds(maybe_hot)
+            for role, error in self.spec.unloaded.items():
+                outcomes[role] = Parked(role, False, f"the {role} could not be parked: {error}")
             with self.clock.pulse.allowing(_TIDYING_S):
                 unreleased = self.close()
             for role, failure in unreleased.items():
@@ -217,8 +236,10 @@ class Bench:
         """Release every instrument, the camera last. Returns what went wrong, by role."""
         failures = {}
         for role, instrument in reversed(self.instruments.items()):
+            self._open_roles.discard(role)
             try:
-                instrument.close()
+                with self.driving(role):
+                    instrument.close()
             except Exception as error:
                 failures[role] = self.explain(role, error)
         return failures
@@ -228,16 +249,33 @@ class Bench:
         if self.instruments[role].manual:
             return Parked(role, False, f"set the {role} {state} by hand", by_hand=True)
         try:
-            if reconnect or role not in self.identities:
-                self._open(role)
-            parking.action()
-        except Exception as error:
+            if reconnect or role not in self._open_roles:
+                self._open_to_park(role, parking)
+            with self.driving(role):
+                parking.action()
+        except BaseException as error:
             return Parked(
                 role, False, f"the {role} could not be set {state}: {self.explain(role, error)}"
             )
         return Parked(role, True, f"{role} set {state}")
 
-    def explain(self, role: str, error: Exception) -> str:
+    def _open_to_park(self, role: str, parking: Parking) -> None:
+        """A source that does not answer may still obey. One that is refused is the wrong unit."""
+        try:
+            self._open(role)
+        except Exception as error:
+            refused = isinstance(error, InstrumentError) and not isinstance(
+                error, PassingFault | DriverExited
+            )
+            done = None
+            if parking.urgent and not refused:
+                with suppress(Exception), self.driving(role):
+                    done = self.instruments[role].park_unanswered()
+            if done is None:
+                raise
+            raise InstrumentError(f"{self.explain(role, error)}. {done}") from error
+
+    def explain(self, role: str, error: BaseException) -> str:
         """What went wrong with an instrument, even if its driver raised an error of its own."""
         if isinstance(error, InstrumentError):
             return str(error)

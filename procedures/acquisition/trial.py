@@ -19,6 +19,8 @@ from procedures.planning.expand import PlannedCapture
 _FRAMES = 8
 _LEAST_VARYING = 0.02
 """A share of the pixels. Telemetry varies even in a frozen image."""
+_ROUGHER_IF_SWAPPED = 4
+"""Swapped counts are up to 256 times as rough, and still 4 times with a noise of 4,000 DN."""
 _LONGEST_S = 2.0
 """A slow camera gives only two frames."""
 
@@ -38,6 +40,16 @@ def try_camera(bench: Bench) -> CameraTried:
     time_s = camera.read_integration_time()
     with camera.on_trial(), clock.pulse.allowing(time_s or 0.0):
         losses = camera.grab(take)
+    if _bytes_look_swapped(np.array(frames)):
+        change = (
+            "Take `swap_bytes` out of"
+            if camera.settings.swaps_bytes
+            else "Add `swap_bytes: true` to"
+        )
+        raise InstrumentError(
+            f"{camera.label}: its frames look as if the two bytes of each pixel are swapped. "
+            f"{change} the camera's keys in the bench file."
+        )
     variances = np.var(frames, axis=0, ddof=1, dtype=np.float32)
     if np.mean(variances > 0) < _LEAST_VARYING:
         bench.emit(
@@ -55,6 +67,22 @@ def try_camera(bench: Bench) -> CameraTried:
         rate_hz=(len(frames) - 1) / spent_s if spent_s > 0 else None,
         integration_time_s=time_s,
     )
+
+
+def _bytes_look_swapped(frames: Frame) -> bool:
+    """In the wrong order, a step of one count becomes one of 256."""
+    # Counts of 8 bits that were shifted to the top are smoother when swapped, and yet are right.
+    if not np.median(frames & 0xFF):
+        return False
+    # Noise is the better witness, since a raw picture is rough. Frozen frames have none.
+    for axis in (0, 2) if frames.shape[2] > 1 else (0,):
+        step, other_step = (
+            np.median(np.abs(np.diff(counts.astype(np.float32), axis=axis)).mean(axis=axis))
+            for counts in (frames, frames.byteswap())
+        )
+        if step:
+            return bool(step > _ROUGHER_IF_SWAPPED * other_step)
+    return False
 
 
 def try_times(bench: Bench, exposure: Exposure, captures: Sequence[PlannedCapture]) -> None:

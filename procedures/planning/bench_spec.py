@@ -1,7 +1,7 @@
 """A bench as its file describes it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
@@ -46,6 +46,8 @@ class BenchSpec:
     """The file's data, from which another process can build the same bench."""
     folder: str
     """What the paths in that data are relative to."""
+    unloaded: Mapping[str, Exception] = field(default_factory=dict)
+    """The roles that a bench which is only to be parked must do without, and why."""
 
     def settings_of(self, role: str, kind: type[Kind]) -> Kind | None:
         """A role's settings, if the bench has that role."""

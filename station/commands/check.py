@@ -37,7 +37,8 @@ def check_bench(spec: BenchSpec, listeners: Sequence[Listener] = ()) -> dict[str
             # A simulated camera looks at the other instruments, so it needs them all.
             if not (errors if bench.camera.simulated else "camera" in errors):
                 try:
-                    readings["camera"] |= try_camera(bench).in_words()
+                    with bench.driving("camera"):
+                        readings["camera"] |= try_camera(bench).in_words()
                 except Exception as error:
                     errors["camera"] = bench.explain("camera", error)
         finally:

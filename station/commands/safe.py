@@ -7,6 +7,7 @@ from procedures.planning.bench_spec import BenchSpec
 from station.system.banner import shout_unsafe
 from station.system.locks import holding_the_bench
 from station.system.signals import guarding_the_bench
+from station.system.source_notes import keep_source_notes
 
 
 def make_safe(spec: BenchSpec, force: bool = False) -> tuple[list[Parked], list[str]]:
@@ -17,6 +18,7 @@ def make_safe(spec: BenchSpec, force: bool = False) -> tuple[list[Parked], list[
     heard: list[Event] = []
     bench = Bench(spec, RealClock(), [heard.append])
     with holding_the_bench(bench, force), guarding_the_bench(bench.clock.request_stop):
+        keep_source_notes(bench)
         bench.park()
     if bench.unparked:
         shout_unsafe(bench.unparked)

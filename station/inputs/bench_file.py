@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from instruments.clock import VirtualClock
+from instruments.errors import DriverExited
 from instruments.registry import ROLES, built_in_drivers, driver_in_file, find_driver
-from instruments.roles import DriverSettings, Instrument
+from instruments.roles import Context, DriverSettings, Instrument
 from instruments.settings import fold_name, suggest
-from instruments.user_file import FILE_TEXT
+from instruments.user_file import FILE_TEXT, exit_is_a_fault
 from procedures.errors import InputError
 from procedures.planning.bench_spec import BenchOptions, BenchSpec
 from station.inputs.document import Document
@@ -14,6 +16,10 @@ from station.inputs.driver_files import attach_file, class_named, file_named
 from station.inputs.kinds import FileOrMapping, read_document
 from station.inputs.overrides import override
 from station.inputs.shipped import locate
+
+
+class _ExitedOnLoading(DriverExited, InputError):
+    """An instrument's fault, which programs may also catch as a bench file that cannot be used."""
 
 
 @dataclass(frozen=True)
@@ -36,20 +42,27 @@ def load_bench(written: FileOrMapping, overrides: Iterable[str] = ()) -> BenchFi
 
 
 def spec_to_park(written: FileOrMapping, overrides: Iterable[str] = ()) -> BenchSpec:
-    """Leave out a camera that a user's file works, so that a fault there cannot stop parking."""
+    """Do without the roles whose own code fails, so that they cannot stop the others' parking.
+
+    A camera that a user's file works is not even loaded, unless its shutter needs it.
+    """
     document = read_document("bench", written)
-    for setting in overrides:
-        override(document, setting)
-    if isinstance(document.data, dict) and file_named(document, "camera"):
+    _prepare(document, overrides)
+    if file_named(document, "camera"):
         others = {key: value for key, value in document.data.items() if key != "camera"}
-        spec = spec_from(replace(document, data=others))
+        spec = spec_from(replace(document, data=others), to_park=True)
         if all(driver.through != "camera" for driver in spec.drivers.values()):
             return spec
-    return bench_from(document).spec
+    return spec_from(document, to_park=True)
 
 
 def bench_from(document: Document, overrides: Iterable[str] = ()) -> BenchFile:
     """Validate a document. The errors of all its instruments are reported together."""
+    _prepare(document, overrides)
+    return BenchFile(spec_from(document), document)
+
+
+def _prepare(document: Document, overrides: Iterable[str]) -> None:
     for setting in overrides:
         override(document, setting)
     if not isinstance(document.data, dict):
@@ -62,23 +75,28 @@ def bench_from(document: Document, overrides: Iterable[str] = ()) -> BenchFile:
             )
     if "camera" not in document.data:
         raise document.error("a bench needs a camera")
-    return BenchFile(spec_from(document), document)
 
 
-def spec_from(document: Document) -> BenchSpec:
+def spec_from(document: Document, to_park: bool = False) -> BenchSpec:
     """Load the drivers of the roles that a document has, which need not include a camera."""
-    drivers, settings, errors = {}, {}, []
+    drivers, settings = {}, {}
+    errors: dict[str, Exception] = {}
     for role in ROLES:
         if role in document.data:
             try:
-                drivers[role], settings[role] = _instrument(document, role)
-            except InputError as error:
-                errors.append(str(error))
-    if errors:
-        raise InputError("\n".join(errors))
+                with exit_is_a_fault(f"{document.place((role, 'driver'))}: the {role}'s driver"):
+                    driver, own = _instrument(document, role)
+                    if to_park:
+                        driver(own, Context(role, VirtualClock())).parking()
+                drivers[role], settings[role] = driver, own
+            except (InputError, DriverExited) as error:
+                errors[role] = error
+    exited = [role for role, error in errors.items() if isinstance(error, DriverExited)]
+    if not all(to_park and (role in exited or file_named(document, role)) for role in errors):
+        raise (_ExitedOnLoading if exited else InputError)("\n".join(map(str, errors.values())))
     others = {key: value for key, value in document.data.items() if key not in ROLES}
     options = replace(document, data=others).validate(BenchOptions)
-    return BenchSpec(drivers, settings, options, document.data, str(document.folder))
+    return BenchSpec(drivers, settings, options, document.data, str(document.folder), errors)
 
 
 def _instrument(document: Document, role: str) -> tuple[type[Instrument], DriverSettings]:

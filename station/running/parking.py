@@ -11,6 +11,7 @@ from station.results import RefusedReferences
 from station.system.awake import staying_awake
 from station.system.banner import shout_unsafe
 from station.system.signals import guarding_the_bench
+from station.system.source_notes import keep_source_notes
 from station.system.watchdog.keeper import Watchdog
 
 
@@ -23,6 +24,7 @@ def parked_afterwards(
         stack.enter_context(guarding_the_bench(bench.clock.request_stop))
         if not bench.spec.virtual:
             stack.enter_context(staying_awake())
+        keep_source_notes(bench)
         watchdog = stack.enter_context(Watchdog(bench, session_id, journal))
         try:
             if bench.spec.real_sources:

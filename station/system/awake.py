@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+from instruments.forks import keep_from_forks
+
 _CONTINUOUS, _SYSTEM_REQUIRED = 0x80000000, 0x00000001
 _INHIBITORS = {
     "darwin": ["caffeinate", "-i"],
@@ -27,7 +29,9 @@ def staying_awake() -> Iterator[None]:
             command = [*_INHIBITORS[sys.platform], "cat"]
             quiet = subprocess.DEVNULL
             with suppress(OSError):
-                stack.enter_context(
+                inhibitor = stack.enter_context(
                     subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
                 )
+                assert inhibitor.stdin
+                keep_from_forks(inhibitor.stdin.fileno())
         yield

@@ -4,23 +4,26 @@ Each instrument has three files in the shared folder. The station that uses it l
 that station's watchdog locks `.watch`. `station safe --force` asks for it by creating `.wanted`.
 """
 
-import re
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from instruments.errors import InstrumentError
+from instruments.links import LinkSettings
+from instruments.links.link import ATTEMPTS
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Warned
 from procedures.errors import InputError
 from procedures.findings import Code
 from procedures.planning.bench_spec import BenchSpec
 from station.store.shared_folder import make_shared_folder, shared_file
+from station.system.addresses import meanings
 
 _DYING_S = 0.5
 """A process that has just been killed keeps its locks for a moment."""
@@ -30,7 +33,8 @@ _POLL_S = 0.1
 
 def rescue_time_s(spec: BenchSpec) -> float:
     """The longest that a watchdog spends on parking."""
-    return spec.options.park_timeout + 60.0
+    timeouts_s = [s.timeout for s in spec.settings.values() if isinstance(s, LinkSettings)]
+    return spec.options.park_timeout + 60.0 + ATTEMPTS * max(timeouts_s, default=0)
 
 
 @contextmanager
@@ -49,9 +53,10 @@ def holding_the_bench(bench: Bench, force: bool = False) -> Iterator[None]:
 
     With `force`, its holder is asked to stop, and is disregarded if it does not.
     """
+    resources = _resources(bench.spec)
     with ExitStack() as held:
         try:
-            _take_the_bench(held, bench, force)
+            _take_the_bench(held, bench, resources, force)
         except OSError as error:
             bench.emit(
                 Warned(
@@ -68,29 +73,32 @@ def holding_the_bench(bench: Bench, force: bool = False) -> Iterator[None]:
                 )
             )
         if not force:
-            held.enter_context(_yielding_when_wanted(bench))
+            held.enter_context(_yielding_when_wanted(bench, resources))
         yield
 
 
 @contextmanager
-def marking_the_watch(spec: BenchSpec) -> Iterator[None]:
-    """Keep the next station waiting until this watchdog has gone."""
+def marking_the_watch(spec: BenchSpec) -> Iterator[Callable[[], bool]]:
+    """Keep the next station waiting until this watchdog has gone.
+
+    Gives a function that tells whether `station safe --force` is asking for the bench.
+    """
+    resources = _resources(spec)
     with ExitStack() as held:
         with suppress(OSError):
-            for resource in _resources(spec):
+            for resource in resources:
                 _lock(held, resource, "watch", time.monotonic() + _DYING_S)
-        yield
+        yield partial(_is_wanted, resources)
 
 
-def is_wanted(spec: BenchSpec) -> bool:
-    """Whether `station safe --force` is asking for any of the instruments."""
+def _is_wanted(resources: Collection[str]) -> bool:
     with suppress(OSError):
-        return any(shared_file(resource, "wanted").exists() for resource in _resources(spec))
+        return any(shared_file(resource, "wanted").exists() for resource in resources)
     return False
 
 
-def _take_the_bench(held: ExitStack, bench: Bench, force: bool) -> None:
-    resources, check_stop = _resources(bench.spec), bench.clock.check_stop
+def _take_the_bench(held: ExitStack, bench: Bench, resources: dict[str, str], force: bool) -> None:
+    check_stop = bench.clock.check_stop
     if force and resources:
         make_shared_folder()
         for resource in resources:
@@ -116,19 +124,19 @@ def _take_the_bench(held: ExitStack, bench: Bench, force: bool) -> None:
 
 
 @contextmanager
-def _yielding_when_wanted(bench: Bench) -> Iterator[None]:
+def _yielding_when_wanted(bench: Bench, resources: Collection[str]) -> Iterator[None]:
     """Stop the run when `station safe --force` asks. A request from before now is void."""
     over = threading.Event()
-    for resource in _resources(bench.spec):
+    for resource in resources:
         with suppress(OSError):
             shared_file(resource, "wanted").unlink()
 
     def look_out() -> None:
         while not over.wait(_POLL_S):
-            if is_wanted(bench.spec):
+            if _is_wanted(resources):
                 bench.clock.request_stop(signal.SIGTERM, "stopped by station safe --force")
 
-    if _resources(bench.spec):
+    if resources:
         threading.Thread(target=look_out, daemon=True).start()
     try:
         yield
@@ -160,19 +168,9 @@ def _resources(spec: BenchSpec) -> dict[str, str]:
     """The role of each piece of hardware, in the one order in which every station locks them."""
     roles: dict[str, str] = {}
     for role, settings in spec.settings.items():
-        names = [_one_spelling(name) for name in settings.resources()]
+        names = [name for address in settings.resources() for name in meanings(address)]
         if not names and role in spec.real_sources:
             # Its driver names no address, but the next run must still wait for its watchdog.
             names = [f"{settings!r} in {spec.folder}"]
         roles |= dict.fromkeys(names, role)
     return dict(sorted(roles.items()))
-
-
-def _one_spelling(address: str) -> str:
-    """The same port or socket has one name, whether written for VISA or for pyserial."""
-    if socket := re.fullmatch(r"(?i)tcpip\d*::(.+)::(\d+)::socket|socket://(.+):(\d+)", address):
-        host, port = (part for part in socket.groups() if part)
-        return f"{host.lower().replace('localhost', '127.0.0.1')}:{port}"
-    if serial := re.fullmatch(r"(?i)asrl(.+?)(::instr)?", address):
-        address = f"COM{serial[1]}" if serial[1].isdecimal() else serial[1]
-    return str(Path(address).resolve()) if address.startswith("/") else address.lower()

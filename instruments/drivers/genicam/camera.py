@@ -31,6 +31,7 @@ class GenicamCamera(Camera):
     """The stream runs only inside `grab`, so no buffer holds a frame from before a change."""
 
     settings: GenicamSettings
+    heeds_swap_bytes = True
     _layout: BufferFormat
     _info: CameraInfo
 
@@ -258,7 +259,12 @@ class GenicamCamera(Camera):
                 "Set PixelFormat under `features`"
             )
         return BufferFormat(
-            PIXEL_FORMATS[name], shape, profile.metadata_rows, profile.bit_shift, bits
+            PIXEL_FORMATS[name],
+            shape,
+            profile.metadata_rows,
+            profile.bit_shift,
+            bits,
+            self.settings.swaps_bytes,
         )
 
     def _restore(self) -> list[str]:

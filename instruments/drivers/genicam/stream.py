@@ -29,6 +29,7 @@ class BufferFormat:
     metadata_rows: int
     bit_shift: int
     bits: int
+    swap_bytes: bool
 
 
 def frames_between(earlier_id: int, later_id: int) -> int:
@@ -123,7 +124,8 @@ class Stream:
         if min(filled, len(data) - offset) < pixel_format.size_bytes(shape, padding):
             return None
         big_endian = self._info(buffer, "pixel_endianness") == _BIG_ENDIAN
-        return pixel_format.decode(data[offset:], shape, padding, big_endian)
+        image = pixel_format.decode(data[offset:], shape, padding, big_endian)
+        return image.byteswap() if self._layout.swap_bytes else image
 
     def _check_layout(self, buffer: Any, filled_bytes: int, padding: int) -> None:
         expected, (rows, columns) = self._layout.pixel_format, self._layout.shape
@@ -151,13 +153,18 @@ class Stream:
         """A wrong shift would lose bits, and a wrong depth would misjudge saturation."""
         shift, bits = self._layout.bit_shift, self._layout.bits
         used = int(np.bitwise_or.reduce(frame, axis=None))
+        swapped = int.from_bytes(used.to_bytes(2, "little"))
+        allowed = (2**bits - 1) << shift
+        fits = ". The counts fit in the other byte order, so try changing `swap_bytes`"
+        hint = "" if swapped & ~allowed else fits
         if used % (1 << shift):
             raise InstrumentError(
                 f"{self._label}: the profile's bit_shift of {shift} would drop bits that this "
-                "camera uses; copy the profile and lower it"
+                f"camera uses; copy the profile and lower it{hint}"
             )
         if used >> shift >> bits:
             raise InstrumentError(
                 f"{self._label}: counts reach {int(frame.max()) >> shift}, which is more than "
                 f"{bits} bits hold; check `bits`, and the profile's bit_shift and metadata_rows"
+                f"{hint}"
             )

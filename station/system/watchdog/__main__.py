@@ -1,7 +1,6 @@
 """The watchdog's process."""
 
 import os
-import signal
 import sys
 from contextlib import ExitStack, suppress
 from importlib import import_module
@@ -10,8 +9,8 @@ from pathlib import Path
 from instruments.clock import RealClock
 from station.inputs.bench_file import spec_from
 from station.inputs.document import Document
-from station.system.locks import is_wanted, marking_the_watch
-from station.system.signals import ENDINGS
+from station.system.locks import marking_the_watch
+from station.system.signals import stopping_by
 from station.system.watchdog import protocol
 from station.system.watchdog.rescue import rescue
 from station.system.watchdog.vigil import Vigil
@@ -21,17 +20,16 @@ _LINK_LIBRARIES = ("serial", "pyvisa_py")
 
 def main() -> None:
     """Load the drivers, say so, and watch. No instrument is opened while the run lives."""
-    # A shutdown signals every process at once, and this one must outlive the run.
-    for number in ENDINGS:
-        signal.signal(number, signal.SIG_IGN)
     pipe, reply = _take_for_ourselves(0), _take_for_ourselves(1)
     orders = protocol.Orders.from_environment()
     clock = RealClock(orders.now_s)
     with ExitStack() as stack:
+        # A shutdown signals every process at once, and this one must outlive the run.
+        stack.enter_context(stopping_by(lambda *_: None))
         try:
             spec = spec_from(Document("the bench", orders.bench, folder=Path(orders.bench_folder)))
-            stack.enter_context(marking_the_watch(spec))
-        except Exception as error:
+            is_wanted = stack.enter_context(marking_the_watch(spec))
+        except (Exception, SystemExit) as error:
             _answer(reply, " ".join(str(error).split()))
             return
         vigil = Vigil(pipe, orders.run_pid, spec.options.watchdog)
@@ -44,7 +42,7 @@ def main() -> None:
         for library in _LINK_LIBRARIES:
             with suppress(Exception):
                 import_module(library)
-        rescue(spec, orders, clock, fate=vigil.keep(lambda: is_wanted(spec)))
+        rescue(spec, orders, clock, fate=vigil.keep(is_wanted))
         # A thread may still be stuck in a driver or a write, and must not delay the exit.
         os._exit(0)
 

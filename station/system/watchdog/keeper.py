@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from instruments.errors import InstrumentError
+from instruments.forks import keep_from_forks
 from procedures.acquisition.bench import Bench
 from station.system.watchdog import protocol
 
@@ -33,6 +34,7 @@ class Watchdog:
     def __enter__(self) -> Self:
         # Our copy of the reading end stays open, so that a second watchdog can take over the pipe.
         self._reading_end, self._pipe = os.pipe()
+        keep_from_forks(self._pipe)
         if sys.platform != "win32":
             os.set_blocking(self._pipe, False)
         return self

@@ -16,6 +16,7 @@ from procedures.planning.bench_spec import BenchSpec
 from station.store.journal_lines import as_line, watchdog_note
 from station.system.banner import shout_unsafe
 from station.system.locks import rescue_time_s
+from station.system.source_notes import keep_source_notes
 from station.system.watchdog.protocol import Orders
 
 _HEAD_START_S = 1.0
@@ -48,6 +49,8 @@ def _park(spec: BenchSpec, clock: Clock) -> list[Parked]:
     """Each link has a thread of its own, so that a driver that hangs holds up no other."""
     heard: list[Event] = []
     benches = [Bench(part, RealClock(clock.now()), [heard.append]) for part in _by_link(spec)]
+    for bench in benches:
+        keep_source_notes(bench)
     parkings = {
         role: parking
         for bench in benches

@@ -70,7 +70,7 @@ class Vigil:
         self._closed.set()
 
     def _has_died(self) -> bool:
-        # A child that the run forked keeps the pipe open, but then this process has a new parent.
+        # A child that C code forked keeps the pipe open, but then this process has a new parent.
         return self._closed.is_set() or os.getppid() != self._parent
 
     def _end_the_run(self) -> None:
