@@ -9,7 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from instruments.clock import Clock
-from instruments.errors import DriverExited, InstrumentError, PassingFault
+from instruments.errors import InstrumentError, PassingFault
 from instruments.forks import ports_kept_from_forks
 from instruments.roles import (
     Camera,
@@ -260,13 +260,11 @@ class Bench:
         return Parked(role, True, f"{role} set {state}")
 
     def _open_to_park(self, role: str, parking: Parking) -> None:
-        """A source that does not answer may still obey. One that is refused is the wrong unit."""
+        """A source that does not answer may still obey. One never accepted may be another unit."""
         try:
             self._open(role)
         except Exception as error:
-            refused = isinstance(error, InstrumentError) and not isinstance(
-                error, PassingFault | DriverExited
-            )
+            refused = role not in self.identities and type(error) is InstrumentError
             done = None
             if parking.urgent and not refused:
                 with suppress(Exception), self.driving(role):

@@ -55,5 +55,5 @@ def _on_host(host: str, port: int | str | None) -> set[str]:
     name = host.lower().strip("[].")
     hosts = {name}
     with suppress(OSError, UnicodeError):
-        hosts |= {str(found[4][0]) for found in socket.getaddrinfo(name, None)}
+        hosts |= {str(found[4][0]) for found in socket.getaddrinfo(name.encode(), None)}
     return {f"{one.removeprefix('::ffff:')}:{port}" for one in hosts}

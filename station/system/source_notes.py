@@ -4,6 +4,7 @@ A source that has fallen silent cannot be asked for its scale. The note outlives
 read it, for its watchdog or for `station safe`, and is removed once parking is confirmed.
 """
 
+import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,9 @@ from procedures.acquisition.bench import Bench
 from station.store.shared_folder import shared_file
 from station.system.addresses import meanings
 
+_TRUSTED_S = 24 * 3600
+"""After so long, someone may well have changed the scale at the panel."""
+
 
 def keep_source_notes(bench: Bench) -> None:
     """Give each source what an earlier process noted, and note what it learns from now on."""
@@ -21,7 +25,8 @@ def keep_source_notes(bench: Bench) -> None:
             settings = source.settings
             note = shared_file(f"{settings.driver} at {min(meanings(settings.address))}", "format")
             with suppress(OSError, ValueError):
-                source.known_format = NumberFormat.model_validate_json(note.read_bytes())
+                if time.time() - note.stat().st_mtime < _TRUSTED_S:
+                    source.known_format = NumberFormat.model_validate_json(note.read_bytes())
             source.on_new_format = partial(_write, note)
 
 

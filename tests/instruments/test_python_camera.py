@@ -55,22 +55,26 @@ def test_the_whole_camera_of_the_docs(documented, capsys):
     assert capsys.readouterr() == ("", "The camera is released.\n")
 
 
-def test_the_opencv_camera_of_the_docs(documented, monkeypatch):
-    told = {}
+@pytest.mark.parametrize("shape", [None, (4, 6, 2), (1, 48), (4, 12)])
+def test_the_opencv_camera_of_the_docs(documented, monkeypatch, shape):
+    told, counts = {}, np.arange(9000, 9024, dtype="<u2").reshape(4, 6)
+    y16 = np.frombuffer(counts.tobytes(), np.uint8).reshape(shape) if shape else counts
 
     def read():
         raw = told == {"format": "Y16 ", "convert": 0}
-        return True, np.full((4, 6), 9000, np.uint16) if raw else np.zeros((4, 6, 3), np.uint8)
+        return True, y16 if raw else np.zeros((4, 6, 3), np.uint8)
 
     device = SimpleNamespace(isOpened=lambda: True, set=told.__setitem__, read=read)
     device.release = told.clear
     opencv = SimpleNamespace(CAP_PROP_FOURCC="format", CAP_PROP_CONVERT_RGB="convert")
+    opencv.CAP_PROP_FRAME_HEIGHT, opencv.CAP_PROP_FRAME_WIDTH = "height", "width"
+    device.get = {"height": 4.0, "width": 6.0}.get
     opencv.VideoCapture = lambda number: device
     opencv.VideoWriter = SimpleNamespace(fourcc=lambda *letters: "".join(letters))
     monkeypatch.setitem(sys.modules, "cv2", opencv)
     camera = camera_in(documented, "y16_camera.py")
     camera.connect()
-    assert np.all(grab(camera, 1)[0][0] == 9000)
+    assert np.array_equal(grab(camera, 1)[0][0], counts)
     camera.close()
     assert not told
 

@@ -87,3 +87,54 @@ def test_safe_moves_nothing_while_a_watchdog_has_the_bench(cli, bench, monkeypat
     with marking_the_watch(load_bench(bench.path).spec):
         outcome = cli("safe", "--bench", bench.path)
     assert (outcome.status, "watchdog" in outcome.err, bench.blackbody.setpoint_c) == (3, True, 80)
+
+
+def is_kept_out(held, wanted):
+    def at(address):
+        source = {"driver": "fluke_418x", "address": address}
+        return unopened({"camera": {"driver": "simulated"}, "blackbody": source})
+
+    with holding_the_bench(at(held)):
+        try:
+            with holding_the_bench(at(wanted)):
+                return False
+        except InstrumentError:
+            return True
+
+
+@pytest.mark.wine
+@pytest.mark.parametrize(
+    ("held", "same", "other"),
+    [
+        (
+            "socket://127.0.0.1:9",
+            "socket://127.0.0.1:9/ SOCKET://LocalHost:09?logging=debug rfc2217://127.0.0.1:9 "
+            "TCPIP0::localhost::9::SOCKET tcpip::127.0.0.1::9::socket 127.0.0.1:9",
+            "socket://127.0.0.1:90 socket://127.0.0.2:9 TCPIP::127.0.0.1::INSTR",
+        ),
+        (
+            "COM93",
+            r"com93 \\.\COM93 //./com93 COM93: ASRL93::INSTR asrl93 ASRLCOM93::INSTR spy://COM93",
+            "COM930 ASRL94::INSTR",
+        ),
+        ("GPIB0::29::INSTR", "gpib::29 GPIB::29::instr", "GPIB1::29::INSTR GPIB0::28::INSTR"),
+        ("TCPIP::127.0.0.1::INSTR", "TCPIP0::localhost::inst0::INSTR", "TCPIP::127.0.0.1::inst1"),
+        ("USB0::0x0F7E::0x10::A1::INSTR", "usb::3966::16::a1", "USB0::0x0F7E::0x10::A2::INSTR"),
+    ],
+)
+def test_the_lock_is_on_what_an_address_means(monkeypatch, held, same, other):
+    monkeypatch.setattr(locks, "_DYING_S", 0)
+    assert [address for address in same.split() if not is_kept_out(held, address)] == []
+    assert [address for address in other.split() if is_kept_out(held, address)] == []
+
+
+@posix
+def test_a_port_is_locked_under_every_path_to_it(monkeypatch, tmp_path):
+    monkeypatch.setattr(locks, "_DYING_S", 0)
+    monkeypatch.chdir(tmp_path)
+    port = tmp_path / "ttyA"
+    port.touch()
+    (tmp_path / "by-id").symlink_to(port)
+    for address in ("by-id", "./ttyA", f"{port}/", f"ASRL{tmp_path}//by-id::INSTR"):
+        assert is_kept_out(str(port), address), address
+    assert not is_kept_out(str(port), "./ttyB")

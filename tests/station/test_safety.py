@@ -164,8 +164,9 @@ def test_a_silent_blackbody_exits_3_with_the_command_and_keeps_the_captures(cli,
             "run",
             yes=True,
             on_event=go_silent,
-            overrides=["blackbody.timeout=0.05 s", "park_timeout=0 s", "retries=0"],
+            overrides=["blackbody.timeout=0.05 s", "park_timeout=0 s"],
         )
+    assert bench.blackbody.setpoint_c == 25
     assert (bench.shutter.state, bench.shield.state) == ("closed", "out")
     assert len(station.open_session("run").captures) == 1
     assert "NOT PARKED" in cli("show", "run").out

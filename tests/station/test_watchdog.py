@@ -16,7 +16,6 @@ from station.system.watchdog.protocol import Orders
 from tests.instruments.drivers.rigs import eventually
 from tests.station.endings_campaign import campaign
 from tests.station.victims import (
-    DEATHS,
     PATIENCE_S,
     WINDOWS,
     Victim,
@@ -85,8 +84,19 @@ def run(bench, tmp_path, *settings, recipe=HOT):
 @pytest.mark.long
 def test_a_short_campaign_of_endings(tmp_path):
     # Each ending costs a new process, which is slow under Wine. The full campaign has them all.
-    endings = ["segfault", "session end"] if WINDOWS else [*DEATHS[-2:], "blocked write"]
-    assert campaign(tmp_path, endings, seed=1).hot.total() == len(endings)
+    endings = ["segfault", "exit in grab", "workers, then kill"]
+    endings += ["session end"] if WINDOWS else ["kill of the group", "helper, then kill"]
+    assert list(campaign(tmp_path, "watlow_f4", endings, seed=1).delays_s) == endings
+
+
+@pytest.mark.long
+def test_a_run_that_gives_no_sign_of_life_is_ended_and_parked(bench, tmp_path):
+    with run(bench, tmp_path, "watchdog=2 s") as victim:
+        victim.wait_for("grabbing", id=2)
+        victim.strike("blocked grab")
+        assert victim.status() is not None and victim.left_nothing_behind()
+    assert is_parked(bench)
+    assert said(show(tmp_path / "run").session.warnings, "gave no sign of life")
 
 
 @pytest.mark.wine

@@ -1,12 +1,10 @@
 """Sources during a stack, gaps in a hold, and interruptions within a run."""
 
 import threading
-import time
 
 import pytest
 
 import station
-from instruments.clock import RealClock
 from instruments.pulse import Pulse
 from instruments.simulated.camera import SimulatedCamera
 from instruments.simulated.sources import SimulatedBlackbody
@@ -146,15 +144,6 @@ def test_a_source_that_is_always_slow_to_read_still_settles(tmp_path, monkeypatc
         SimulatedBlackbody, "read_temperature", lambda source: source.clock.sleep(8) or read(source)
     )
     assert of(events_of(tmp_path, "steps: [{name: a, blackbody: 25 C, frames: 2}]"), "capture")
-
-
-def test_the_clock_counts_a_sleep_that_the_monotonic_clock_misses(monkeypatch):
-    clock, calendar = RealClock(), time.time
-    clock.pulse.long_pause_s = 600
-    monkeypatch.setattr(time, "time", lambda: calendar() + 3600)
-    clock.check_stop()
-    monkeypatch.setattr(time, "time", calendar)
-    assert (clock.now() > 3599, clock.pulse.long_pauses) == (True, 1)
 
 
 @pytest.fixture

@@ -20,6 +20,7 @@ import numpy as np
 
 import station.api
 import station.results
+from instruments.drivers.setpoints import WiredSource
 from instruments.simulated.camera import SimulatedCamera
 from procedures.kernels.sums import CaptureSums
 from station.cli import main
@@ -34,6 +35,9 @@ SIGNALS = (
 )
 DEATHS = ["kill", "segfault"] if WINDOWS else ["kill", "kill of the group", "segfault"]
 HANGS = ["blocked grab", "blocked write"]
+EXITS = ["exit in grab", "exit in reading"]
+MISCHIEF = ["workers", "helper", "change of folder", "printing"]
+"""What a camera's library may do in the middle of a grab, and the run must live through."""
 
 CaptureSums.load_kernels(np.dtype(np.uint16))
 
@@ -68,12 +72,12 @@ def is_alive(pid):
 
 
 class Victim:
-    """Runs `station ARGUMENTS --yes --events`, and keeps its own files in `scratch`."""
+    """Runs `station ARGUMENTS --yes --events`, beside the folder `scratch` for its own files."""
 
     def __init__(self, scratch, *arguments):
         scratch.mkdir(parents=True)
         self._scratch = scratch
-        for name in ("stdout", "stderr", "watchdogs", "mishap"):
+        for name in ("stdout", "stderr", "watchdogs", "mishap", "done", "workers"):
             (scratch / name).touch()
         line = [*map(str, arguments), "--yes", "--events"]
         self.process = processes().Process(target=_live, args=(scratch, line))
@@ -84,8 +88,12 @@ class Victim:
 
     def __exit__(self, *_):
         self.process.kill()
-        self.process.join()
-        assert self.left_nothing_behind()
+        self.status()
+        try:
+            assert self.left_nothing_behind()
+        finally:
+            for pid in filter(is_alive, self.workers):
+                os.kill(pid, signal.SIGTERM if WINDOWS else signal.SIGKILL)
 
     @property
     def events(self):
@@ -99,6 +107,13 @@ class Victim:
     def watchdogs(self):
         return [int(pid) for pid in self._read("watchdogs").split()]
 
+    @property
+    def workers(self):
+        return [int(pid) for pid in self._read("workers").split()]
+
+    def has_done(self, mischief):
+        return mischief in self._read("done")
+
     def wait_for(self, name, **keys):
         def came():
             return any(e["event"] == name and keys.items() <= e.items() for e in self.events)
@@ -109,7 +124,8 @@ class Victim:
         assert came(), self.stderr
 
     def status(self):
-        self.process.join(PATIENCE_S)
+        # `join` would wait for the process's forked children too.
+        eventually(lambda: not self.process.is_alive(), PATIENCE_S)
         return self.process.exitcode
 
     def left_nothing_behind(self):
@@ -156,7 +172,8 @@ def _live(scratch, arguments):
     station.results.render_report = lambda *_: NOT_DRAWN
     _note_watchdogs(scratch / "watchdogs")
     mishaps = set()
-    _prepare_hangs(mishaps)
+    _prepare_mishaps(scratch, mishaps)
+    os.chdir(scratch.parent)
     threading.Thread(target=_await_mishaps, args=(scratch / "mishap", mishaps), daemon=True).start()
     sys.argv = ["station", *arguments]
     main()
@@ -173,18 +190,49 @@ def _note_watchdogs(path):
     subprocess.Popen = Noted
 
 
-def _prepare_hangs(mishaps):
-    grab = SimulatedCamera.grab
+def _prepare_mishaps(scratch, mishaps):
+    grab, check, done = SimulatedCamera.grab, WiredSource.plausible_c, set()
 
-    def grab_or_hang(camera, take):
-        return grab(camera, lambda frame: _hang() if "blocked grab" in mishaps else take(frame))
+    def grab_or_misbehave(camera, take):
+        def pass_on(frame):
+            if "blocked grab" in mishaps:
+                _hang()
+            if "exit in grab" in mishaps:
+                sys.exit(0)
+            for mischief in mishaps.intersection(MISCHIEF) - done:
+                _do(mischief, scratch)
+                done.add(mischief)
+                (scratch / "done").write_text("\n".join(done))
+            return take(frame)
+
+        return grab(camera, pass_on)
+
+    def check_or_exit(source, *reading):
+        return sys.exit(0) if "exit in reading" in mishaps else check(source, *reading)
 
     def open_or_hang(event, arguments):
         if event == "open" and "blocked write" in mishaps and "unfinished" in str(arguments[0]):
             threading.Event().wait()
 
-    SimulatedCamera.grab = grab_or_hang
+    SimulatedCamera.grab, WiredSource.plausible_c = grab_or_misbehave, check_or_exit
     sys.addaudithook(open_or_hang)
+
+
+def _do(mischief, scratch):
+    children = multiprocessing.get_context("spawn" if WINDOWS else "fork")
+    if mischief in ("workers", "helper"):
+        child = children.Process(target=time.sleep, args=(10 * PATIENCE_S,), daemon=True)
+        child.start()
+        with (scratch / "workers").open("a") as file:
+            print(child.pid, file=file)
+        if mischief == "helper":
+            child.terminate()
+            child.join()
+    elif mischief == "change of folder":
+        os.chdir(scratch)
+    else:
+        print("a library's banner", flush=True)
+        os.write(1, b"and one from its C code\n")
 
 
 def _hang():
