@@ -5,10 +5,11 @@ import os
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import CodeType, ModuleType
+from typing import Any
 
 from instruments.errors import DriverExited
 
@@ -31,6 +32,10 @@ def exit_is_a_fault(who: str) -> Iterator[None]:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         said = f"{Path(frame.filename).name}:{frame.lineno}: SystemExit: {error}".removesuffix(": ")
         raise DriverExited(f"{who}: {said}") from error
+
+
+def _print_to_stderr(*values: object, **options: Any) -> None:
+    print(*values, **{"file": sys.stderr, **options})
 
 
 @dataclass(frozen=True)
@@ -57,9 +62,10 @@ class UserFile:
         # Annotations and dataclasses look their module up by name, even while it runs.
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(self.path)
+        # Only its own prints are sent elsewhere: `sys.stdout` belongs to every thread.
+        vars(module)["print"] = _print_to_stderr
         try:
-            with redirect_stdout(sys.stderr):
-                exec(self._compiled(), vars(module))
+            exec(self._compiled(), vars(module))
         except BaseException:
             del sys.modules[name]
             raise

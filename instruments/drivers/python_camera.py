@@ -1,10 +1,9 @@
 """A camera that a user's Python functions work. It has not met hardware."""
 
 import math
-import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, suppress
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
@@ -207,9 +206,9 @@ class PythonCamera(Camera):
 
     @contextmanager
     def _running(self, failure: type[InstrumentError]) -> Iterator[None]:
-        """Name the user's line in any error, and keep their prints out of --json."""
+        """Name the user's line in any error."""
         try:
-            with redirect_stdout(sys.stderr), exit_is_a_fault(self.label):
+            with exit_is_a_fault(self.label):
                 yield
         except DriverExited as error:
             raise failure(str(error)) from error

@@ -46,7 +46,7 @@ class Own({base}):
         return super().{method}(*arguments)
 """
 BASES = {"camera": "SimulatedCamera", "blackbody": "Fluke418x", "shutter": "ThorlabsSc10"}
-RECIPE = "settle: {hold: 0 s}\nsteps: [{name: a, blackbody: 60 C, shield: in, frames: 40}]"
+RECIPE = "settle: {hold: 0 s}\nsteps: [{name: a, blackbody: 60 C, shield: in, frames: 100}]"
 
 
 @pytest.fixture
