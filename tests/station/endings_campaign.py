@@ -21,6 +21,7 @@ from pathlib import Path
 import station
 from instruments.emulators import BLACKBODIES
 from procedures.acquisition.events import TakenOver
+from procedures.findings import messages
 from station.commands.emulate import emulate
 from station.commands.show import show
 from tests.instruments.drivers.rigs import eventually
@@ -106,7 +107,7 @@ def attempt(bench, folder, number, ending, chance, tally):
     captures = announced_by(victim)
     if not struck or status == 0 or len(station.open_session(run).captures) == CAPTURES:
         return captures, False
-    warnings = show(run).session.warnings
+    warnings = messages(show(run).session.findings)
     assert bool(said(warnings, "NOT PARKED", "blackbody")) >= mute, victim.stderr
     if last in DEATHS or last in HANGS:
         assert takeovers(run) == before + 1, victim.stderr

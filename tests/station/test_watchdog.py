@@ -10,6 +10,7 @@ import pytest
 import station
 from instruments.drivers.fluke_418x import Fluke418x
 from instruments.registry import find_driver
+from procedures.findings import messages
 from station.commands.emulate import emulate
 from station.commands.show import show
 from station.system.watchdog.protocol import Orders
@@ -96,7 +97,7 @@ def test_a_run_that_gives_no_sign_of_life_is_ended_and_parked(bench, tmp_path):
         victim.strike("blocked grab")
         assert victim.status() is not None and victim.left_nothing_behind()
     assert is_parked(bench)
-    assert said(show(tmp_path / "run").session.warnings, "gave no sign of life")
+    assert said(messages(show(tmp_path / "run").session.findings), "gave no sign of life")
 
 
 @pytest.mark.wine
@@ -112,7 +113,9 @@ def test_the_signal_to_stop_parks_a_run_that_is_stuck_long_before_the_watchdog_w
         victim.strike(stop)
         assert victim.status() is not None and victim.left_nothing_behind()
     assert is_parked(bench)
-    assert said(show(tmp_path / "run").session.warnings, "was stuck when it was asked to stop")
+    assert said(
+        messages(show(tmp_path / "run").session.findings), "was stuck when it was asked to stop"
+    )
 
 
 @pytest.mark.wine

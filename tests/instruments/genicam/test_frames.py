@@ -147,6 +147,7 @@ def test_a_size_that_differs_from_the_read_back_is_refused(producer, connect):
         ({"PayloadType": 10}, "", "not plain images"),
         ({}, "profile: {bit_shift: 2}", "would drop bits"),
         ({"Level": 9000}, "bits: 12", "more than 12 bits"),
+        ({"Level": 9000}, "bits: 14, swap_bytes: true", "try changing `swap_bytes`"),
     ],
 )
 def test_frames_that_would_be_misread_are_refused(tmp_path, connect, values, keys, message):
