@@ -1,8 +1,9 @@
 """Analysing a stored session. A run ends with this too, so the two cannot disagree."""
 
 import shutil
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,9 @@ from station.store.run_folder import RunFolder
 from station.store.session import Session
 from station.store.summary_file import provenance_of, save_summary, stored_summary
 
+_DRAWING = threading.Lock()
+"""Matplotlib has one style for the whole process, so threads draw their reports in turn."""
+
 
 @dataclass(frozen=True, repr=False)
 class Result:
@@ -31,6 +35,11 @@ class Result:
     """The contents of summary.json."""
     choice: tuple[str, ...] = ()
     """What the station chose and why, if it chose the recipe."""
+    _absolute: Path = field(init=False, compare=False)
+    """The folder, wherever the program's working folder is later."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_absolute", Path(self.folder).absolute())
 
     def __repr__(self) -> str:
         summary = self.typed_summary
@@ -44,7 +53,7 @@ class Result:
         return f"<Result {self.folder}: {', '.join(facts)}>"
 
     def __fspath__(self) -> str:
-        return str(self.folder)
+        return str(self._absolute)
 
     @cached_property
     def typed_summary(self) -> Summary:
@@ -59,7 +68,10 @@ class Result:
     @cached_property
     def calibration(self) -> Calibration:
         """The tables and the bad pixels, loaded from the folder on first use."""
-        return load_calibration(self.folder)
+        calibration = load_calibration(self._absolute)
+        if calibration.session_id != self.typed_summary.session_id:
+            raise InputError(f"{self.folder}: now holds the calibration of another session")
+        return calibration
 
 
 class RefusedReferences(InputError):
@@ -104,16 +116,25 @@ def calibrate(session: Session, file: RecipeFile) -> tuple[Calibration, list[Inp
     return calibration, made.fitted.refusals
 
 
-def analyse_into(folder: RunFolder, session: Session, file: RecipeFile) -> Result:
-    """Write the calibration, the report and the summary. Earlier ones stay until all are whole."""
+def analyse_into(
+    folder: RunFolder, session: Session, file: RecipeFile, check: Callable[[], None] = lambda: None
+) -> Result:
+    """Write the calibration, the report and the summary. Earlier ones stay until all are whole.
+
+    Analysis takes time, so `check` may refuse the folder before anything is written or replaced.
+    """
     calibration, refusals = calibrate(session, file)
+    with _DRAWING:
+        report = render_report(session, calibration, file)
+    check()
     new = folder.staging
     shutil.rmtree(new.path, ignore_errors=True)
     try:
         if calibration.tables or not file.recipe.tables:
             save_calibration(new.calibration, calibration)
-        write_text(new.report, render_report(session, calibration, file))
+        write_text(new.report, report)
         save_summary(new, calibration.typed_summary)
+        check()
         _publish(folder, session)
     finally:
         shutil.rmtree(new.path, ignore_errors=True)

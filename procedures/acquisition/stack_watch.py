@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Callable
+from contextvars import copy_context
+from functools import partial
 from typing import Self
 
 from procedures.acquisition.bench import Bench
@@ -24,9 +26,9 @@ class StackWatch:
         self._due_s = self._clock.now() + _READ_EVERY_S
         self._over = threading.Event()
         self._error: BaseException | None = None
-        self._reader = (
-            None if bench.spec.virtual else threading.Thread(target=self._keep_reading, daemon=True)
-        )
+        # The context says which run's log takes the thread's lines.
+        reading = partial(copy_context().run, self._keep_reading)
+        self._reader = None if bench.spec.virtual else threading.Thread(target=reading, daemon=True)
 
     def __enter__(self) -> Self:
         if self._reader:

@@ -28,6 +28,7 @@ from station.cli import (
     show,
     view,
 )
+from station.cli.stdout import reserving_stdout
 
 app = typer.Typer(
     help="Calibrate infrared cameras: from a recipe to non-uniformity correction (NUC) tables, "
@@ -59,7 +60,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "shield": shield.shield,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(_command)
+    app.command(_name)(reserving_stdout()(_command))
 
 
 def _print_version(wanted: bool) -> None:

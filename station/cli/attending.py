@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from station.cli.stdout import output
 from station.errors import LIMIT_FAILED
 
 if TYPE_CHECKING:
@@ -38,7 +39,9 @@ def attend(
     with ExitStack() as stack:
         printers = [stack.enter_context(run_progress())]
         if events:
-            printers.append(as_listener(lambda event: print(json.dumps(event), flush=True)))
+            printers.append(
+                as_listener(lambda event: print(json.dumps(event), file=output(), flush=True))
+            )
         listeners = [stack.enter_context(relayed(printer)) for printer in printers]
         if web:
             from station.live.run_board import RunBoard

@@ -1,6 +1,5 @@
 """A list of runs, for the terminal."""
 
-import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,6 +10,7 @@ from rich.segment import Segment, Segments
 from rich.style import Style
 
 from procedures.findings import Code
+from station.cli.stdout import output
 from station.cli.terminal import console, number, printable, say
 from station.commands.list_runs import RunRow
 
@@ -55,7 +55,7 @@ def _style(row: RunRow) -> str:
 def print_csv(text: str) -> None:
     """In UTF-8 on every system. Excel needs the byte-order mark to read anything but ASCII."""
     with suppress(BrokenPipeError):
-        sys.stdout.buffer.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+        output().buffer.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
 
 
 def _aligned(table: Sequence[Sequence[str]]) -> list[str]:

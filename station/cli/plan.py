@@ -2,7 +2,6 @@
 
 import gc
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from station.cli.options import Bench, Json, Overrides, Recipe
@@ -23,7 +22,7 @@ def plan(recipe: Recipe, bench: Bench, overrides: Overrides = None, as_json: Jso
     from station.cli.terminal import print_json, print_table, say, warn
     from station.running.preflight import check_disk_space, format_size
 
-    check_disk_space(Path(), job.disk_bytes)
+    check_disk_space(job.working_folder, job.disk_bytes)
     if as_json:
         print_json(job.as_json())
         return

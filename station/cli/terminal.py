@@ -12,6 +12,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from station.cli.stdout import output
+
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _WIDTH_IN_A_PIPE = 200
 
@@ -31,10 +33,10 @@ class _Console(Console):
 
 def console(stderr: bool = False) -> Console:
     """The console leaves wrapping to the terminal, so that a path can be copied whole."""
-    piped = not (sys.stderr if stderr else sys.stdout).isatty()
-    width = _WIDTH_IN_A_PIPE if piped else None
+    file = sys.stderr if stderr else output()
+    width = None if file.isatty() else _WIDTH_IN_A_PIPE
     return _Console(
-        stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True, width=width
+        file=file, markup=False, emoji=False, highlight=False, soft_wrap=True, width=width
     )
 
 
@@ -50,7 +52,7 @@ def warn(messages: Iterable[str], stderr: bool = False) -> None:
 def print_json(data: Any) -> None:
     """Print strict JSON in ASCII, so that the bytes are the same on every system."""
     with suppress(BrokenPipeError):
-        print(json.dumps(data, indent=2, allow_nan=False))
+        print(json.dumps(data, indent=2, allow_nan=False), file=output())
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from station.cli.options import Bench, Overrides, Port
 from station.cli.safe import tell
+from station.cli.stdout import output
 
 
 def view(
@@ -40,5 +41,7 @@ def view(
         serving(board, port) as address,
         holding_the_bench(viewer.bench),
     ):
-        print(f"Live page: {address}\nCtrl-C stops, and parks the bench.", flush=True)
+        print(
+            f"Live page: {address}\nCtrl-C stops, and parks the bench.", file=output(), flush=True
+        )
         viewer.watch()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
@@ -23,6 +24,8 @@ class Job:
     recipe: RecipeFile
     bench: BenchFile
     plan: Plan
+    working_folder: Path
+    """Where relative paths start. It is noted before any driver loads, which may change it."""
 
     def __repr__(self) -> str:
         name, duration = (
@@ -73,6 +76,7 @@ class Job:
 
 def prepare(recipe: FileOrMapping, bench: FileOrMapping, overrides: Overrides = ()) -> Job:
     """Load, expand and check. Raises InputError with the file and the line."""
+    working_folder = Path.cwd()
     for_recipe, for_bench = split_overrides(as_settings(overrides))
     recipe_file, bench_file = load_recipe(recipe, for_recipe), load_bench(bench, for_bench)
     with recipe_file.document.blamed():
@@ -80,4 +84,4 @@ def prepare(recipe: FileOrMapping, bench: FileOrMapping, overrides: Overrides = 
         spectrum_of(recipe_file.recipe, recipe_file.attachments, None)
     if shape := bench_file.spec.camera.expected_shape():
         check_frame_size(recipe_file, Setup(shape).read_as(bench_file.spec.camera))
-    return Job(recipe_file, bench_file, plan)
+    return Job(recipe_file, bench_file, plan, working_folder)

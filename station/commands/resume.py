@@ -1,16 +1,21 @@
 """Continuing a run from what is in its folder alone."""
 
+import json
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from instruments.quantities import format_duration
 from procedures.acquisition.events import Processing, Resumed, TakenOver, Warned
 from procedures.acquisition.resuming import straddling
+from procedures.analysis.evidence import Setup
 from procedures.errors import InputError
 from procedures.findings import Code
+from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
+from procedures.planning.plan import make_plan
 from procedures.recipe.model import Recipe
 from station.inputs.bench_file import bench_from
 from station.inputs.document import Document
@@ -18,14 +23,15 @@ from station.inputs.driver_files import edits_passed_over
 from station.inputs.overrides import only_settle, split_overrides
 from station.results import Result, stored_recipe
 from station.running.conductor import Attendance, Conductor
-from station.running.preflight import refuse_without_hands
+from station.running.preflight import refuse_without_hands, setup_of
 from station.running.taking import checks_due, gaps_of
 from station.store.atomic import replace_together
 from station.store.earlier import holds_other_results
 from station.store.run_folder import RunFolder
-from station.store.session import Session, open_session
+from station.store.run_store import RunStore
+from station.store.session import Session
 from station.store.summary_file import finished_summary
-from station.store.unfinished import finish, reopen
+from station.store.unfinished import unpacked_pieces
 from station.system.locks import holding_the_folder
 
 _COPYING_S = 120.0
@@ -38,28 +44,35 @@ def resume_run(
     """Take what is missing or damaged, then pack and analyse."""
     if not path.is_dir():
         raise InputError(f"{path}: is not a run's folder")
-    folder = RunFolder(path)
+    store = RunStore(path, Path.cwd())
     with holding_the_folder(path):
-        session = open_session(path).verified()
+        session = store.adopt()
         header = session.header
         if header.bench_data is None:
             raise InputError(f"{path}: was imported, not run; analyse it with station replay")
+        if session.complete and unpacked_pieces(store.folder, session):
+            raise InputError(
+                f"{RunFolder(path).unfinished}: holds captures that are not in session.h5, and "
+                "their header.h5 is missing. Put that back, or move them away."
+            )
         for_recipe, for_bench = split_overrides(overrides)
         only_settle(for_recipe, "on resuming")
         recipe = stored_recipe(session, for_recipe)
         bench = Document(
-            f"the bench in {path}", header.bench_data, folder=Path(header.bench_folder)
+            f"the bench in {path}", header.bench_data, folder=Path(header.bench_folder).absolute()
         )
         spec = bench_from(bench, for_bench).spec
         if spec.simulated != header.simulated:
             raise InputError(f"{path}: a run cannot change between simulated and real instruments")
+        if for_bench and header.setup:
+            _refuse_another_setup(header.setup, spec, for_bench)
         segment = 1 + max((stored.record.segment for stored in session.stored), default=0)
         todo = _to_take(session, recipe.recipe, segment if retake else None, checked=False)
-        if session.complete and not todo and (summary := finished_summary(folder)):
-            finish(folder, session.id)
-            return Result(path, summary)
+        if session.complete and not todo and (summary := finished_summary(store.folder)):
+            store.finish()
+            return Result(store.shown, summary)
         conductor = Conductor(
-            folder, header, recipe, spec, attendance, segment, _start_s(session, spec.virtual)
+            store, header, recipe, spec, attendance, segment, _start_s(session, spec.virtual)
         )
         due = checks_due(session, segment if todo else None) if todo or not session.complete else {}
         if not todo and not due:
@@ -73,11 +86,13 @@ def resume_run(
             _announce(conductor, session, overrides)
             for warning in edits_passed_over(bench):
                 conductor.bench.emit(Warned(warning, Code.HOUSEKEEPING))
+            if overrides:
+                _plan_again(conductor, recipe.recipe)
             taking = conductor.taking()
             taking.prepare(todo, retake)
             taking.check_drift(due)
             wanted = _to_take(
-                open_session(path), recipe.recipe, segment if retake else None, checked=True
+                store.read(), recipe.recipe, segment if retake else None, checked=True
             )
             refuse_without_hands([*due.values(), *wanted], spec, attendance.operator)
             taking.take(wanted)
@@ -86,11 +101,33 @@ def resume_run(
             return conductor.conduct(acquire)
 
 
+def _refuse_another_setup(stored: Setup, spec: BenchSpec, settings: Sequence[str]) -> None:
+    """Analysis reads the stored setup and never the bench, so such a change would be ignored."""
+    was, now = (
+        json.loads(json.dumps(asdict(setup)))
+        for setup in (stored, setup_of(spec, stored.shape, stored.bits))
+    )
+    if changes := [f"{key} from {was[key]} to {now[key]}" for key in now if now[key] != was[key]]:
+        raise InputError(
+            f"--set {', '.join(settings)}: would change {', '.join(changes)}, but a session has "
+            "one value for all its captures. Resume without it, or start a new run. For another "
+            "emissivity or band, replay the finished run with a recipe's radiometry keys."
+        )
+
+
+def _plan_again(conductor: Conductor, recipe: Recipe) -> None:
+    """Warn of what a plan would with the changed keys, some of which only planning reads."""
+    # New limits may exclude a capture that is already taken. Settings are checked when made.
+    with suppress(InputError):
+        for finding in make_plan(recipe, conductor.bench.spec).findings:
+            conductor.bench.emit(Warned.of(finding))
+
+
 def _without_captures(conductor: Conductor, session: Session) -> Result:
     """Pack and analyse; and first park, since a kill may have come after the last capture."""
     if session.complete:
         return conductor.conduct(None)
-    reopen(conductor.folder, session, conductor.bench.clock.check_stop)
+    conductor.store.reopen(session, conductor.bench.clock.check_stop)
     events = session.journal.events
     # Packing and analysis are announced only after parking.
     if events and events[-1]["event"] == Processing.name and not session.journal.unparked():
@@ -101,19 +138,19 @@ def _without_captures(conductor: Conductor, session: Session) -> Result:
 
 def _reopen(conductor: Conductor, session: Session) -> None:
     """The session is about to change, so its own results go. An earlier run's stay."""
-    folder, clock = conductor.folder, conductor.bench.clock
+    folder, clock = conductor.store.folder, conductor.bench.clock
     with clock.pulse.allowing(_COPYING_S):
         if not holds_other_results(folder, session.id):
             replace_together(folder.results_but_the_summary, {})
         conductor.save_status("interrupted")
-        reopen(folder, replace(session, header=conductor.header), clock.check_stop)
+        conductor.store.reopen(replace(session, header=conductor.header), clock.check_stop)
 
 
 def _announce(conductor: Conductor, session: Session, overrides: Sequence[str]) -> None:
     """Tell what happened since the run last went on, and what is different now."""
     emit = conductor.bench.emit
     # The journal is read again, because a watchdog may have been parking the bench until now.
-    events = open_session(conductor.folder.path).journal.events
+    events = conductor.store.read().journal.events
     endings = [event for event in events if event["event"] in (TakenOver.name, Resumed.name)]
     if endings and endings[-1]["event"] == TakenOver.name:
         emit(Warned(endings[-1]["message"], Code.INTERRUPTED))

@@ -11,9 +11,10 @@ from station.running.conductor import Attendance, Conductor
 from station.running.new_folder import RUNS, ask_serial, new_folder
 from station.running.preflight import check_disk_space, check_seed, refuse_without_hands
 from station.store.atomic import refuse_existing
-from station.store.earlier import begin_run, foreign_files
+from station.store.earlier import foreign_files
 from station.store.header import Header
 from station.store.run_folder import RunFolder
+from station.store.run_store import RunStore
 from station.system.locks import holding_the_folder
 
 
@@ -29,11 +30,13 @@ def start(
     spec = job.bench.spec
     check_seed(seed)
     refuse_without_hands(job.plan.captures, spec, attendance.operator)
-    check_disk_space(out or RUNS, job.disk_bytes)
-    place = nullcontext(out) if out else new_folder(job.recipe.recipe.name, ask_serial(spec, seed))
-    with place as path, holding_the_folder(path):
-        folder = RunFolder(path)
-        _refuse_earlier_results(folder, force)
+    here = job.working_folder
+    check_disk_space(here / (out or RUNS), job.disk_bytes)
+    name = job.recipe.recipe.name
+    place = nullcontext(out) if out else new_folder(name, ask_serial(spec, seed), here)
+    with place as path, holding_the_folder(here / path):
+        store = RunStore(path, here)
+        _refuse_earlier_results(RunFolder(store.shown), force)
         header = Header(
             plan=job.plan.captures,
             simulated=spec.simulated,
@@ -46,7 +49,7 @@ def start(
             bench_folder=job.bench.needed_folder,
             attachments=job.recipe.attachments,
         )
-        conductor = Conductor(folder, header, job.recipe, spec, attendance)
+        conductor = Conductor(store, header, job.recipe, spec, attendance)
 
         def acquire() -> None:
             for finding in job.plan.findings:
@@ -57,7 +60,7 @@ def start(
             taking.take(header.plan)
 
         with conductor.holding_the_bench():
-            begin_run(folder, header)
+            store.begin(header)
             return conductor.conduct(acquire)
 
 

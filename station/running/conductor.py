@@ -2,16 +2,15 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from instruments.clock import RealClock, VirtualClock
 from instruments.errors import Interrupted
-from instruments.roles import SourceSettings
 from procedures.acquisition.bench import Bench
-from procedures.acquisition.events import Event, Finished, Listener, Noticed, Processing, Started
+from procedures.acquisition.events import Finished, Listener, Noticed, Processing, Started
 from procedures.analysis.evidence import Setup
 from procedures.errors import InputError
 from procedures.findings import Code
@@ -25,16 +24,15 @@ from station.inputs.recipe_file import RecipeFile
 from station.results import RefusedReferences, Result, analyse_into
 from station.running.operator import Operator
 from station.running.parking import connect_all, failing_if_unparked, parked_afterwards
-from station.running.preflight import check_disk_space, check_frame_size
+from station.running.preflight import check_disk_space, check_frame_size, setup_of
 from station.running.run_log import log_event, logging_to
 from station.running.taking import TableLost, Taking
 from station.store.earlier import holds_other_results, keep_foreign, withdraw
 from station.store.header import Header
-from station.store.journal_lines import append_event
-from station.store.run_folder import RunFolder
+from station.store.run_store import RunMoved, RunStore
 from station.store.session import open_session
 from station.store.summary_file import finished_summary, save_summary, unfinished_summary
-from station.store.unfinished import finish, pack, save_header
+from station.store.unfinished import pack, save_header
 from station.system.locks import holding_the_bench
 from station.system.signals import stopping_by
 
@@ -56,7 +54,7 @@ class Conductor:
 
     def __init__(
         self,
-        folder: RunFolder,
+        store: RunStore,
         header: Header,
         recipe: RecipeFile,
         spec: BenchSpec,
@@ -64,10 +62,10 @@ class Conductor:
         segment: int = 0,
         start_s: float = 0.0,
     ) -> None:
-        self.folder, self.header, self._recipe, self.segment = folder, header, recipe, segment
+        self.store, self.header, self._recipe, self.segment = store, header, recipe, segment
         self.operator, self._keep_going = attendance.operator, attendance.keep_going
         clock = VirtualClock(start_s) if spec.virtual else RealClock(start_s)
-        listeners = [self._journal, log_event, *attendance.listeners]
+        listeners = [store.record, log_event, *attendance.listeners]
         asks = self.operator.ask, self.operator.ask_reading
         self.bench = Bench(spec, clock, listeners, *asks, header.seed, segment)
         self.operator.bench = self.bench
@@ -84,10 +82,11 @@ class Conductor:
         """Without `acquire`, the bench is left alone and only the rest is done."""
         session_id = self.header.session_id
         with (
-            failing_if_unparked(self.bench, f"the results are in {self.folder.path}"),
+            failing_if_unparked(self.bench, f"the results are in {self.store.shown}"),
             stopping_by(self._interrupt),
-            logging_to(self.folder.log, session_id),
+            logging_to(self.store.folder.log, session_id),
             self._reporting_the_ending(),
+            self.store.blaming_a_move(),
         ):
             self._keep_foreign_files()
             self.save_status("interrupted")
@@ -96,7 +95,7 @@ class Conductor:
                 CaptureSums.load_kernels(np.dtype(np.uint16))
                 with (
                     self._bench_lock,
-                    parked_afterwards(self.bench, session_id, self.folder.journal),
+                    parked_afterwards(self.bench, session_id, self.store.folder.journal),
                 ):
                     acquire()
             result = self._pack_and_analyse()
@@ -106,31 +105,33 @@ class Conductor:
 
     def _pack_and_analyse(self) -> Result:
         """An earlier run's session gives way only together with its results."""
-        folder, session_id = self.folder, self.header.session_id
+        store, clock = self.store, self.bench.clock
         self._keep_foreign_files()
-        replacing = folder.is_unfinished and self._replaces_a_run()
-        packed = folder.packed if replacing else folder.session
-        if folder.is_unfinished:
-            with stopping_by(self.bench.clock.request_stop):
+        replacing = store.folder.is_unfinished and self._replaces_a_run()
+        packed = store.folder.packed if replacing else store.folder.session
+        if store.folder.is_unfinished:
+            with stopping_by(clock.request_stop):
                 self.bench.emit(Processing("packing"))
-                pack(folder, packed, self.bench.clock.check_stop)
+                pack(store.folder, packed, clock.check_stop, store.check)
         if not replacing:
-            finish(folder, session_id)
-        self.bench.clock.check_stop()
+            store.finish()
+        clock.check_stop()
         self.bench.emit(Processing("analysing"))
         try:
-            return analyse_into(folder, open_session(packed), self._recipe)
+            result = analyse_into(store.folder, open_session(packed), self._recipe, store.check)
         finally:
             # Refused references raise, but only after the session has taken its place.
             if replacing and not packed.exists():
-                finish(folder, session_id)
+                store.finish()
+        return replace(result, folder=store.shown)
 
     def _keep_foreign_files(self) -> None:
-        for message in keep_foreign(self.folder, [self.folder.session, *self.folder.results]):
+        folder = self.store.folder
+        for message in keep_foreign(folder, [folder.session, *folder.results]):
             self.bench.emit(Noticed(message, Code.HOUSEKEEPING))
 
     def _replaces_a_run(self) -> bool:
-        folder = self.folder
+        folder = self.store.folder
         return bool(folder.replaced_runs()) or holds_other_results(folder, self.header.session_id)
 
     def connect(self, remaining: Sequence[PlannedCapture]) -> None:
@@ -138,18 +139,8 @@ class Conductor:
         connect_all(self.bench)
         info, spec, header = self.bench.camera_info, self.bench.spec, self.header
         if header.setup is None:
-            check_disk_space(self.folder.path, disk_bytes(header.plan, info.shape))
-            plate = spec.settings_of("blackbody", SourceSettings)
-            emissivity = plate.emissivity if plate and not plate.apparent else 1.0
-            room = spec.options.room
-            known = spec.virtual or "temperature" in room.model_fields_set
-            setup = Setup(
-                info.shape,
-                info.bits,
-                spec.camera.band,
-                emissivity,
-                room.temperature if known else None,
-            ).read_as(spec.camera)
+            check_disk_space(self.store.path, disk_bytes(header.plan, info.shape))
+            setup = setup_of(spec, info.shape, info.bits)
             check_frame_size(self._recipe, setup)
             instruments = {
                 role: {"driver": spec.settings[role].driver, **identity}
@@ -158,18 +149,18 @@ class Conductor:
             self.header = replace(
                 header, setup=setup, instruments=instruments, camera_features=dict(info.features)
             )
-            save_header(self.folder, self.header)
+            save_header(self.store.folder, self.header)
         else:
             self._refuse_another_camera(header, header.setup)
         total = len(header.plan)
         self.bench.emit(
-            Started(str(self.folder.path), total, total - len(remaining), spec.simulated)
+            Started(str(self.store.shown), total, total - len(remaining), spec.simulated)
         )
 
     def taking(self) -> Taking:
         """What takes the captures, once the bench is connected."""
         return Taking(
-            self.folder, self.bench, self._recipe, self.operator, self.segment, self._keep_going
+            self.store, self.bench, self._recipe, self.operator, self.segment, self._keep_going
         )
 
     def _refuse_another_camera(self, header: Header, setup: Setup) -> None:
@@ -190,7 +181,7 @@ class Conductor:
             f"{key} was {was.get(key)} and is {now[key]}" for key in now if now[key] != was.get(key)
         ]:
             raise InputError(
-                f"{self.folder.path}: the camera is not as it was when this run began: "
+                f"{self.store.shown}: the camera is not as it was when this run began: "
                 f"{'; '.join(changes)}. Put that back, or start a new run."
             )
 
@@ -200,10 +191,6 @@ class Conductor:
         """
         self.bench.clock.request_stop(signal_number, reason)
         raise Interrupted(signal_number, reason)
-
-    def _journal(self, event: Event) -> None:
-        if self.folder.is_unfinished:
-            append_event(self.folder.journal, event)
 
     @contextmanager
     def _reporting_the_ending(self) -> Iterator[None]:
@@ -216,31 +203,37 @@ class Conductor:
             stopped = isinstance(error, Interrupted | KeyboardInterrupt)
             status: Status = "interrupted" if stopped else "failed"
             log.debug("the run ended early", exc_info=True)
-            command = f'station resume "{self.folder.path}"'
-            advice = f"Finished captures are kept. Go on with: {command}"
-            if isinstance(error, TableLost):
-                advice = (
-                    "The run was ended, because that table can no longer be fitted. Finished "
-                    f"captures are kept. To take the rest all the same: {command} --keep-going"
-                )
-            with stopping_by(self.bench.clock.request_stop), suppress(StorageError, InputError):
-                if self._took_nothing() and self._replaces_a_run():
-                    withdraw(self.folder)
-                    advice = f"No capture was taken, so {self.folder.path} keeps its earlier run."
-                else:
-                    self.save_status(status, error)
+            with stopping_by(self.bench.clock.request_stop):
+                advice = self._leave_unfinished(status, error)
             self.bench.emit(Finished(status, "none"))
-            error.add_note(advice)
+            if advice != str(error):
+                error.add_note(advice)
             raise
 
-    def _took_nothing(self) -> bool:
-        return (
-            self.segment == 0 and self.folder.is_unfinished and not self.folder.pieces("captures")
-        )
+    def _leave_unfinished(self, status: Status, error: BaseException) -> str:
+        """Leave the folder in order after an early end. Returns what the user can do next."""
+        shown = self.store.shown
+        try:
+            folder = self.store.folder
+            took_nothing = not self.segment and not folder.pieces("captures")
+            if took_nothing and folder.is_unfinished and self._replaces_a_run():
+                withdraw(folder)
+                return f"No capture was taken, so {shown} keeps its earlier run."
+            self.save_status(status, error)
+        except RunMoved as moved:
+            return str(moved)
+        except (StorageError, InputError):
+            log.debug("the summary could not be written", exc_info=True)
+        if isinstance(error, TableLost):
+            return (
+                "The run was ended, because that table can no longer be fitted. Finished captures "
+                f'are kept. To take the rest all the same: station resume "{shown}" --keep-going'
+            )
+        return f'Finished captures are kept. Go on with: station resume "{shown}"'
 
     def save_status(self, status: Status, cause: BaseException | None = None) -> None:
         """Say in the summary that the run is unfinished, unless the summary is of whole results."""
-        folder = self.folder
+        folder = self.store.folder
         if holds_other_results(folder, self.header.session_id) or (
             not folder.is_unfinished and finished_summary(folder)
         ):

@@ -44,23 +44,24 @@ def _stop_at_once(signal_number: int, reason: str) -> None:
 
 
 @contextmanager
-def new_folder(recipe_name: str, serial: str) -> Iterator[Path]:
+def new_folder(recipe_name: str, serial: str, working_folder: Path) -> Iterator[Path]:
     """Make the folder, which claims its name against other runs. If it stays empty, remove it."""
     parts = _safe(recipe_name) or "run", _safe(serial), f"{datetime.now():%Y%m%d-%H%M%S}"
     stem = "-".join(filter(None, parts))
-    refuse_existing([RUNS / stem], force=True)
-    with storing(RUNS):
-        RUNS.mkdir(exist_ok=True)
+    runs = working_folder / RUNS
+    refuse_existing([runs / stem], force=True)
+    with storing(runs):
+        runs.mkdir(exist_ok=True)
         for number in count(1):
-            path = RUNS / (stem if number == 1 else f"{stem}-{number}")
+            name = stem if number == 1 else f"{stem}-{number}"
             with suppress(FileExistsError):
-                path.mkdir()
+                (runs / name).mkdir()
                 break
     try:
-        yield path
+        yield RUNS / name
     finally:
         with suppress(OSError):
-            path.rmdir()
+            (runs / name).rmdir()
 
 
 def _safe(text: str) -> str:

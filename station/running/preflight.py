@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
 
+from instruments.roles import SourceSettings
 from procedures.analysis.bad_pixels.rules import check_pixel_list
 from procedures.analysis.evidence import Setup, region_of
 from procedures.errors import InputError
@@ -21,6 +22,15 @@ def check_frame_size(file: RecipeFile, setup: Setup) -> None:
         region_of(file.recipe, setup)
         for name in file.recipe.bad_pixels.listed:
             check_pixel_list(name, file.attachments[name], setup.shape)
+
+
+def setup_of(spec: BenchSpec, shape: tuple[int, int], bits: int | None) -> Setup:
+    """All that analysis learns from the bench file. A session stores it once, for every capture."""
+    plate, room = spec.settings_of("blackbody", SourceSettings), spec.options.room
+    emissivity = plate.emissivity if plate and not plate.apparent else 1.0
+    known = spec.virtual or "temperature" in room.model_fields_set
+    room_c = room.temperature if known else None
+    return Setup(shape, bits, spec.camera.band, emissivity, room_c).read_as(spec.camera)
 
 
 def check_seed(seed: int) -> None:

@@ -2,8 +2,10 @@
 
 import logging
 import re
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from itertools import count
 from pathlib import Path
 
@@ -22,27 +24,59 @@ class _QuietFile(logging.FileHandler):
         """A full disk is reported once, by the capture that does not fit."""
 
 
+_own_file: ContextVar[_QuietFile | None] = ContextVar("own_file", default=None)
+"""The log of the run that this thread works for. A helper thread runs in a copy of its context."""
+
+
+class _Router(logging.Handler):
+    """Loggers belong to the process, so one handler serves all the runs that are in progress."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._runs, self._counting, self._undo = 0, threading.Lock(), ExitStack()
+
+    def handle(self, record: logging.LogRecord) -> bool:
+        file = _own_file.get()
+        return bool(file and file.handle(record))
+
+    @contextmanager
+    def routing_to(self, file: _QuietFile) -> Iterator[None]:
+        with self._counting:
+            for logger in () if self._runs else map(logging.getLogger, _LOGGERS):
+                self._undo.callback(logger.setLevel, logger.level)
+                self._undo.callback(logger.removeHandler, self)
+                logger.addHandler(self)
+                logger.setLevel(logging.DEBUG)
+            self._runs += 1
+        token = _own_file.set(file)
+        try:
+            yield
+        finally:
+            _own_file.reset(token)
+            with self._counting:
+                self._runs -= 1
+                if not self._runs:
+                    self._undo.close()
+
+
+_ROUTER = _Router()
+
+
 @contextmanager
 def logging_to(usual: Path, session_id: str) -> Iterator[None]:
-    """Append the three packages' logs to a file; to a numbered one if that is someone else's."""
+    """Append this run's log to a file; to a numbered one if that is someone else's."""
     paths = (usual.with_stem(f"{usual.stem}-{n}") if n > 1 else usual for n in count(1))
     path = next(path for path in paths if not path.exists() or _is_a_run_log(path))
     with storing(path):
-        handler = _QuietFile(path, encoding="utf-8", errors="replace")
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
-    levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
-    for logger in levels:
-        logger.addHandler(handler)
-        logger.setLevel(logging.DEBUG)
+        file = _QuietFile(path, encoding="utf-8", errors="replace")
+    file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     try:
-        log.info("[0.0 s] session: id=%s", session_id)
-        yield
+        with _ROUTER.routing_to(file):
+            log.info("[0.0 s] session: id=%s", session_id)
+            yield
     finally:
-        for logger, level in levels.items():
-            logger.removeHandler(handler)
-            logger.setLevel(level)
         with suppress(OSError):
-            handler.close()
+            file.close()
 
 
 def _is_a_run_log(path: Path) -> bool:

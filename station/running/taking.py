@@ -27,9 +27,8 @@ from procedures.recipe.model import Recipe
 from procedures.summary import Gap
 from station.inputs.recipe_file import RecipeFile
 from station.running.operator import Operator
-from station.store.run_folder import RunFolder
-from station.store.session import Session, open_session
-from station.store.unfinished import open_draft
+from station.store.run_store import RunStore
+from station.store.session import Session
 
 _FITTING_S = 120.0
 """How long a fit of the captures so far may take, which gives no sign of life."""
@@ -44,16 +43,16 @@ class Taking:
 
     def __init__(
         self,
-        folder: RunFolder,
+        store: RunStore,
         bench: Bench,
         file: RecipeFile,
         operator: Operator,
         segment: int,
         keep_going: bool,
     ) -> None:
-        self._folder, self._bench, self._file, self._segment = folder, bench, file, segment
+        self._store, self._bench, self._file, self._segment = store, bench, file, segment
         self._vital = set() if keep_going else file.recipe.vital_tables()
-        session = open_session(folder.path)
+        session = store.read()
         self._plan, taken = session.header.plan, session.captures
         self._lookout = EarlyChecks(file.recipe, session.setup, self._plan)
         times_s = found_times_s(self._plan, taken), own_time_s(taken)
@@ -71,7 +70,7 @@ class Taking:
         If `retaking`, any earlier capture may yet be replaced, so none is held against the run.
         """
         to_take = {planned.id for planned in captures}
-        for capture in () if retaking else open_session(self._folder.path).captures:
+        for capture in () if retaking else self._store.read().captures:
             if capture.id not in to_take:
                 self._judge(self._lookout.look(capture), bool(captures), in_view=False)
         self._runner.try_camera(captures)
@@ -79,14 +78,14 @@ class Taking:
     def take(self, captures: Sequence[PlannedCapture]) -> None:
         """Take and store captures of the plan, in their order."""
         while captures:
-            drafts = partial(open_draft, self._folder, "captures", self._segment)
+            drafts = partial(self._store.draft, "captures", self._segment)
             paused = with_their_pauses(captures, self._plan, self._last)
             for seen in self._runner.run(paused, drafts, self._segment):
                 self._last, *captures = captures
                 self._judge(seen, bool(captures), in_view=True)
             if seen.capture.segment != self._segment:
                 self._segment = seen.capture.segment
-                self.check_drift(checks_due(open_session(self._folder.path)))
+                self.check_drift(checks_due(self._store.read()))
 
     def check_drift(self, due: dict[int, PlannedCapture]) -> None:
         """For each segment, take an earlier capture again and announce whether it has changed."""
@@ -95,10 +94,10 @@ class Taking:
             self._last = witness
             step = f"drift check of {witness.step}"
             self._bench.emit(Preparing(witness.id, step, str(witness.conditions), None))
-            with open_draft(self._folder, "drift_checks", segment, witness) as draft:
+            with self._store.draft("drift_checks", segment, witness) as draft:
                 stack = self._runner.take(replace(witness, keep_frames=False), draft)
                 draft.commit(replace(stack.record, segment=segment), stack.planes)
-            (gap,) = gaps_of(open_session(self._folder.path), self._file.recipe, segment)
+            (gap,) = gaps_of(self._store.read(), self._file.recipe, segment)
             self._bench.emit(
                 DriftChecked(gap.of_capture, gap.moved, gap.pattern_dn, gap.allowed_dn)
             )
@@ -110,7 +109,7 @@ class Taking:
 
             def evidence() -> Evidence:
                 patience.enter_context(self._bench.clock.pulse.allowing(_FITTING_S))
-                return open_session(self._folder.path).evidence(self._file.attachments)
+                return self._store.read().evidence(self._file.attachments)
 
             trouble = self._lookout.add(seen, evidence)
         for name, why in trouble.lost.items():

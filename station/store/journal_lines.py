@@ -40,11 +40,15 @@ def as_line(event: Event) -> str:
     return f"\n{json.dumps({**event.as_json(), 'utc': now_utc()})}"
 
 
+def is_kept(event: Event) -> bool:
+    """Whether the event is of a kind that sessions keep."""
+    return type(event) in _KEPT
+
+
 def append_event(path: Path, event: Event) -> None:
-    """Add a line, if the event is of a kind that sessions keep."""
-    if type(event) in _KEPT:
-        with path.open("a", encoding="utf-8") as file:
-            file.write(as_line(event))
+    """Add a line to a journal."""
+    with path.open("a", encoding="utf-8") as file:
+        file.write(as_line(event))
 
 
 def watchdog_note(session_id: str) -> Path:

@@ -32,6 +32,7 @@ class Stored:
     record: Record
     file: Path
     group: str
+    session_id: str
 
     @property
     def packed_group(self) -> str:
@@ -50,6 +51,7 @@ class Stored:
                     # The run was in progress, and has been packed since it was opened.
                     packed = RunFolder(self.file.parent.parent).session
                     root = stack.enter_context(hdf.reading(packed))
+                _check_owner(root, self.session_id)
                 yield root.get(self.group) or root[self.packed_group]
         except hdf.READ_ERRORS as error:
             raise DamagedCapture(f"{self.record} in {self.file} is damaged: {error}") from error
@@ -57,6 +59,12 @@ class Stored:
     def capture(self) -> Capture:
         """With its arrays read on demand."""
         return Capture(**vars(self.record), read=partial(_read_plane, self))
+
+
+def _check_owner(root: hdf.Node, session_id: str) -> None:
+    """A file may have been replaced by another run's. Pieces of formats 1 and 2 name no session."""
+    if hdf.attribute(root, "session_id") not in (None, session_id):
+        raise ValueError("it belongs to another session")
 
 
 def _read_plane(stored: Stored, plane: Plane) -> Array:
@@ -198,9 +206,8 @@ def _open_packed(path: Path) -> Session:
         for section in SECTIONS:
             for name in root[section] if section in list(root) else ():
                 try:
-                    stored.append(
-                        Stored(section, read_record(root[section][name]), path, f"{section}/{name}")
-                    )
+                    record, group = read_record(root[section][name]), f"{section}/{name}"
+                    stored.append(Stored(section, record, path, group, header.session_id))
                 except hdf.READ_ERRORS as error:
                     damage.append(f"{section[:-1]} {name} in {path} is damaged: {error}")
         try:
@@ -234,9 +241,9 @@ def _open_unfinished(folder: RunFolder) -> Session:
         for file in folder.pieces(section):
             try:
                 with hdf.reading(file) as root:
-                    stored.append(
-                        Stored(section, read_record(root[PIECE_GROUP]), file, PIECE_GROUP)
-                    )
+                    _check_owner(root, header.session_id)
+                    record = read_record(root[PIECE_GROUP])
+                    stored.append(Stored(section, record, file, PIECE_GROUP, header.session_id))
             except hdf.READ_ERRORS as error:
                 number = file.stem.split("-")[1].lstrip("0")
                 damage.append(f"{section[:-1]} {number} in {file} is damaged: {error}")

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from procedures.arrays import Array
-from procedures.captures import Capture, Labelled, Plane, Record
+from procedures.captures import Capture, Plane, Record
 from station.errors import StorageError
 from station.store import hdf
 from station.store.atomic import remove, replacing, set_aside, sync_folder, write_text
@@ -16,7 +16,7 @@ from station.store.capture_group import append_array, write_capture
 from station.store.header import Header, write_header
 from station.store.journal import write_journal
 from station.store.journal_lines import watchdog_note
-from station.store.run_folder import PIECE_GROUP, RunFolder, Section
+from station.store.run_folder import PIECE_GROUP, RunFolder
 from station.store.session import Session, Stored, open_session
 
 
@@ -31,8 +31,8 @@ def save_header(folder: RunFolder, header: Header) -> None:
 class PieceDraft:
     """A capture's file, under a temporary name until it is committed."""
 
-    def __init__(self, file: hdf.Writer, publish: Callable[[], None], path: Path) -> None:
-        self._file, self._publish, self._path = file, publish, path
+    def __init__(self, file: hdf.Writer, publish: Callable[[Record], Stored]) -> None:
+        self._file, self._publish = file, publish
         self._group = file.root.create_group(PIECE_GROUP)
 
     def append(self, name: str, batch: Array) -> None:
@@ -44,8 +44,7 @@ class PieceDraft:
 
     def commit(self, record: Record, planes: Mapping[Plane, Array]) -> Capture:
         write_capture(self._group, record, planes)
-        self._publish()
-        return Stored("captures", record, self._path, PIECE_GROUP).capture()
+        return self._publish(record).capture()
 
 
 class _Abandoned(Exception):
@@ -53,19 +52,25 @@ class _Abandoned(Exception):
 
 
 @contextmanager
-def open_draft(
-    folder: RunFolder, section: Section, segment: int, capture: Labelled
-) -> Iterator[PieceDraft]:
-    """A draft that leaves nothing behind unless it is committed."""
+def open_draft(path: Path, session_id: str, check: Callable[[], None]) -> Iterator[PieceDraft]:
+    """A draft that leaves nothing behind unless it is committed, which `check` must allow."""
+
+    def publish(record: Record) -> Stored:
+        check()
+        stack.close()
+        return Stored("captures", record, path, PIECE_GROUP, session_id)
+
     with suppress(_Abandoned), ExitStack() as stack:
-        path = folder.piece(section, capture.id, segment)
-        partial = stack.enter_context(replacing(path))
-        yield PieceDraft(stack.enter_context(hdf.creating(partial)), stack.close, path)
+        file = stack.enter_context(hdf.creating(stack.enter_context(replacing(path))))
+        hdf.write_attributes(file.root, {"session_id": session_id})
+        yield PieceDraft(file, publish)
         raise _Abandoned
 
 
-def pack(folder: RunFolder, target: Path, check_stop: Callable[[], None]) -> None:
-    """Copy the pieces into one session file, and read that back."""
+def pack(
+    folder: RunFolder, target: Path, check_stop: Callable[[], None], check: Callable[[], None]
+) -> None:
+    """Copy the pieces into one session file, and read that back. `check` may refuse the folder."""
     session = open_session(folder.path)
     with replacing(target) as partial:
         with hdf.creating(partial) as file:
@@ -81,6 +86,7 @@ def pack(folder: RunFolder, target: Path, check_stop: Callable[[], None]) -> Non
         if packed.damage or taken != {planned.id for planned in session.header.plan}:
             causes = session.verified().damage or packed.damage or ("a capture is missing",)
             raise StorageError(f"{folder.session} could not be packed: {'; '.join(causes)}")
+        check()
 
 
 def finish(folder: RunFolder, session_id: str) -> None:
@@ -115,6 +121,16 @@ def remove_empty_folders(folder: RunFolder) -> None:
             path.rmdir()
 
 
+def unpacked_pieces(folder: RunFolder, session: Session) -> list[Path]:
+    """The captures in `unfinished/` that a packed session does not hold."""
+    held = {folder.piece(one.section, one.record.id, one.record.segment) for one in session.stored}
+    return [
+        piece
+        for piece in (*folder.pieces("captures"), *folder.pieces("drift_checks"))
+        if piece not in held or hdf.session_id_of(piece) not in (None, session.id)
+    ]
+
+
 def reopen(folder: RunFolder, session: Session, check_stop: Callable[[], None]) -> None:
     """Make a verified session an unfinished run that holds only its sound captures."""
     if not session.complete:
@@ -128,6 +144,7 @@ def reopen(folder: RunFolder, session: Session, check_stop: Callable[[], None]) 
         check_stop()
         piece = folder.piece(stored.section, stored.record.id, stored.record.segment)
         with replacing(piece) as partial, hdf.creating(partial) as file, stored.opened() as group:
+            hdf.write_attributes(file.root, {"session_id": session.id})
             file.root.copy(group, PIECE_GROUP)
     write_text(folder.journal, session.journal.as_lines())
     save_header(folder, session.header)

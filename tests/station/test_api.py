@@ -145,7 +145,10 @@ def test_two_runs_in_one_second_are_apart_before_either_has_written(tmp_path, mo
     monkeypatch.chdir(tmp_path)
     frozen = type("Frozen", (), {"now": lambda: datetime(2026, 3, 1, 14, 5, 30)})
     monkeypatch.setattr(new_folder, "datetime", frozen)
-    with new_folder.new_folder("a", "7") as one, new_folder.new_folder("a", "7") as two:
+    with (
+        new_folder.new_folder("a", "7", tmp_path) as one,
+        new_folder.new_folder("a", "7", tmp_path) as two,
+    ):
         assert (one.name, two.name) == ("a-7-20260301-140530", "a-7-20260301-140530-2")
     assert list(Path("runs").iterdir()) == []
 

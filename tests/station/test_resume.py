@@ -6,7 +6,7 @@ import pytest
 import station
 from station.system.locks import holding_the_folder
 from tests.station.kill_campaign import campaign
-from tests.support import SHORT_RECIPE, bench_text, said, simulate, summary_of
+from tests.support import ROOT, SHORT_RECIPE, bench_text, said, simulate, summary_of
 
 
 def interrupted(tmp_path, after, camera="", recipe=SHORT_RECIPE):
@@ -187,3 +187,31 @@ def test_damaged_results_are_made_again_and_a_refusal_leaves_sound_ones_alone(cl
     (folder / "calibration.h5").write_bytes(b"torn")
     assert "results are missing or damaged" in cli("show", folder).out
     assert resume(folder)[0].calibration.tables
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "blackbody.emissivity=0.9",
+        "camera.band=[3.5 um, 4.5 um]",
+        "camera.polarity=falling",
+        "camera.exclude_rows=0",
+        "room.temperature=28 C",
+    ],
+)
+def test_a_key_that_holds_for_the_whole_session_is_refused(cli, tmp_path, change):
+    folder = interrupted(tmp_path, after=1)
+    outcome = cli("resume", folder, "--set", change)
+    assert (outcome.status, f"--set {change}: would change" in outcome.err) == (2, True)
+    assert "--set" not in str(resume(folder)[0].summary["warnings"])
+
+
+def test_a_key_that_only_planning_reads_has_its_effect(tmp_path):
+    result, *_ = resume(interrupted(tmp_path, after=1), overrides={"room.dew_point": "21 C"})
+    assert said(result.summary["warnings"], "dew point")
+
+
+@pytest.mark.parametrize("sample", ["format-1", "format-2"])
+def test_an_old_run_takes_a_changed_key(sample, tmp_path):
+    folder = shutil.copytree(ROOT / "data" / sample / "interrupted", tmp_path / "run")
+    assert resume(folder, overrides={"retries": 5})[0].summary["status"] == "complete"

@@ -1,0 +1,43 @@
+"""Keeping what drivers and their libraries print out of the output that a program reads."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from typing import TextIO
+
+_reserved: TextIO | None = None
+
+
+def output() -> TextIO:
+    """The command's own standard output."""
+    return _reserved or sys.stdout
+
+
+@contextmanager
+def reserving_stdout() -> Iterator[None]:
+    """Keep a pipe or a file for `output`. Whatever else writes to stdout then reaches stderr.
+
+    The descriptor is never given back, since a C library's buffer is written only at exit.
+    """
+    global _reserved
+    usual = sys.stdout
+    with ExitStack() as stack:
+        if not usual.isatty():
+            _reserved = usual
+            if usual is sys.__stdout__:
+                own = os.fdopen(os.dup(1), "w", encoding=usual.encoding, errors=usual.errors)
+                stack.callback(_close, own)
+                os.dup2(2, 1)
+                _reserved = own
+            stack.enter_context(redirect_stdout(sys.stderr))
+        try:
+            yield
+        finally:
+            _reserved = None
+
+
+def _close(stream: TextIO) -> None:
+    """Whether anyone still reads must not change the exit status."""
+    with suppress(OSError):
+        stream.close()

@@ -1,0 +1,131 @@
+"""A run's only way to its folder, which someone may rename, empty or swap at any moment."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+
+from procedures.acquisition.events import Event
+from procedures.captures import Labelled
+from procedures.errors import DamagedCapture
+from station.errors import StorageError
+from station.store import hdf, unfinished
+from station.store.earlier import begin_run
+from station.store.header import Header
+from station.store.journal_lines import append_event, is_kept
+from station.store.run_folder import RunFolder, Section
+from station.store.session import Session, open_session
+
+
+class RunMoved(StorageError):
+    """The folder no longer holds the session that the run is working on."""
+
+
+class RunStore:
+    """One session in one folder. Every use of `folder` checks that the session is still there."""
+
+    def __init__(self, typed: Path, working_folder: Path) -> None:
+        """`working_folder` is from before any driver ran, since a driver may change it."""
+        self.path, self._typed = working_folder / typed, typed
+        self._folder = RunFolder(self.path)
+        self._session_id: str | None = None
+        self._is_unfinished = False
+
+    @property
+    def shown(self) -> Path:
+        """The path as the user gave it, as long as that still leads to the same place."""
+        with suppress(OSError):
+            if self._typed.absolute() == self.path:
+                return self._typed
+        return self.path
+
+    @property
+    def folder(self) -> RunFolder:
+        """The paths of the run's files. Raises RunMoved if they are no longer this session's."""
+        self.check()
+        return self._folder
+
+    def check(self) -> None:
+        """Raise RunMoved unless the session is where this run last left it, packed or not."""
+        folder = self._folder
+        files = folder.headers if self._is_unfinished else (folder.session,)
+        found = next(filter(None, map(_session_id_of, files)), None)
+        if found != self._session_id or folder.is_unfinished != self._is_unfinished:
+            raise RunMoved(
+                f"{self.shown}: no longer holds this run. The folder, or something in it, was "
+                "moved or replaced. Nothing was deleted. Put it back, or give station resume the "
+                "folder in which the run's files are now."
+            )
+
+    @contextmanager
+    def blaming_a_move(self) -> Iterator[None]:
+        """A file that vanished while it was read or written is reported as what it is."""
+        try:
+            yield
+        except (DamagedCapture, StorageError):
+            self.check()
+            raise
+
+    def begin(self, header: Header) -> None:
+        """Make the folder a new, unfinished run."""
+        begin_run(self._folder, header)
+        self._session_id, self._is_unfinished = header.session_id, True
+
+    def adopt(self) -> Session:
+        """Take up the session that the folder holds, after reading all of it."""
+        session = open_session(self.path)
+        self._session_id, self._is_unfinished = session.id, not session.complete
+        verified = session.verified()
+        self.check()
+        return verified
+
+    def read(self) -> Session:
+        """The session as it is now."""
+        return open_session(self.folder.path)
+
+    def record(self, event: Event) -> None:
+        """Add an event to the journal. A packed session takes no more."""
+        if self._is_unfinished and is_kept(event):
+            append_event(self.folder.journal, event)
+
+    @contextmanager
+    def draft(
+        self, section: Section, segment: int, capture: Labelled
+    ) -> Iterator[unfinished.PieceDraft]:
+        """A capture's file, which leaves nothing behind unless it is committed."""
+        path = self.folder.piece(section, capture.id, segment)
+        with unfinished.open_draft(path, str(self._session_id), self.check) as draft:
+            yield draft
+
+    def reopen(self, session: Session, check_stop: Callable[[], None]) -> None:
+        """Make the adopted session an unfinished run that holds only its sound captures."""
+        try:
+            unfinished.reopen(self.folder, session, check_stop)
+        finally:
+            self._is_unfinished |= self._folder.is_unfinished
+
+    def finish(self) -> None:
+        """Remove the unfinished run, now that session.h5 holds all of it."""
+        folder = self.folder
+        if hdf.session_id_of(folder.session) != self._session_id:
+            raise StorageError(f"{folder.session}: is not this run's, so its captures are kept")
+        try:
+            unfinished.finish(folder, str(self._session_id))
+        finally:
+            self._is_unfinished &= folder.is_unfinished
+
+
+def _session_id_of(path: Path) -> str | None:
+    try:
+        status = path.stat()
+        return _read_once(path, (status.st_ino, status.st_mtime_ns, status.st_ctime_ns))
+    except OSError:
+        return None
+
+
+@lru_cache(maxsize=64)
+def _read_once(path: Path, version: tuple[int, ...]) -> str:
+    """Every line of the journal asks, so a file is read again only when it has changed."""
+    if (session_id := hdf.session_id_of(path)) is None:
+        raise OSError(f"{path} cannot be read")
+    return session_id
