@@ -26,7 +26,9 @@ def reserving_stdout() -> Iterator[None]:
         if not usual.isatty():
             _reserved = usual
             if usual is sys.__stdout__:
-                own = os.fdopen(os.dup(1), "w", encoding=usual.encoding, errors=usual.errors)
+                own = os.fdopen(
+                    os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors
+                )
                 stack.callback(_close, own)
                 os.dup2(2, 1)
                 _reserved = own

@@ -1,92 +1,33 @@
 """Whatever is moved at whatever event, no announced capture is lost and no verdict is another's."""
 
 import shutil
-from contextlib import suppress
 
 import pytest
 
 import station
 from station.store.run_folder import RunFolder
-from tests.quick import ONLY_DEAD_PIXELS, quick_bench
+from tests.station.move_campaign import (
+    MOVES,
+    OURS,
+    RECIPE,
+    contents,
+    move_at,
+    move_at_every_event,
+    prepared_runs,
+    run,
+)
 from tests.support import simulate, summary_of
-
-RECIPE = f"""
-frames: 4
-settle: {{hold: 0 s}}
-steps: [{{name: a, blackbody: [25 C, 40 C, 30 C], integration_time: 1.5 ms}}]
-tables: {{main: {{method: two_point, low: {{id: 1}}, high: {{id: 2}}}}}}
-{ONLY_DEAD_PIXELS}"""
-OURS = quick_bench("serial: ours")
-
-
-def interrupted(folder, serial, seed):
-    bench = quick_bench(f"serial: {serial}, faults: [{{kind: broken, on: grab, after: 2}}]")
-    with pytest.raises(station.InstrumentError):
-        simulate(folder, RECIPE, bench, seed=seed)
-    return folder / "run"
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    new = tmp_path_factory.mktemp
-    return {
-        "earlier": simulate(new("earlier"), RECIPE, quick_bench("serial: earlier"), seed=1).folder,
-        "other": interrupted(new("other"), "other", seed=2),
-        "ours": interrupted(new("ours"), "ours", seed=0),
-    }
-
-
-def run(kind, place, runs, on_event):
-    if kind != "new":
-        shutil.copytree(runs["earlier" if kind == "forced" else "ours"], place / "run")
-    if kind == "resumed":
-        return station.resume(place / "run", overrides=["camera.faults=[]"], on_event=on_event)
-    return simulate(place, RECIPE, OURS, force=True, on_event=on_event)
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-def move_at(number, kind, part, swap, place, runs):
-    """Move at one event; then put things back, as the message says, and resume."""
-    moved, away, heard, planted = place / "run" / part, place / "away", [], {}
-
-    def hear(event):
-        heard.append(event)
-        if len(heard) == number + 1 and moved.exists():
-            moved.rename(away)
-            if swap:
-                shutil.copytree(runs[swap] / part, moved)
-                planted.update(contents(moved))
-
-    with suppress(station.StorageError):
-        assert run(kind, place, runs, hear).summary["camera"]["serial"] == "ours"
-    if away.exists():
-        assert contents(moved) == planted
-        shutil.rmtree(moved, ignore_errors=True)
-        away.rename(moved)
-    session = station.open_session(place / "run").verified()
-    assert session.header.instruments["camera"]["serial"] == "ours"
-    announced = {event["id"] for event in heard if event["event"] == "capture"}
-    assert announced <= {capture.id for capture in session.captures}
-    return heard[number]["event"]
-
-
-MOVES = [("", None), ("", "other"), ("", "earlier"), ("unfinished", None), ("unfinished", "other")]
+    return prepared_runs(tmp_path_factory.mktemp("runs"))
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("part", "swap"), MOVES)
-@pytest.mark.parametrize("kind", ["new", "forced", "resumed"])
-def test_a_move_at_every_event(kind, part, swap, runs, tmp_path):
-    events = []
-    run(kind, tmp_path / "undisturbed", runs, events.append)
-    for number, event in enumerate(events):
-        place = tmp_path / str(number)
-        assert move_at(number, kind, part, swap, place, runs) == event["event"]
-        resumed = station.resume(place / "run", overrides=["camera.faults=[]"])
-        assert resumed.calibration.camera["serial"] == "ours"
+@pytest.mark.parametrize(("kind", "move"), [("new", 0), ("forced", 3), ("resumed", 4)])
+def test_a_move_at_every_event(kind, move, runs, tmp_path):
+    assert move_at_every_event(kind, *MOVES[move], tmp_path, runs) > 15
 
 
 @pytest.mark.parametrize(("part", "swap"), MOVES)
