@@ -18,7 +18,7 @@ from station.inputs.recipe_file import RecipeFile, recipe_from
 from station.report import render_report
 from station.store.atomic import replace_together, write_text
 from station.store.calibration_file import load_calibration, save_calibration
-from station.store.run_folder import RunFolder
+from station.store.run_folder import RunFolder, as_typed
 from station.store.session import Session
 from station.store.summary_file import provenance_of, save_summary, stored_summary
 
@@ -53,7 +53,7 @@ class Result:
         return f"<Result {self.folder}: {', '.join(facts)}>"
 
     def __fspath__(self) -> str:
-        return str(self._absolute)
+        return str(as_typed(Path(self.folder), self._absolute))
 
     @cached_property
     def typed_summary(self) -> Summary:

@@ -1,6 +1,7 @@
 """The names in a run's folder."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
@@ -13,6 +14,14 @@ Section = Literal["captures", "drift_checks", "superseded"]
 
 PIECE_GROUP = "capture"
 _PIECE_NAME = re.compile(r"(capture|drift)-\d{5,}-\d+\.h5")
+
+
+def as_typed(typed: Path, absolute: Path) -> Path:
+    """A path as the user gave it, unless the working folder has changed and it leads elsewhere."""
+    with suppress(OSError):
+        if typed.absolute() == absolute:
+            return typed
+    return absolute
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A run's only way to its folder, which someone may rename, empty or swap at any moment."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from station.store import hdf, unfinished
 from station.store.earlier import begin_run
 from station.store.header import Header
 from station.store.journal_lines import append_event, is_kept
-from station.store.run_folder import RunFolder, Section
+from station.store.run_folder import RunFolder, Section, as_typed
 from station.store.session import Session, open_session
 
 
@@ -33,11 +33,8 @@ class RunStore:
 
     @property
     def shown(self) -> Path:
-        """The path as the user gave it, as long as that still leads to the same place."""
-        with suppress(OSError):
-            if self._typed.absolute() == self.path:
-                return self._typed
-        return self.path
+        """The path for messages and results."""
+        return as_typed(self._typed, self.path)
 
     @property
     def folder(self) -> RunFolder:
