@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from procedures.analysis.limits import failed_limits
+from procedures.axes import Conditions
+from procedures.captures import Record
 from procedures.findings import Finding, alarms, messages
 from station.cli.summary_view import print_summary, print_verdict
 from station.cli.terminal import print_table, say, warn
@@ -57,7 +59,10 @@ def print_session(about: SessionFacts) -> None:
     say()
     print_table(
         (">Id", "Step", "Conditions", ">Frames"),
-        ((str(c.id), c.step, str(c.conditions), str(c.frames)) for c in about.captures),
+        (
+            (str(c.id), c.step, _conditions(c, about.recipe is None), str(c.frames))
+            for c in about.captures
+        ),
     )
     warn([*map(str, about.findings), *about.damaged])
     state = "Complete" if about.status == "complete" else "UNFINISHED (in progress or interrupted)"
@@ -67,3 +72,11 @@ def print_session(about: SessionFacts) -> None:
         f"{', SIMULATED' if about.simulated else ''}",
         "bold",
     )
+
+
+def _conditions(capture: Record, imported: bool) -> str:
+    """For an import, also the camera's readings, which came from a name, a manifest or a header."""
+    readings = {"sensor": capture.measured.camera_c, "housing": capture.measured.housing_c}
+    parts = [f"{name} at {c:.5g} °C" for name, c in readings.items() if imported and c is not None]
+    is_stated = capture.conditions != Conditions()
+    return ", ".join([str(capture.conditions), *parts] if is_stated or not parts else parts)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -31,16 +32,13 @@ _STATED_TIME = re.compile(r"^(?:integration|exposure) ?time[ :=]+(.+)", re.I | r
 def open_delimited(path: Path, layout: RawLayout | None) -> Stack:
     """The file is parsed again when it is read, to save memory."""
     table = read_sheet(path, MAX_BYTES)
-    frames, titles, may_lack_a_column = _frames(table, layout)
+    frames, titles, doubt = _frames(table, layout)
     count, rows, columns = frames.shape
     warning = None
     if layout and (layout.height, layout.width) != (rows, columns):
         warning = f"is a table of {describe_shape((rows, columns))}, so `raw` does not apply to it"
-    elif may_lack_a_column and not layout:
-        warning = (
-            f"every line ends in an empty cell, which is left out; check that the frames have "
-            f"{columns} columns"
-        )
+    elif doubt and not layout:
+        warning = doubt
     elif _may_end_within_a_number(table, frames):
         warning = "its last number is shorter than those before it, so it may have been cut short"
     time_s = None
@@ -58,24 +56,29 @@ def open_delimited(path: Path, layout: RawLayout | None) -> Stack:
     )
 
 
-def _frames(table: Sheet, layout: RawLayout | None) -> tuple[Floats, str, bool]:
-    """The frames, the titles above them, and whether a last column may have been lost."""
+def _frames(table: Sheet, layout: RawLayout | None) -> tuple[Floats, str, str | None]:
+    """The frames, the titles above them, and any doubt of whether an edge was lost."""
     if (words := read_words(table, layout)) is not None:
-        return _cut_into_frames(table, words, layout), "", False
+        return _cut_into_frames(table, words, layout), "", None
     above, rows = _split_titles(table)
     values = table.numbers(rows)
     _refuse_split_numbers(table, rows, values)
     titles = "\n".join(" ".join(row.cells) for row in above)
     if min(values.shape) < 2:
-        return _cut_into_frames(table, values, layout), titles, False
+        return _cut_into_frames(table, values, layout), titles, None
     _refuse_numbering(table, rows[0], values)
     stated = layout and (layout.height, layout.width)
     if stated and values.shape != stated and values.size % math.prod(stated) == 0:
-        return _cut_into_frames(table, values, layout), titles, False
-    _refuse_several_frames(table, rows)
+        return _cut_into_frames(table, values, layout), titles, None
     _check_stated_size(titles, values)
-    is_stated = any(size["columns"] or size["across"] for size in _STATED_SIZE.finditer(titles))
-    return values[np.newaxis], titles, not is_stated and _ends_in_an_empty_column(table, rows)
+    sizes = list(_STATED_SIZE.finditer(titles))
+    doubts = []
+    if not any(size["columns"] or size["across"] for size in sizes):
+        doubts.append(_empty_last_column(table, rows))
+    if values.shape != stated and not any(size["rows"] or size["down"] for size in sizes):
+        _refuse_lost_rows(table, rows)
+        doubts.append(_empty_outer_row(table, rows))
+    return values[np.newaxis], titles, "; ".join(filter(None, doubts)) or None
 
 
 def _may_end_within_a_number(table: Sheet, frames: Floats) -> bool:
@@ -96,7 +99,7 @@ def _split_titles(table: Sheet) -> tuple[list[Row], list[Row]]:
     if first:
         # Bare numbers just above the pixels could be a row that lost its end.
         last, size = rows[first - 1], {str(width), str(len(rows) - first)}
-        if all(map(is_number, last.cells)) and not size <= set(last.cells):
+        if all(map(is_number, filter(None, last.cells))) and not size <= set(last.cells):
             first -= 1
     return [*heading, *rows[:first]], rows[first:]
 
@@ -164,20 +167,50 @@ def _refuse_numbering(table: Sheet, first: Row, frame: Floats) -> None:
         raise table.error(first, f"the {edge} looks like numbering, not pixels; leave it out")
 
 
-def _ends_in_an_empty_column(table: Sheet, rows: list[Row]) -> bool:
+def _empty_last_column(table: Sheet, rows: list[Row]) -> str | None:
     lines = table.text.split("\n")
-    ends = (lines[row.line - 1].rstrip(' \r"') for row in rows)
-    return all(end.endswith(table.delimiter) for end in ends)
+    if not all(lines[row.line - 1].rstrip(' \r"').endswith(table.delimiter) for row in rows):
+        return None
+    return (
+        "every line ends in an empty cell, which is left out; check that the frames have "
+        f"{len(rows[0].cells)} columns"
+    )
 
 
-def _refuse_several_frames(table: Sheet, rows: list[Row]) -> None:
-    starts = [i for i in range(1, len(rows)) if rows[i].line > rows[i - 1].line + 1]
-    heights = set(np.diff([0, *starts, len(rows)]).tolist())
-    if starts and len(heights) == 1 and heights != {1}:
+def _empty_outer_row(table: Sheet, rows: list[Row]) -> str | None:
+    """A spreadsheet saves a margin just as it does a row that has lost its values."""
+    lines = ["", *table.text.split("\n"), ""]
+    for number in (rows[0].line - 1, rows[-1].line + 1):
+        if set(lines[number]) - {" ", '"'} == {table.delimiter}:
+            return (
+                f"line {number} has only empty cells, and is left out; check that the frames "
+                f"have {len(rows)} rows"
+            )
+    return None
+
+
+def _refuse_lost_rows(table: Sheet, rows: list[Row]) -> None:
+    """A row of pixels that has no numbers would pass for a title, a comment or a gap."""
+    way_on = "or give the `raw` layout's width and height"
+    width, pixels = len(rows[0].cells), {row.line for row in rows}
+    others = [row for row in table.rows if row.line not in pixels]
+    for row in others:
+        words = [cell for cell in row.cells if cell and not is_number(cell)]
+        # Headings differ from column to column, and marks for a missing value do not.
+        if len(row.cells) >= width and len(words) >= max(width / 2, 2 * len(set(words))):
+            raise table.error(
+                row,
+                f"holds {words[-1][:40]!r} in place of a row of numbers; if it is no row of "
+                f"pixels, remove it {way_on}",
+            )
+    remarks = sorted(row.line for row in others if len(row.cells) < width)
+    steps = np.diff([row.line - bisect(remarks, row.line) for row in rows])
+    # Some programs leave an empty line after every row.
+    if len(gaps := np.flatnonzero(steps > steps.min())):
         raise table.error(
-            rows[starts[0]],
-            f"gaps divide the table into {len(starts) + 1} equal blocks, which may be frames; "
-            "give the `raw` layout's width and height if they are, or else close the gaps",
+            rows[gaps[0] + 1],
+            f"gaps divide the table into {len(gaps) + 1} blocks. A gap may be a row that has lost "
+            f"its values, or may lie between frames; close the gaps, {way_on}",
         )
 
 

@@ -57,7 +57,9 @@ def open_fits(path: Path, dataset: str | None) -> Stack:
         single=len(axes) == 2,
         read=lambda: _read(path, number, stack),
         integration_time_s=time_s,
-        camera=header_text(str(own.get("INSTRUME") or primary.get("INSTRUME") or "").encode()),
+        camera=header_text(
+            str(own.get("INSTRUME") or primary.get("INSTRUME") or "").lstrip("'").encode()
+        ),
     )
     check_not_a_picture(stack, axes)
     factor, offset = own.get("BSCALE", 1), own.get("BZERO", 0)
@@ -89,6 +91,10 @@ def _opened(path: Path) -> Iterator[Any]:
             units = fits.open(
                 file, memmap=False, lazy_load_hdus=False, do_not_scale_image_data=True
             )
+            # A card that breaks the standard would raise when it is read. This makes text of it.
+            for unit in units:
+                for card in unit.header.cards:
+                    card.verify("silentfix+ignore")
         with units:
             yield units
 

@@ -16,6 +16,7 @@ from station.frames.stack import (
     SLAB_BYTES,
     Stack,
     frames_within,
+    header_text,
     holds_counts,
 )
 
@@ -55,9 +56,24 @@ def dataset_stack(path: Path, name: str, data: Any, count: int, shape: tuple[int
     # HDF5 makes up zeros for what is missing, in both of these cases.
     if data.is_virtual:
         raise InputError(f"{name} is a virtual dataset; name the files that hold its frames")
+    if codec := _missing_codec(data):
+        raise InputError(
+            f"{name} is compressed with {codec}, whose codec is not installed; "
+            "save it uncompressed or with gzip"
+        )
     if not _fully_written(data):
         raise InputError(f"part of {name} was never written; was the recording interrupted?")
     return stack
+
+
+def _missing_codec(data: Any) -> str | None:
+    from h5py import h5z
+
+    settings = data.id.get_create_plist()
+    for number, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5z.filter_avail(number):
+            return f"HDF5's filter {number} ({header_text(name) or 'unnamed'})"
+    return None
 
 
 def _fully_written(data: Any) -> bool:

@@ -60,9 +60,17 @@ def _header(start: bytes) -> re.Match[bytes]:
 
 
 def _plain_frame(body: bytes, shape: tuple[int, int], highest: int) -> Array:
-    values = np.array(re.sub(rb"#[^\r\n]*", b"", body).split(), np.int64)
+    numbers = re.sub(rb"#[^\r\n]*", b" ", body)
+    values = np.array(numbers.split(), np.int64)
     if values.size != shape[0] * shape[1]:
         raise InputError(f"has {values.size} values, where its header describes another number")
     if values.min() < 0 or values.max() > highest:
         raise InputError(f"has values outside the 0 to {highest} that its header allows")
+    # Some writers leave out the last line break, so its lack alone does not show a cut.
+    is_short = len(str(values[-1])) < len(str(values.max()))
+    if numbers[-1:].isdigit() and is_short and 10 * values[-1] <= highest:
+        raise InputError(
+            f"ends in {values[-1]} with no line break, so that number may have been cut short; "
+            "if it is whole, add a line break"
+        )
     return values.reshape(1, *shape)

@@ -18,10 +18,9 @@ from station.frames.raw import read_packed
 from station.frames.scaling import scaled
 from station.frames.stack import BATCH_BYTES, Stack, describe_shape, frames_within
 
-_LZW = 5
 _STRAIGHT_LINE = 0
 _IMAGEJ_AXES: dict[Any, str] = {"C": "channels", "Z": "slices", "T": "frames"}
-_LOSSLESS = {1, _LZW, 8, 32946, 32773, 34925}  # None, LZW, Deflate twice, PackBits and LZMA.
+_LOSSLESS = {"NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD", "PNG"}
 _WHITE_IS_ZERO, _BLACK_IS_ZERO = 0, 1
 
 
@@ -42,13 +41,12 @@ def open_tiff(path: Path) -> Stack:
         if first is None:
             raise InputError("holds no frames")
         shape, dtype = (first.imagelength, first.imagewidth), np.dtype(first.dtype)
-        lzw = first.compression == _LZW
         stack: Stack = Stack(
             len(numbers),
             shape,
             dtype,
             single=len(numbers) == 1,
-            read=lambda: _batched(stack, (_lzw_pages if lzw else _pages)(path, numbers)),
+            read=lambda: _batched(stack, _pages(path, numbers)),
         )
         described = math.prod(_described_axes(tiff)) // math.prod(shape)
         described = described or (tiff.imagej_metadata or {}).get("images", 0)
@@ -141,13 +139,10 @@ def _check_page(page: Any, first: Any, name: str, file_bytes: int) -> None:
             f"{name} is a colour or palette image, or has several planes; save the counts as "
             "greyscale, a frame to a page (in tifffile, with photometric='minisblack')"
         )
-    if page.dtype is None or page.bitspersample != 8 * page.dtype.itemsize:
+    if page.dtype is None:
         raise InputError(f"{name} has {page.bitspersample}-bit samples; save it with 16 bits")
-    if page.compression not in _LOSSLESS or (page.compression == _LZW and not _pillow_keeps(page)):
-        raise InputError(
-            f"{name} has {getattr(page.compression, 'name', 'an unknown')} compression, which is "
-            "lossy or not supported for its samples; save it uncompressed or with Deflate"
-        )
+    if codec := _missing_codec(page):
+        raise InputError(f"{name} has {codec}; save it uncompressed or with Deflate")
     if (page.shape, page.dtype) != (first.shape, first.dtype):
         raise InputError(
             f"{name} has {describe_shape(page.shape)} of {page.dtype}, but the first has "
@@ -160,14 +155,19 @@ def _check_page(page: Any, first: Any, name: str, file_bytes: int) -> None:
         raise InputError(f"{name} lacks some of its pixels: the file is damaged or was cut short")
 
 
-def _pillow_keeps(page: Any) -> bool:
-    """Whether Pillow returns a page as stored: it turns, inverts or misreads the others."""
-    wide = ("int16", "int32", "float32") if page.parent.byteorder == "<" else ()
-    return bool(
-        page.dtype.name in ("uint8", "uint16", *wide)
-        and page.photometric == _BLACK_IS_ZERO
-        and page.tags.valueof("Orientation", 1) == 1
-    )
+def _missing_codec(page: Any) -> str | None:
+    """What keeps a page from being decoded exactly. tifffile's codecs are those of imagecodecs."""
+    from tifffile import TIFF
+
+    compression = getattr(page.compression, "name", "NONE" if page.compression == 1 else None)
+    if compression not in _LOSSLESS:
+        return f"{compression or page.compression} compression, which may be lossy or is not known"
+    if page.compression not in TIFF.DECOMPRESSORS:
+        return f"{compression} compression, whose codec the package imagecodecs lacks here"
+    if page.predictor not in TIFF.UNPREDICTORS:
+        predictor = getattr(page.predictor, "name", page.predictor)
+        return f"the predictor {predictor}, whose codec the package imagecodecs lacks here"
+    return None
 
 
 def _behind_one_page(path: Path, tiff: Any, page: Stack) -> Stack:
@@ -194,16 +194,6 @@ def _pages(path: Path, numbers: list[int]) -> Iterator[Array]:
             with _complaints_raised():
                 frame = tiff.pages[number].asarray()
             yield frame
-
-
-def _lzw_pages(path: Path, numbers: list[int]) -> Iterator[Array]:
-    """LZW is OpenCV's default, and tifffile decodes it only with a further package."""
-    from PIL import Image
-
-    with Image.open(path, formats=["TIFF"]) as image:
-        for number in numbers:
-            image.seek(number)
-            yield np.asarray(image)
 
 
 def _batched(stack: Stack, frames: Iterator[Array]) -> Iterator[Array]:

@@ -17,6 +17,7 @@ from procedures.axes import (
 from procedures.errors import InputError
 from station.frames import RawLayout
 from station.inputs.document import Document
+from station.text.headings import split_unit
 from station.text.numerals import is_number
 from station.text.sheet import Row, Sheet, read_sheet
 
@@ -45,7 +46,6 @@ _KINDS = {
     "band": WAVELENGTH,
     "emissivity": PERCENT,
 }
-_NAME_AND_UNIT = re.compile(r"(.+?)[ _]*(?:\((.+)\)|\[(.+)\]|[/ _] *([^ _]+))")
 _BAND = re.compile(r"\[? *([0-9.,]+) *([^\W\d]m)? *(?:[-–;]|to|, ) *([0-9.,]+) *([^\W\d]m)? *\]?")
 _MARKED_NUMBER = re.compile(r"[+-]?[0-9]+[.,][0-9]+")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
@@ -92,15 +92,12 @@ def _column(written: str) -> _Column | None:
         return _Column("files")
     if name in _NAMES:
         return _Column(name)
-    match = _NAME_AND_UNIT.fullmatch(written[:_LONGEST_HEADER])
-    if match is None or (name := fold_name(match[1])) not in _KINDS:
-        return None
-    unit = match[2] or match[3] or match[4]
-    try:
-        _KINDS[name].parse(f"1 {unit}")
-    except ValueError:
-        return None
-    return _Column(name, unit)
+    for name, kind in _KINDS.items():
+        with suppress(ValueError):
+            rest, unit = split_unit(written[:_LONGEST_HEADER], kind)
+            if unit and fold_name(rest) == name:
+                return _Column(name, unit)
+    return None
 
 
 def _names_the_files(row: Row) -> bool:

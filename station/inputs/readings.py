@@ -7,23 +7,24 @@ import numpy as np
 
 from instruments.quantities import TEMPERATURE
 from procedures.arrays import Floats
+from station.text.headings import split_unit
 from station.text.numerals import is_number
-from station.text.sheet import read_sheet
+from station.text.sheet import Row, Sheet, read_sheet
 
-_UNIT = re.compile(r"(?:[\W_]|deg)(k|f|kelvin|fahrenheit)\W*$", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"[(\[] *([mcd]K|m°?C|°R|DN|ADU|counts|m?V|ohms?) *[)\]]", re.IGNORECASE)
 
 
 def read_readings(path: Path) -> Floats:
     """One reading on each line. A bare number is in °C, unless a heading names another unit."""
     sheet, readings = read_sheet(path), []
-    rows = [row for row in sheet.rows if not row.comment]
-    heading = rows[0].cells if rows and rows[0].cells[0][0].isalpha() else []
-    named = _UNIT.search(" ".join(heading))
-    unit = named[1][0].upper() if named else "C"
+    first = next((i for i, row in enumerate(sheet.rows) if _is_a_reading(row)), len(sheet.rows))
+    heading, rows = sheet.rows[:first], [row for row in sheet.rows[first:] if not row.comment]
+    unit = _unit(sheet, heading)
+    columns = next((len(row.cells) for row in reversed(heading) if not row.comment), None)
     for row in rows:
         # A decimal comma or a space before the unit looks like a delimiter in a single column.
         written = sheet.delimiter.join(row.cells)
-        if "," in written and is_number(written) and len(heading) != 1:
+        if "," in written and is_number(written) and columns != 1:
             raise sheet.error(
                 row,
                 f"each line must hold one temperature, and {written!r} may be two numbers. "
@@ -34,6 +35,26 @@ def read_readings(path: Path) -> Floats:
                 TEMPERATURE.parse(f"{written} {unit}" if is_number(written) else written)
             )
         except ValueError as error:
-            if row is not rows[0] or written[0] in "+-0123456789":
-                raise sheet.error(row, f"each line must hold one temperature: {error}") from error
+            raise sheet.error(row, f"each line must hold one temperature: {error}") from error
     return np.array(readings)
+
+
+def _is_a_reading(row: Row) -> bool:
+    return not row.comment and re.match(r"[-+.]*\d", row.cell(0)) is not None
+
+
+def _unit(sheet: Sheet, heading: list[Row]) -> str:
+    """The unit that the lines above the readings name, be they comments or not."""
+    named: dict[float, str] = {}
+    for row in heading:
+        text = " ".join(row.cells)
+        try:
+            if other := _OTHER_UNIT.search(text):
+                raise ValueError(f"the readings must be in C, K or F, not in {other[1]}")
+            if unit := split_unit(text, TEMPERATURE)[1]:
+                named[TEMPERATURE.parse(f"1 {unit}")] = unit
+            if len(named) > 1:
+                raise ValueError("a line above this one names another unit; keep one")
+        except ValueError as error:
+            raise sheet.error(row, str(error)) from error
+    return next(iter(named.values()), "C")

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from instruments.quantities import PERCENT, WAVELENGTH
 from procedures.arrays import Floats, Mask
+from station.text.headings import split_unit
 from station.text.numerals import is_number
 from station.text.sheet import Row, Sheet, read_sheet
 
@@ -26,9 +28,6 @@ _OTHER_QUANTITY = re.compile(
 _OTHER_AXIS = re.compile(
     r"frequen|energy|temperat|angle|angstr|å|\b([tg]hz|m?ev|mm|time|pixel|index)\b"
 )
-# A unit that follows a digit is part of a name, as in `ND 10%`, and is not the column's unit.
-_NANOMETRES = re.compile(r"(?<![0-9] )\b(nm|nanomet(er|re)s?)\b")
-_PERCENT = re.compile(r"(?<![0-9])(?<![0-9] )%|\b(per ?cent|pct)")
 
 
 def read_spectrum(path: Path) -> Floats:
@@ -47,7 +46,9 @@ def read_spectrum(path: Path) -> Floats:
     wavelength_um = _wavelength_um(table, rows, names[across], values[:, across])
 
     signed = {row.line for row in marked if row.cell(up).endswith("%")}
-    percent = np.array([row.line in signed for row in rows]) | bool(_PERCENT.search(names[up]))
+    percent = np.array([row.line in signed for row in rows]) | bool(
+        split_unit(names[up], PERCENT)[1]
+    )
     response = np.where(percent, values[:, up] / 100, values[:, up])
     _require(
         table,
@@ -126,7 +127,11 @@ def _check_quantities(table: Sheet, first: Row, heading: list[Row], across: str,
 def _wavelength_um(table: Sheet, rows: list[Row], name: str, written: Floats) -> Floats:
     if _WAVENUMBER.search(name):
         raise table.error(rows[0], "the curve is against wavenumber; give wavelengths in µm or nm")
-    wavelength_um = written / 1000 if _NANOMETRES.search(name) else written
+    try:
+        unit = split_unit(name, WAVELENGTH)[1] or "um"
+    except ValueError as error:
+        raise table.error(rows[0], str(error)) from error
+    wavelength_um = written / (1 / WAVELENGTH.parse(f"1 {unit}"))
     _require(
         table,
         rows,

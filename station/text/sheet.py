@@ -24,7 +24,7 @@ _SAMPLE_CHARACTERS = 120
 
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 # A row that begins with a spreadsheet's #N/A or #DIV/0!, or a name such as #1, is no comment.
-_COMMENT = re.compile(r"\s*(?:#(?![0-9]|N/?[AV]\b|[A-Z/0]+[!?]|#+[,;\t])|%|//)[#%/]*")
+_COMMENT = re.compile(r"\s*(?:#(?![0-9]|N/?[ABDV]\b|[^\sa-z#]+[!?]|#+(?:[,;\t]| ##))|%|//)[#%/]*")
 _PLAIN = re.compile(r"[-+.,0-9eE]*")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WORD = re.compile(r"[^\W\d_]{2}|[^\x00-\x7f]")

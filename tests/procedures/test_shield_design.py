@@ -97,5 +97,6 @@ def test_the_drawing_carries_the_dimensions(design, tmp_path):
 def test_a_drawing_needs_a_known_suffix_and_a_folder(design, tmp_path):
     with pytest.raises(InputError, match=r"\.svg, \.png, \.pdf"):
         draw_shield(design, tmp_path / "a.dxf")
+    (tmp_path / "a file").touch()
     with pytest.raises(StorageError, match="cannot be written"):
-        draw_shield(design, tmp_path / "missing" / "a.pdf")
+        draw_shield(design, tmp_path / "a file" / "a.pdf")

@@ -78,3 +78,13 @@ def test_from_python_each_capture_gets_only_its_own_files(tmp_path):
         )
     found = [(c.step, c.blackbody_c, c.mean[0, 0]) for c in session.captures]
     assert sorted(found) == [("blackbody", 5, 7), ("blackbody", 20, 2), ("shutter", 20, 50)]
+
+
+def test_the_readings_that_were_understood_are_shown(cli, tmp_path):
+    (tmp_path / "sweep").mkdir()
+    for name in ("flat_FPA0C", "flat_FPA5C_housing7.5C_2ms"):
+        np.save(tmp_path / "sweep" / name, np.arange(48).reshape(6, 8))
+    shown = cli("import", "sweep", "--out", "s.h5").out
+    assert "sensor at 0 °C" in shown
+    assert "2 ms, sensor at 5 °C, housing at 7.5 °C" in shown
+    assert "no stated conditions" not in shown

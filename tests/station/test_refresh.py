@@ -157,7 +157,12 @@ def test_a_calibration_of_the_release_can_be_refreshed(cli):
         "20.5 C\n294.15 K\n",
         "293.65 K\n21\n",
         "T (K)\n293.65\n294.15\n",
-        "temp_F\n68.9\n69.8\n",
+        *(f"{heading}\n68.9\n69.8\n" for heading in ("temp_F", "[°F]", "℉", "% TempDegF")),
+        *(
+            f"{heading}\n293.65\n294.15\n"
+            for heading in ("# T (K)", "T/K", "Log\nT [K] of the FPA", "// in kelvin\nT", "T_K_fpa")
+        ),
+        "# K. Smith, f/2, blackbody at 300 K\n# thermocouple type K\n20.5\n21\n",
     ],
 )
 def test_a_file_gives_a_reading_for_each_frame(tmp_path, text):
@@ -171,3 +176,9 @@ def test_a_file_gives_a_reading_for_each_frame(tmp_path, text):
 def test_a_file_of_anything_else_is_refused(tmp_path, text):
     with pytest.raises(station.InputError, match="one temperature"):
         read_readings(write(tmp_path / "r.txt", text))
+
+
+@pytest.mark.parametrize("heading", ["T (mK)", "T (K) or (°C)", "# in kelvin\nT (C)"])
+def test_a_heading_with_another_unit_or_with_two_is_refused(tmp_path, heading):
+    with pytest.raises(station.InputError, match=r"r\.txt:\d: .*(mK|keep one)"):
+        read_readings(write(tmp_path / "r.txt", f"{heading}\n293.65\n294.15\n"))

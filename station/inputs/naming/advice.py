@@ -61,7 +61,7 @@ class UnclearName(InputError):
             "Rename it so that each number is whole or has a point, and has its unit, as in "
             "BB_22.5C_1500us; or list the files in a manifest."
         )
-        if self.template:
+        if self.template is not None:
             advice += f" Or say what the names mean with --names. {_FIELDS}"
         return InputError(f"{self}\n{advice}")
 
@@ -88,8 +88,11 @@ def _form(names: Sequence[Name]) -> list[list[object]]:
 def _example(
     names: Sequence[Name], doubtful: Collection[Token], peers: Sequence[Sequence[Name]], mark: str
 ) -> str:
+    """Empty if there are more bare numbers than a blackbody and an integration time explain."""
     places = _places(names, doubtful, peers)
     _choose_keys([place for place in places if place.token.kind or place.in_doubt])
+    if not mark and any(p.in_doubt and not (p.key or p.token.kind) for p in places):
+        return ""
     levels = [place.level for place in places if place.in_doubt]
     parts = []
     for level in range(levels[0], levels[-1] + 1):
@@ -151,12 +154,12 @@ def _choose_keys(places: Sequence[_Place]) -> None:
     with_unit = [place for place in reversed(places) if place.token.kind is TEMPERATURE]
     for place in sorted(with_unit, key=lambda place: -place.variety):
         take(place, (key for key in free if key != "integration_time"))
-    bare = [place for place in places if place.token.kind is None]
+    bare = [place for place in places if place.token.kind is None and place.key is None]
     for place in bare:
         if len(bare) > 1 and max(place.numbers, default=0) > _HIGHEST_LIKELY_C:
             take(place, ["integration_time"])
     for place in bare:
-        take(place, free)
+        take(place, ["blackbody", "integration_time"] if len(bare) == 1 else ["blackbody"])
 
 
 def _literal(place: _Place, doubtful: Collection[Token]) -> str:

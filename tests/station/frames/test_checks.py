@@ -12,7 +12,7 @@ def stack(pattern_dn=200, level_dn=7000):
 def warnings_for(batch, bits=None):
     checks = FrameChecks(bits)
     checks.see(batch)
-    return " ".join(checks.warnings())
+    return " ".join(finding.message for finding in checks.findings())
 
 
 @pytest.mark.parametrize("dtype", ["uint16", "int16", "uint32", "float32", "float64"])

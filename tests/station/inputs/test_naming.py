@@ -148,7 +148,18 @@ def test_a_doubt_is_refused_with_a_template_that_settles_it(folder, listing, cau
     assert summary(read(folder, template)) == captures(expected)
 
 
-@pytest.mark.parametrize("listing", ["dT1K|dT2K|dT5K", "20C_1_500us", "20C_1.500us"])
+@pytest.mark.parametrize(
+    "listing",
+    [
+        "dT1K|dT2K|dT5K",
+        "20C_1_500us",
+        "20C_1.500us",
+        "09-15-02-raw16+700+5000us|09-41-37-raw16+800+5000us",
+        "10h/14-05-30_20C|10h/14-25-41_30C",
+        "10-15|11-41",
+        "10_15_bb20|11_41_bb30",
+    ],
+)
 def test_a_template_that_leads_nowhere_is_not_offered(folder, listing):
     make(folder, listing)
     with pytest.raises(InputError, match="Rename it") as refusal:

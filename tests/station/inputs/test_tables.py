@@ -95,6 +95,7 @@ def test_doubtful_tables_are_refused(saved, text, cause):
         "Wavelength (nm) Response (%)\n3000 10\n4500 80\n",
         "# wavelength_nm,transmission_percent\n3000,10\n4500,80\n",
         "Wavelength;Response\nnm;%\n3000;10\n4500;80\n",
+        "Wavelength in nanometres,%T\n3000,10\n4500,80\n",
         "λ [µm];T\n3;10%\n4,5;80 %\n",
         "response,sigma,wavelength,remark\n0.1,0.01,3,ok\n0.8,0.02,4.5,\n",
     ],
