@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from instruments.settings import fold_name, suggest
 from procedures.arrays import Array, Mask, span
 from procedures.correction.conversion import Conversion
-from procedures.correction.corrector import Corrector, as_stack, kept
+from procedures.correction.corrector import Cache, Corrector, as_stack, small_cache
 from procedures.correction.fresh_frames import KnownCamera, Refreshed
 from procedures.correction.operating_point import TIME, OperatingPoint
 from procedures.correction.radiometry import RadiometricFit
@@ -55,11 +55,11 @@ class Calibration:
     radiometry: RadiometricFit | None = None
     source_map: Unevenness | None = None
     """The blackbody's unevenness, which the tables are free of."""
-    _conversions: dict[tuple[object, ...], Conversion] = field(default_factory=dict, init=False)
-    _refreshes: dict[tuple[object, ...], tuple[OperatingPoint, Refreshed]] = field(
-        default_factory=dict, init=False
+    _conversions: Cache[Conversion] = field(default_factory=small_cache, init=False)
+    _refreshes: Cache[tuple[OperatingPoint, Refreshed]] = field(
+        default_factory=small_cache, init=False
     )
-    _shutter_doubts: dict[tuple[object, ...], list[str]] = field(default_factory=dict, init=False)
+    _shutter_doubts: Cache[list[str]] = field(default_factory=small_cache, init=False)
 
     def __repr__(self) -> str:
         (rows, columns), summary = self.region.shape, self.typed_summary
@@ -278,7 +278,7 @@ class Calibration:
             return []
         key = tables.name, point.integration_time_s, point.ambient_c, _fingerprint(shutter)
         look = partial(self._known_camera.doubt_shutter, tables, shutter, point)
-        return kept(self._shutter_doubts, key, look)
+        return self._shutter_doubts(key, look)
 
     def _refreshed_for(
         self,
@@ -296,7 +296,7 @@ class Calibration:
             refresh = self._known_camera.refresh
             return point, refresh(tables, fresh, point, companions, "base" in companions)
 
-        first_point, made = kept(self._refreshes, key, make)
+        first_point, made = self._refreshes(key, make)
         if first_point == point or not tables.form.follows_the_camera:
             return made
         stale = (
@@ -326,7 +326,7 @@ class Calibration:
     ) -> list[str]:
         """In place. Returns warnings."""
         key = unit, point.integration_time_s, point.ambient_c
-        conversion = kept(self._conversions, key, lambda: Conversion(fit, unit, point))
+        conversion = self._conversions(key, lambda: Conversion(fit, unit, point))
         warnings = conversion.convert(stack, self._corrector.levels(stack))
         stack.reshape(len(stack), -1)[:, self._outside] = np.nan
         return warnings

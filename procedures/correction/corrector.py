@@ -3,9 +3,11 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple, TypeVar
+from threading import Lock
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from procedures.arrays import Array, Mask
 from procedures.correction.curves import Curve, PolynomialCurve
@@ -16,7 +18,6 @@ from procedures.correction.replacement import Replacement
 from procedures.correction.tables import Companion, Table, TableSet
 from procedures.correction.watch import LevelWatch, RoughnessWatch, member_warnings, watches_for
 
-Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")
 
 _PROBES = 128
@@ -25,14 +26,14 @@ _PROBE_RUN = 4
 _MOST_KEPT = 4
 
 
-def kept(store: dict[Key, Value], key: Key, make: Callable[[], Value]) -> Value:
-    """What a small cache holds under a key, made now if need be."""
-    if (value := store.get(key)) is None:
-        value = make()
-        if len(store) >= _MOST_KEPT:
-            store.clear()
-        store[key] = value
-    return value
+Cache = Callable[[Hashable, Callable[[], Value]], Value]
+"""Gives what it holds under a key. If it holds nothing there, it calls the function to make it."""
+
+
+def small_cache() -> Cache[Any]:
+    """Unlike a cached method, it does not keep its owner and that one's arrays alive."""
+    keep = cached(LRUCache(_MOST_KEPT), key=lambda key, make: key, lock=Lock())
+    return keep(lambda key, make: make())
 
 
 def as_stack(frames: Array) -> Array:
@@ -53,9 +54,9 @@ class Corrector:
 
     def __init__(self, good: Mask, replacement: Replacement) -> None:
         self._good, self._replacement = good, replacement
-        self._ready: dict[tuple[Table, OperatingPoint], _Ready] = {}
-        self._made: dict[tuple[Table, float | None], _Ready] = {}
-        self._followers: dict[Table, Follower] = {}
+        self._ready: Cache[_Ready] = small_cache()
+        self._made: Cache[_Ready] = small_cache()
+        self._followers: Cache[Follower] = small_cache()
         # Good pixels from all over the frame, in short runs that take one read of memory.
         index = np.flatnonzero(good)
         starts = np.random.default_rng(0).integers(index.size, size=(_PROBES // _PROBE_RUN, 1))
@@ -133,11 +134,7 @@ class Corrector:
         companions: Mapping[Companion, Array],
     ) -> _Ready:
         """It is kept for the next call. But a curve that other frames go into is made anew."""
-        ready = self._ready.get((member, point))
-        if ready is None:
-            ready = kept(
-                self._ready, (member, point), lambda: self._make(tables, member, point, companions)
-            )
+        ready = self._ready((member, point), lambda: self._make(tables, member, point, companions))
         if companions or tables.form.companion:
             return ready._replace(curve=tables.curve(member, point, companions, self._good))
         return ready
@@ -162,10 +159,10 @@ class Corrector:
             return _Ready(curve, *watches, [])
 
         # Readings that the curve ignores may change with every frame, and must not cost a new one.
-        return kept(self._made, (member, values.get(TIME)), make)._replace(standing=standing)
+        return self._made((member, values.get(TIME)), make)._replace(standing=standing)
 
     def _follower(self, tables: TableSet, member: Table) -> Follower:
-        return kept(self._followers, member, lambda: Follower(tables.name, member, self._good))
+        return self._followers(member, lambda: Follower(tables.name, member, self._good))
 
     def _standing(self, tables: TableSet, member: Table, point: OperatingPoint) -> list[str]:
         found = member_warnings(tables, member, point)

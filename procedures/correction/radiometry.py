@@ -36,18 +36,8 @@ class CountsModel(CountsTerms):
         if np.linalg.matrix_rank(design, tol=1e-5) < design.shape[1]:
             raise InputError("its captures vary too little to tell the terms of the fit apart")
         weights, curvature = np.linalg.lstsq(design, counts)[0], 0.0
-        for _ in range(20 if square and len(counts) > design.shape[1] else 0):
-            # Gauss-Newton; the line is close, so it converges in a few steps.
-            signal = design[:, 1:] @ weights[1:]
-            scale = float(np.max(signal**2)) or 1.0
-            slopes = np.c_[
-                design[:, 0],
-                design[:, 1:] * (1 + 2 * curvature * signal)[:, None],
-                signal**2 / scale,
-            ]
-            misfit = counts - (design @ weights + curvature * signal**2)
-            step = np.linalg.lstsq(slopes, misfit)[0]
-            weights, curvature = weights + step[:-1], curvature + float(step[-1]) / scale
+        if square and len(counts) > design.shape[1]:
+            weights, curvature = _with_square_term(design, counts, weights)
         offset, *rest = map(float, weights / norms)
         if abs(rest[0]) * np.ptp(terms["gain"]) <= 1e-9 * np.abs(counts).max():
             raise InputError("the counts do not change with the blackbody's temperature")
@@ -61,6 +51,22 @@ class CountsModel(CountsTerms):
         if self.dark is not None:
             signal = signal / point.need(TIME, "radiometry") - self.dark
         return np.asarray(signal / self.gain)
+
+
+def _with_square_term(design: Floats, counts: Floats, line: Floats) -> tuple[Floats, float]:
+    """The weights of the design's columns and the square's factor, starting from the line's."""
+    # SciPy's optimisers take half a second to load, which `apply` should not wait for.
+    from scipy.optimize import least_squares
+
+    def misfit(terms: Floats) -> Floats:
+        return np.asarray(
+            design @ terms[:-1] + terms[-1] * (design[:, 1:] @ terms[1:-1]) ** 2 - counts
+        )
+
+    found = least_squares(
+        misfit, [*line, 0], "cs", method="lm", x_scale="jac", ftol=1e-14, xtol=1e-14, gtol=1e-14
+    ).x
+    return found[:-1], float(found[-1])
 
 
 @dataclass(frozen=True, eq=False)
