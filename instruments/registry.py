@@ -3,6 +3,8 @@
 import inspect
 from importlib.metadata import EntryPoint, entry_points
 
+from instruments.drivers.positioner import Positioner
+from instruments.drivers.two_positions import STATES, in_role
 from instruments.roles import Camera, Instrument, Shield, Shutter, TemperatureSource, Thermometer
 from instruments.settings import fold_name, suggest
 from instruments.user_file import UserFile
@@ -23,6 +25,12 @@ _CONTROLLERS = {
     "watlow_f4": "drivers.watlow_f4:WatlowF4",
     "modbus": "drivers.modbus:ModbusController",
     "text": "drivers.text:TextSource",
+}
+_POSITIONERS = {
+    "zaber": "drivers.zaber:Zaber",
+    "elliptec": "drivers.elliptec:Elliptec",
+    "newport_smc100": "drivers.newport_smc100:NewportSmc100",
+    "thorlabs_mff": "drivers.thorlabs_mff:ThorlabsMff",
 }
 
 _BUILT_IN = {
@@ -45,15 +53,13 @@ _BUILT_IN = {
         "thorlabs_sc10": "drivers.thorlabs_sc10:ThorlabsSc10",
         "uniblitz": "drivers.uniblitz:Uniblitz",
         "serial_line": "drivers.serial_line:SerialLineShutter",
+        **_POSITIONERS,
         "camera": "drivers.genicam.shutter:CameraShutter",
         "manual": "drivers.manual:ManualShutter",
     },
     "shield": {
         "simulated": "simulated.movers:SimulatedShield",
-        "zaber": "drivers.zaber:Zaber",
-        "elliptec": "drivers.elliptec:Elliptec",
-        "newport_smc100": "drivers.newport_smc100:NewportSmc100",
-        "thorlabs_mff": "drivers.thorlabs_mff:ThorlabsMff",
+        **_POSITIONERS,
         "manual": "drivers.manual:ManualShield",
     },
     "thermometer": {
@@ -102,6 +108,8 @@ def driver_in_file(role: str, file: UserFile, name: str) -> type[Instrument]:
 
 
 def _fit_for(role: str, written: str, driver: object) -> type[Instrument]:
+    if isinstance(driver, type) and issubclass(driver, Positioner) and ROLES[role] in STATES:
+        driver = in_role(driver, ROLES[role])
     if not (isinstance(driver, type) and issubclass(driver, ROLES[role])):
         raise LookupError(
             f"the driver {written!r} cannot serve as the {role}: "

@@ -7,11 +7,10 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field
 
-from instruments.drivers.motion import Stage, StageSettings
+from instruments.drivers.positioner import LinearPositioner, LinearSettings
 from instruments.errors import InstrumentError
 from instruments.links import Dialect, Refusal, Unrelated, text
-from instruments.quantities import Duration, Length, Positive, Whole
-from instruments.settings import ShieldState
+from instruments.quantities import Duration, Positive, Whole
 
 T = TypeVar("T")
 
@@ -33,11 +32,11 @@ _FAULTS = {
 }
 
 
-class ElliptecSettings(StageSettings):
+class ElliptecSettings(LinearSettings):
     """An Elliptec slider or linear stage."""
 
-    in_: Length = Field(_SLOT_MM, alias="in")
-    """Where the shield is in the beam. A slider's slots are at 0, 32, 64 and 96 mm."""
+    usual_positions = 0.0, _SLOT_MM
+
     unit_id: Annotated[Whole, Field(ge=0, le=15)] = 0
     """The device's address on its bus."""
     move_timeout: Annotated[Duration, Positive] = 10.0
@@ -105,7 +104,7 @@ def parse_move_end(kind: str, data: str) -> None:
         parse_position(kind, data)
 
 
-class Elliptec(Stage):
+class Elliptec(LinearPositioner):
     """It cannot say whether it has been homed, so it is homed before a connection's first move."""
 
     settings: ElliptecSettings
@@ -124,37 +123,44 @@ class Elliptec(Stage):
         return {"model": f"ELL{device.model}", "serial": device.serial, "firmware": device.firmware}
 
     def check_ready(self) -> None:
-        if self._device.model in _STAGES and "in_" not in self.settings.model_fields_set:
-            raise InstrumentError(f"{self.label} is a linear stage: give its position with in")
-        self._require_positions(self.settings.out, self.settings.in_)
+        settings = self.settings
+        for key, position_mm in settings.positions.items():
+            # The default is a slider's slot, which means nothing on a stage.
+            if (
+                self._device.model in _STAGES
+                and position_mm
+                and key not in settings.model_fields_set
+            ):
+                raise InstrumentError(
+                    f"{self.label} is a linear stage: give its position with {key}"
+                )
+        self._require_positions(*settings.positions.values())
         # Asking for the status clears a latched fault, so only one that shows again is present.
         if self._ask("gs", parse_status) in _FAULTS and (
             fault := _FAULTS.get(self._ask("gs", parse_status))
         ):
             raise self.link.error(f"the unit reports {fault}. Mend that, and switch it off and on")
 
-    def drive(self, state: ShieldState) -> None:
-        target_mm = self.settings.position_mm(state)
-        self._require_positions(target_mm)
+    def move_to(self, position: float) -> None:
+        self._require_positions(position)
         # Asking for the status also clears a fault that an earlier move left latched.
         self.wait_until(lambda: self._ask("gs", parse_status) != _BUSY)
         if self._device.model == 6:
-            self._move("fw" if _slot(target_mm) else "bw")
+            self._move("fw" if _slot(position) else "bw")
         elif self._device.model in _SLOTS:
-            self._move_to(_slot(target_mm) * _SLOT_MM)
+            self._move_to_pulses(_slot(position) * _SLOT_MM)
         else:
-            self._move_to(round(target_mm * self._device.pulses_per_mm))
-        self.confirm_arrival(state)
+            self._move_to_pulses(round(position * self._device.pulses_per_mm))
+        self.confirm_arrival(position)
 
-    def read_position_mm(self) -> float:
+    def read_position(self) -> float:
         position = self._ask("gp", parse_position)
         return position if self._device.model in _SLOTS else position / self._device.pulses_per_mm
 
-    def misses(self, state: ShieldState, position_mm: float) -> bool:
+    def reads_as(self, position: float, reading: float) -> bool:
         if self._device.model not in _SLOTS:
-            return super().misses(state, position_mm)
-        wanted = _slot(self.settings.position_mm(state))
-        return not _is_slot(position_mm) or _slot(position_mm) != wanted
+            return super().reads_as(position, reading)
+        return _is_slot(reading) and _slot(reading) == _slot(position)
 
     def _require_positions(self, *positions_mm: float) -> None:
         """Raise unless the device can stand at each of these, and tell them apart."""
@@ -166,11 +172,10 @@ class Elliptec(Stage):
         slots = {_slot(mm) for mm in positions_mm if _is_slot(mm) and 0 <= _slot(mm) < count}
         if len(slots) != len(positions_mm):
             choices = ", ".join(str(slot * _SLOT_MM) for slot in range(count))
-            raise InstrumentError(
-                f"{self.label} is a slider: out and in must be two of {choices} mm"
-            )
+            keys = " and ".join(self.settings.positions)
+            raise InstrumentError(f"{self.label} is a slider: {keys} must be two of {choices} mm")
 
-    def _move_to(self, pulses: int) -> None:
+    def _move_to_pulses(self, pulses: int) -> None:
         if not self._homed:
             self._move("ho0")
             self._homed = True

@@ -6,11 +6,10 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field
 
-from instruments.drivers.motion import Stage, StageSettings
+from instruments.drivers.positioner import LinearPositioner, LinearSettings
 from instruments.links import BaudRate, Dialect, Refusal, number, text
 from instruments.links.settings import FlowControl
 from instruments.quantities import Whole
-from instruments.settings import ShieldState
 
 T = TypeVar("T")
 
@@ -19,7 +18,7 @@ _IN_MOTION = (0x1E, 0x1F, 0x28)
 _ERRORS = {"C": "a bad parameter", "G": "beyond the stage's limits", "H": "not homed"}
 
 
-class NewportSettings(StageSettings):
+class NewportSettings(LinearSettings):
     """An SMC100 whose stage counts in millimetres."""
 
     baud_rate: BaudRate = 57600
@@ -58,7 +57,7 @@ def _name(state: int) -> str:
     return "disabled" if state in _DISABLED else f"in state {state:02X}"
 
 
-class NewportSmc100(Stage):
+class NewportSmc100(LinearPositioner):
     """Actions get no reply, so each is followed by TE, which asks whether it failed."""
 
     settings: NewportSettings
@@ -75,18 +74,18 @@ class NewportSmc100(Stage):
     def check_ready(self) -> None:
         self._read_usable_state()
 
-    def drive(self, state: ShieldState) -> None:
+    def move_to(self, position: float) -> None:
         # An interrupted run may have left it moving, and an error letter of its own unread.
         self._wait()
         self._ask("TE", text)
         if self._read_usable_state() in _UNREFERENCED:
             self._move("OR")
-        self._move(f"PA{self.settings.position_mm(state):.6f}".rstrip("0").rstrip("."))
+        self._move(f"PA{position:.6f}".rstrip("0").rstrip("."))
         if self._faults:
             raise self.link.error(f"the move raised the fault bits {self._faults:04X}")
-        self.confirm_arrival(state)
+        self.confirm_arrival(position)
 
-    def read_position_mm(self) -> float:
+    def read_position(self) -> float:
         return self._ask("TP", number)
 
     def _move(self, action: str) -> None:

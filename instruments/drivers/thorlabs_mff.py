@@ -4,12 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from instruments.drivers.motion import Actuator, ActuatorSettings
+from instruments.drivers.positioner import Positioner, PositionerSettings
 from instruments.links import BaudRate, Dialect, Unrelated, text
 from instruments.links.replies import take
 from instruments.links.settings import FlowControl
 from instruments.quantities import Duration, Positive, Whole
-from instruments.settings import ShieldState
 
 INITIALISE, ASK_IDENTITY, IDENTITY = 0x0018, 0x0005, 0x0006
 MOVE, ASK_STATUS, STATUS = 0x046A, 0x0429, 0x042A
@@ -17,27 +16,24 @@ DEVICE, HOST = 0x50, 0x01
 HAS_PAYLOAD = 0x80
 _CHANNEL = 1
 
-Position = Annotated[Whole, Field(ge=1, le=2)]
 
-
-class MffSettings(ActuatorSettings):
+class MffSettings(PositionerSettings):
     """A flip mount with two positions."""
+
+    position_type = Annotated[Whole, Field(ge=1, le=2)]
+    usual_positions = 1, 2
 
     baud_rate: BaudRate = 115200
     """The serial speed."""
     flow_control: FlowControl = "rts_cts"
     """The serial handshake."""
-    out: Position = 1
-    """The position, 1 or 2, in which the shield is out of the beam."""
-    in_: Position = Field(2, alias="in")
-    """The position, 1 or 2, in which the shield is in the beam."""
     move_timeout: Annotated[Duration, Positive] = 10.0
     """How long a move may take before it counts as failed."""
 
     @model_validator(mode="after")
     def _positions_differ(self) -> Self:
-        if self.in_ == self.out:
-            raise ValueError("of in and out, one must be 1 and the other 2")
+        if len(set(self.positions.values())) < len(self.positions):
+            raise ValueError(f"of {' and '.join(self.positions)}, one must be 1 and the other 2")
         return self
 
 
@@ -77,7 +73,7 @@ def parse_position(message: bytes) -> int:
     return _payload(STATUS, 6, message)[2] & 0x03
 
 
-class ThorlabsMff(Actuator):
+class ThorlabsMff(Positioner):
     """Sources disagree about its "moving" flag, so a move is polled until the position shows."""
 
     settings: MffSettings
@@ -92,12 +88,9 @@ class ThorlabsMff(Actuator):
             raise self.link.error(f"a {identity['model']} is not a flip mount. Check the address")
         return identity
 
-    def drive(self, state: ShieldState) -> None:
-        self.link.write(pack(MOVE, _CHANNEL, self._position(state)))
-        self.wait_until(lambda: not self.has_left(state))
+    def move_to(self, position: float) -> None:
+        self.link.write(pack(MOVE, _CHANNEL, int(position)))
+        self.wait_until(lambda: self.read_position() == position)
 
-    def has_left(self, state: ShieldState) -> bool:
-        return self.link.query(pack(ASK_STATUS, _CHANNEL), parse_position) != self._position(state)
-
-    def _position(self, state: ShieldState) -> int:
-        return self.settings.in_ if state == "in" else self.settings.out
+    def read_position(self) -> float:
+        return self.link.query(pack(ASK_STATUS, _CHANNEL), parse_position)

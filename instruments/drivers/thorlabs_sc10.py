@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from instruments.drivers.motion import WiredMoverSettings
 from instruments.drivers.polling import comes_true
-from instruments.links import Dialect, Wired, flag, text, until
-from instruments.roles import Shutter
+from instruments.links import Dialect, LinkSettings, Wired, flag, text, until
+from instruments.roles import MoverSettings, Shutter
 from instruments.settings import ShutterState
 
 T = TypeVar("T")
@@ -32,10 +31,14 @@ def parse_identity(value: bytes) -> str:
     return text(value)
 
 
+class Sc10Settings(LinkSettings, MoverSettings):
+    """A Thorlabs SC10."""
+
+
 class ThorlabsSc10(Wired, Shutter):
     """It can only toggle, so the driver asks where it is first and never repeats the toggle."""
 
-    settings: WiredMoverSettings
+    settings: Sc10Settings
 
     def dialect(self) -> Dialect:
         return Dialect(framing=until(b">"), probe=(b"id?", rb"SC10"))

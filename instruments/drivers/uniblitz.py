@@ -4,14 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from instruments.drivers.motion import WiredMoverSettings
-from instruments.links import Dialect, Wired
+from instruments.links import Dialect, LinkSettings, Wired
 from instruments.quantities import Whole
-from instruments.roles import Shutter
+from instruments.roles import MoverSettings, Shutter
 from instruments.settings import ShutterState
 
 
-class UniblitzSettings(WiredMoverSettings):
+class UniblitzSettings(LinkSettings, MoverSettings):
     """A Uniblitz VMM-D1."""
 
     unit_id: Annotated[Whole, Field(ge=0, le=7)] | None = None

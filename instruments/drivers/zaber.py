@@ -7,12 +7,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from instruments.drivers.motion import Stage, StageSettings
+from instruments.drivers.positioner import LinearPositioner, LinearSettings
 from instruments.drivers.refusals import unless_refused
 from instruments.errors import PassingFault
 from instruments.links import BaudRate, Dialect, Unrelated, text
 from instruments.quantities import Length, Positive, Whole
-from instruments.settings import ShieldState
 
 _REPLY = re.compile(r"@(\d\d) (\d) (\d\d? )?(OK|RJ) (IDLE|BUSY) (--|[A-Z]{2}) (.+)")
 _PROBE_ID = 99
@@ -20,7 +19,7 @@ _STALLED, _NOT_HOMED = "FS", ("WR", "WH")
 _MEANINGS = {"FS": " (stalled)", "WR": " (no reference position)", "WH": " (not homed)"}
 
 
-class ZaberSettings(StageSettings):
+class ZaberSettings(LinearSettings):
     """One axis of a Zaber device."""
 
     baud_rate: BaudRate = 115200
@@ -59,7 +58,7 @@ def parse_reply(device: int, axis: int, line: bytes) -> Reply:
     return Reply(outcome == "OK", status == "IDLE", warning, data)
 
 
-class Zaber(Stage):
+class Zaber(LinearPositioner):
     """OK only means accepted, so each move is polled to its end and then checked."""
 
     settings: ZaberSettings
@@ -91,16 +90,16 @@ class Zaber(Stage):
         if travel_mm:
             self.require_travel(*travel_mm)
 
-    def drive(self, state: ShieldState) -> None:
+    def move_to(self, position: float) -> None:
         # An interrupted run may have left it moving, or homing.
         self._wait()
         if self._needs_homing():
             self._move("home")
             self._homed = True
-        self._move(f"move abs {round(self.settings.position_mm(state) / self.settings.step_size)}")
-        self.confirm_arrival(state)
+        self._move(f"move abs {round(position / self.settings.step_size)}")
+        self.confirm_arrival(position)
 
-    def read_position_mm(self) -> float:
+    def read_position(self) -> float:
         return self._get_mm("pos")
 
     def _needs_homing(self) -> bool:

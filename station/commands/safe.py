@@ -4,7 +4,7 @@ from instruments.clock import RealClock
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Event, Parked, Warned
 from procedures.planning.bench_spec import BenchSpec
-from station.system.banner import shout_unsafe
+from station.system.banner import print_unsafe_banner
 from station.system.locks import holding_the_bench
 from station.system.signals import guarding_the_bench
 from station.system.source_notes import keep_source_notes
@@ -21,6 +21,6 @@ def make_safe(spec: BenchSpec, force: bool = False) -> tuple[list[Parked], list[
         keep_source_notes(bench)
         bench.park()
     if bench.unparked:
-        shout_unsafe(bench.unparked)
+        print_unsafe_banner(bench.unparked)
     parked = [event for event in heard if isinstance(event, Parked)]
     return parked, [event.message for event in heard if isinstance(event, Warned)]

@@ -9,10 +9,10 @@ from procedures.acquisition.bench import Bench
 from station.errors import FAULT, exit_status
 from station.results import RefusedReferences
 from station.system.awake import staying_awake
-from station.system.banner import shout_unsafe
+from station.system.banner import print_unsafe_banner
 from station.system.signals import guarding_the_bench
 from station.system.source_notes import keep_source_notes
-from station.system.watchdog.keeper import Watchdog
+from station.system.watchdog.launcher import Watchdog
 
 
 @contextmanager
@@ -34,7 +34,7 @@ def parked_afterwards(
             bench.park()
             watchdog.dismiss()
             if bench.unparked:
-                shout_unsafe(bench.unparked)
+                print_unsafe_banner(bench.unparked)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from contextlib import suppress
 _RULE = "!" * 72
 
 
-def shout_unsafe(failures: list[str]) -> None:
+def print_unsafe_banner(failures: list[str]) -> None:
     """Straight to stderr, so that it is seen however the station was called."""
     lines = [
         "THE BENCH IS NOT SAFE: not everything could be parked.",

@@ -73,12 +73,12 @@ def holding_the_bench(bench: Bench, force: bool = False) -> Iterator[None]:
                 )
             )
         if not force:
-            held.enter_context(_yielding_when_wanted(bench, resources))
+            held.enter_context(_stopping_when_forced(bench, resources))
         yield
 
 
 @contextmanager
-def marking_the_watch(spec: BenchSpec) -> Iterator[Callable[[], bool]]:
+def holding_the_watchdog_lock(spec: BenchSpec) -> Iterator[Callable[[], bool]]:
     """Keep the next station waiting until this watchdog has gone.
 
     Gives a function that tells whether `station safe --force` is asking for the bench.
@@ -124,7 +124,7 @@ def _take_the_bench(held: ExitStack, bench: Bench, resources: dict[str, str], fo
 
 
 @contextmanager
-def _yielding_when_wanted(bench: Bench, resources: Collection[str]) -> Iterator[None]:
+def _stopping_when_forced(bench: Bench, resources: Collection[str]) -> Iterator[None]:
     """Stop the run when `station safe --force` asks. A request from before now is void."""
     over = threading.Event()
     for resource in resources:

@@ -43,9 +43,9 @@ def guarding_the_bench(on_stop: OnStop) -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(stopping_by(on_stop))
         if sys.platform == "win32":
-            from station.system.windows import holding_off_the_end
+            from station.system.windows import delaying_shutdown
 
-            stack.enter_context(holding_off_the_end(on_stop))
+            stack.enter_context(delaying_shutdown(on_stop))
         stack.enter_context(never_suspended())
         yield
 

@@ -49,7 +49,7 @@ _user.ShutdownBlockReasonCreate.argtypes = wintypes.HWND, wintypes.LPCWSTR
 
 
 @contextmanager
-def holding_off_the_end(on_stop: Callable[[int, str], None], last: bool = False) -> Iterator[None]:
+def delaying_shutdown(on_stop: Callable[[int, str], None], last: bool = False) -> Iterator[None]:
     """Windows ends the process once it has answered, so the answer waits for the block's end.
 
     The run is told before other programs, and its watchdog `last`.

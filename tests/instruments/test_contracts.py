@@ -8,6 +8,7 @@ from instruments.emulators import BLACKBODIES, SHIELDS, SHUTTERS, THERMOMETERS
 from instruments.errors import InstrumentError, Interrupted, PassingFault
 from instruments.registry import built_in_drivers
 from tests.instruments.drivers.rigs import (
+    AS_SHUTTER,
     HASTY,
     build,
     closing,
@@ -112,15 +113,17 @@ def test_shutter_and_shield(role, driver, visa):
     with rig(role, driver, visa) as (mover, unit):
 
         def stands(state):
-            return unit is None or eventually(lambda: unit.state == state)
+            return unit is None or eventually(
+                lambda: state in (unit.state, AS_SHUTTER.get(unit.state))
+            )
 
         reconnect(mover)
-        assert mover.state is None and stands(parked)
+        assert mover.state is None and stands("out" if driver in SHIELDS else parked)
         for state in (away, away, parked, parked, away):
             mover.move(state)
             assert mover.state == state and stands(state)
             assert not mover.has_left(state)
-        assert mover.has_left(parked) == ((role, driver) in ANSWERING)
+        assert mover.has_left(parked) == ((role, driver) in ANSWERING or driver in SHIELDS)
         reconnect(mover)
         assert stands(away)
         mover.park()

@@ -13,7 +13,7 @@ from procedures.acquisition.bench import Bench
 from station.commands.emulate import emulate
 from station.inputs.bench_file import load_bench
 from station.system import locks
-from station.system.locks import holding_the_bench, marking_the_watch
+from station.system.locks import holding_the_bench, holding_the_watchdog_lock
 from tests.station.victims import PATIENCE_S, is_parked, processes
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX users or locks")
@@ -84,7 +84,7 @@ def test_force_parks_a_bench_whose_holder_never_lets_go(cli, bench, monkeypatch)
 def test_safe_moves_nothing_while_a_watchdog_has_the_bench(cli, bench, monkeypatch):
     monkeypatch.setattr(locks, "_FORCING_S", 0)
     monkeypatch.setattr(locks, "rescue_time_s", lambda _: 0)
-    with marking_the_watch(load_bench(bench.path).spec):
+    with holding_the_watchdog_lock(load_bench(bench.path).spec):
         outcome = cli("safe", "--bench", bench.path)
     assert (outcome.status, "watchdog" in outcome.err, bench.blackbody.setpoint_c) == (3, True, 80)
 

@@ -1,19 +1,18 @@
 """A GenICam camera. It has been run against simulated producers, and has not met hardware."""
 
-import time
 from collections.abc import Callable
 
 from instruments.drivers.genicam.device import Device
 from instruments.drivers.genicam.exposure import FeatureExposure
 from instruments.drivers.genicam.exposure_link import ExposureLink
 from instruments.drivers.genicam.families import suggest_profile
-from instruments.drivers.genicam.features import Features
+from instruments.drivers.genicam.features import Features, Selection
 from instruments.drivers.genicam.pixels import PIXEL_FORMATS
 from instruments.drivers.genicam.profile import ShutterProfile, TemperatureProfile, Value
 from instruments.drivers.genicam.settings import GenicamSettings
 from instruments.drivers.genicam.stream import BufferFormat, Stream
-from instruments.drivers.genicam.triggers import switch_triggers_off
 from instruments.drivers.integration_time import accepted_time_s, tidy
+from instruments.drivers.polling import comes_true
 from instruments.errors import InstrumentError, PassingFault
 from instruments.quantities import ABSOLUTE_ZERO_C, format_duration
 from instruments.roles import Camera, CameraInfo, Context, Frame, Losses
@@ -24,7 +23,7 @@ _SHAPING_THE_COUNTS = (
     *("BinningHorizontal", "BinningVertical", "Gain", "BlackLevel"),
 )
 _BUFFER_MEMORY_BYTES = 128 << 20
-_POLL_S = 0.05
+_READY_POLL_S = 0.05
 
 
 class GenicamCamera(Camera):
@@ -115,7 +114,7 @@ class GenicamCamera(Camera):
 
     def grab(self, take: Callable[[Frame], bool]) -> Losses:
         device = self._connected()
-        if not self._comes_true(lambda: not self._unready(), self.settings.timeout):
+        if not comes_true(self.clock, lambda: not self._unready(), self.settings.timeout):
             raise PassingFault(f"{self.label}: it is no longer ready: {self._unready()}")
         timeout_s = self.settings.timeout + (self.read_integration_time() or 0)
         try:
@@ -145,8 +144,8 @@ class GenicamCamera(Camera):
         value, position = getattr(flag, state), flag.position or flag.feature
         self._features.forget(flag.feature)
         self._features.write(flag.feature, value)
-        if not self._comes_true(
-            lambda: self._features.holds(position, value), self.settings.timeout
+        if not comes_true(
+            self.clock, lambda: self._features.holds(position, value), self.settings.timeout
         ):
             self._features.confirm(position, value)
         self.clock.sleep(travel_time_s)
@@ -162,14 +161,6 @@ class GenicamCamera(Camera):
         if self._device is None:
             raise PassingFault(f"{self.label}: it is not connected")
         return self._device
-
-    def _comes_true(self, condition: Callable[[], bool], within_s: float) -> bool:
-        deadline_s = time.monotonic() + within_s
-        while not condition():
-            if time.monotonic() > deadline_s:
-                return False
-            self.clock.sleep(_POLL_S)
-        return True
 
     def _advise(self, identity: dict[str, str]) -> None:
         written = [*self._profile.optional_features, *self.settings.required_features()]
@@ -193,7 +184,9 @@ class GenicamCamera(Camera):
         self.context.warn(
             f"The camera was not ready on connecting: {signs}. Its cooler is given up to {limit}."
         )
-        if not self._comes_true(lambda: not self._unready(), self.settings.ready_timeout):
+        if not comes_true(
+            self.clock, lambda: not self._unready(), self.settings.ready_timeout, _READY_POLL_S
+        ):
             raise InstrumentError(
                 f"{self.label}: it is still not ready after {limit}: {self._unready()}. Check that "
                 "its cooler is running, or raise `ready_timeout`"
@@ -203,7 +196,7 @@ class GenicamCamera(Camera):
         features, profile = self._features, self._profile
         # Noted before any write, so that they are restored after the integration time.
         self._feature_exposure.note_frame_rates()
-        switch_triggers_off(features)
+        _switch_triggers_off(features)
         written = self._write_features()
         self._feature_exposure.note_frame_rates()
         self._layout = layout = self._read_layout()
@@ -234,7 +227,7 @@ class GenicamCamera(Camera):
 
     def _run_stream_command(self, name: str, written: Value) -> None:
         self._features.start_command(name, written)
-        if not self._comes_true(lambda: self._features.is_done(name), self.settings.timeout):
+        if not comes_true(self.clock, lambda: self._features.is_done(name), self.settings.timeout):
             waited = format_duration(self.settings.timeout)
             raise InstrumentError(
                 f"{self.label}: {name} did not finish in {waited}; raise `timeout`"
@@ -285,3 +278,14 @@ class GenicamCamera(Camera):
                 device.close()
         if self._exposure_link:
             self._exposure_link.link.close()
+
+
+def _switch_triggers_off(features: Features) -> None:
+    """An earlier program may have left one on. There is a TriggerMode for each TriggerSelector."""
+    triggers = features.choices("TriggerSelector")
+    selections: list[Selection | None] = [Selection("TriggerSelector", one) for one in triggers]
+    for selection in selections or [None]:
+        with features.selecting(selection):
+            if features.has("TriggerMode", "Off"):
+                features.change("TriggerMode", "Off", selection)
+                features.confirm("TriggerMode", "Off")

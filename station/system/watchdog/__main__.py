@@ -9,18 +9,18 @@ from pathlib import Path
 from instruments.clock import RealClock
 from station.inputs.bench_file import spec_from
 from station.inputs.document import Document
-from station.system.locks import marking_the_watch
+from station.system.locks import holding_the_watchdog_lock
 from station.system.signals import stopping_by
 from station.system.watchdog import protocol
+from station.system.watchdog.monitor import RunMonitor
 from station.system.watchdog.rescue import rescue
-from station.system.watchdog.vigil import Vigil
 
 _LINK_LIBRARIES = ("serial", "pyvisa_py")
 
 
 def main() -> None:
     """Load the drivers, say so, and watch. No instrument is opened while the run lives."""
-    pipe, reply = _take_for_ourselves(0), _take_for_ourselves(1)
+    pipe, reply = _made_private(0), _made_private(1)
     orders = protocol.Orders.from_environment()
     clock = RealClock(orders.now_s)
     with ExitStack() as stack:
@@ -28,26 +28,26 @@ def main() -> None:
         stack.enter_context(stopping_by(lambda *_: None))
         try:
             spec = spec_from(Document("the bench", orders.bench, folder=Path(orders.bench_folder)))
-            is_wanted = stack.enter_context(marking_the_watch(spec))
+            is_wanted = stack.enter_context(holding_the_watchdog_lock(spec))
         except (Exception, SystemExit) as error:
             _answer(reply, " ".join(str(error).split()))
             return
-        vigil = Vigil(pipe, orders.run_pid, spec.options.watchdog)
+        monitor = RunMonitor(pipe, orders.run_pid, spec.options.watchdog)
         if sys.platform == "win32":
-            from station.system.windows import holding_off_the_end
+            from station.system.windows import delaying_shutdown
 
-            stack.enter_context(holding_off_the_end(lambda *_: vigil.hurry(), last=True))
+            stack.enter_context(delaying_shutdown(lambda *_: monitor.hurry(), last=True))
         _answer(reply, protocol.READY)
         # Links load these on first use, by when the disk may be stalled.
         for library in _LINK_LIBRARIES:
             with suppress(Exception):
                 import_module(library)
-        rescue(spec, orders, clock, fate=vigil.keep(is_wanted))
+        rescue(spec, orders, clock, fate=monitor.wait_for_the_end(is_wanted))
         # A thread may still be stuck in a driver or a write, and must not delay the exit.
         os._exit(0)
 
 
-def _take_for_ourselves(standard: int) -> int:
+def _made_private(standard: int) -> int:
     """Move a standard stream to a descriptor that no driver will read or print to."""
     private = os.dup(standard)
     os.dup2(os.open(os.devnull, os.O_RDWR), standard)

@@ -14,7 +14,7 @@ from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Event, Parked, TakenOver
 from procedures.planning.bench_spec import BenchSpec
 from station.store.journal_lines import as_line, watchdog_note
-from station.system.banner import shout_unsafe
+from station.system.banner import print_unsafe_banner
 from station.system.locks import rescue_time_s
 from station.system.source_notes import keep_source_notes
 from station.system.watchdog.protocol import Orders
@@ -101,7 +101,7 @@ def _announce(done: TakenOver, outcomes: list[Parked], failures: list[str]) -> N
     with suppress(OSError, ValueError):
         print("", done.message, *by_hand, sep="\n", file=sys.stderr, flush=True)
     if failures:
-        shout_unsafe(failures)
+        print_unsafe_banner(failures)
 
 
 def _started(work: Callable[[], object]) -> threading.Thread:

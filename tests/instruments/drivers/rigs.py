@@ -21,6 +21,8 @@ ROOT = Path(__file__).parents[3]
 PAGE = (ROOT / "docs" / "instruments.md").read_text(encoding="utf-8")
 PATIENT = "20 s"
 """A timeout that only a broken test reaches."""
+AS_SHUTTER = {"out": "open", "in": "closed"}
+"""The states of an actuator's emulator, when the actuator serves as a shutter."""
 HASTY = "0.03 s"
 """A timeout for tests that wait it out. Whatever must succeed with it goes through `retried`."""
 
@@ -52,11 +54,11 @@ def retried(instrument, operation=lambda: None):
 
 
 def make_emulator(role, driver, clock):
-    if role == "shutter":
+    if driver in SHUTTERS:
         return SHUTTERS[driver]()
     if role == "thermometer":
         return THERMOMETERS[driver]()
-    if role == "shield":
+    if driver in SHIELDS:
         return SHIELDS[driver](clock, 0.1)
     plate = SimulatedBlackbody(SimulatedBlackbodySettings(), Context(role, clock))
     return BLACKBODIES[driver](plate)
@@ -69,6 +71,8 @@ def emulated(role, driver, visa=False, **keys):
     with make_emulator(role, driver, clock) as unit:
         address = unit.visa_address if visa else unit.serial_address
         keys = {"address": address, "timeout": PATIENT} | unit.bench_keys | keys
+        if role == "shutter":
+            keys = {AS_SHUTTER.get(key, key): value for key, value in keys.items()}
         with closing(build(role, driver, clock, **keys)) as instrument:
             yield instrument, unit
 

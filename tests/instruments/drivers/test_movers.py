@@ -160,6 +160,14 @@ def test_elliptec_rests_between_homing_and_moving():
         assert unit.state == "in"
 
 
+def test_a_positioner_goes_to_positions_that_its_job_does_not_name():
+    with emulated("shield", "zaber") as (stage, unit):
+        stage.connect()
+        stage.move_to(7.5)
+        assert (unit.position_mm, stage.read_position()) == pytest.approx((7.5, 7.5), abs=1e-4)
+        assert stage.has_left("out") and stage.has_left("in")
+
+
 def test_a_move_that_never_ends_is_stopped():
     with emulated("shield", "zaber", move_timeout="30 ms") as (shield, unit):
         shield.connect()
@@ -291,6 +299,8 @@ def test_an_obstructed_shield_is_an_error_that_is_not_retried(driver):
     [
         ("shield", "zaber", ZABER | {"limits": ["0 mm", "10 mm"]}, "in, 12 mm, is outside"),
         ("shield", "zaber", ZABER | {"out": "12 mm"}, "further apart"),
+        ("shutter", "zaber", ZABER, "unknown key 'out'"),
+        ("shutter", "newport_smc100", {}, "closed\n +Field required"),
         ("shield", "thorlabs_mff", {"in": 1}, "one must be 1"),
         ("shutter", "serial_line", {"address": "ASRL3::INSTR"}, "name the port itself"),
         ("shutter", "serial_line", {"address": "socket://127.0.0.1:1"}, "no DTR or RTS"),

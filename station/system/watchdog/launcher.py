@@ -27,7 +27,7 @@ class Watchdog:
     def __init__(self, bench: Bench, session_id: str | None, journal: Path | None) -> None:
         self._bench, self._session_id, self._journal = bench, session_id, journal
         self._process: subprocess.Popen[bytes] | None = None
-        self._keeper = threading.Thread(target=self._keep, daemon=True)
+        self._restarter = threading.Thread(target=self._keep_one_running, daemon=True)
         self._ready, self._over = threading.Event(), threading.Event()
         self._hooks = ExitStack()
 
@@ -43,14 +43,14 @@ class Watchdog:
         self._over.set()
         self._hooks.close()
         os.close(self._pipe)
-        if self._keeper.is_alive():
-            self._keeper.join()
+        if self._restarter.is_alive():
+            self._restarter.join()
         os.close(self._reading_end)
 
     def start(self) -> None:
         """Return once it is watching. Raises InstrumentError if it cannot."""
         clock = self._bench.clock
-        self._keeper.start()
+        self._restarter.start()
         while not self._ready.wait(_POLL_S):
             clock.check_stop()
         clock.pulse.listener, clock.on_stop = self._beat, lambda: self._send(protocol.STOPPING)
@@ -65,8 +65,8 @@ class Watchdog:
         """End the watchdog, since the run has done its own parking."""
         self._over.set()
         self._send(protocol.DISMISSED)
-        if self._keeper.is_alive():
-            self._keeper.join(_LEAVE_S)
+        if self._restarter.is_alive():
+            self._restarter.join(_LEAVE_S)
         if self._process:
             self._process.kill()
 
@@ -77,11 +77,11 @@ class Watchdog:
         with suppress(OSError):
             os.write(self._pipe, bytes([byte]))
 
-    def _keep(self) -> None:
+    def _keep_one_running(self) -> None:
         """Start the watchdog, and another whenever that one is killed or fails to start."""
         failures = 0
         while not self._over.is_set():
-            cause = self._see_one_through()
+            cause = self._launch_and_wait()
             failures = 0 if cause is None else failures + 1
             if failures == _ATTEMPTS:
                 self._bench.clock.end_with(
@@ -92,7 +92,7 @@ class Watchdog:
                 )
                 return
 
-    def _see_one_through(self) -> str | None:
+    def _launch_and_wait(self) -> str | None:
         """Start a watchdog and wait for its end. If it never watched, returns why."""
         try:
             self._process = process = self._launch()

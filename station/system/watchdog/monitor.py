@@ -20,7 +20,7 @@ _STOPPING_S = 4.0
 _DYING_S = 1.5
 
 
-class Vigil:
+class RunMonitor:
     """Silence is counted in ticks of this process, so time that the computer sleeps is not."""
 
     def __init__(self, pipe: int, run_pid: int, patience_s: float) -> None:
@@ -34,7 +34,7 @@ class Vigil:
         """Hear from elsewhere that the run has been asked to stop."""
         self._heard.put(protocol.STOPPING)
 
-    def keep(self, is_wanted: Callable[[], bool]) -> str:
+    def wait_for_the_end(self, is_wanted: Callable[[], bool]) -> str:
         """Return once the run is gone, with what became of it."""
         silent_s = allowance_s = 0.0
         stopping_s: float | None = None
