@@ -1,5 +1,7 @@
 """What can go wrong with an instrument."""
 
+from collections.abc import Mapping
+
 
 class InstrumentError(Exception):
     """An instrument failed or refused, and asking again will not help."""
@@ -11,6 +13,29 @@ class PassingFault(InstrumentError):
 
 class DriverExited(InstrumentError):
     """A driver, or a library under it, called `sys.exit`."""
+
+
+class NotConnected(InstrumentError):
+    """Instruments did not answer, or were not ready."""
+
+    def __init__(self, failures: Mapping[str, InstrumentError]) -> None:
+        super().__init__(failures)
+        self.failures = failures
+        """What went wrong, by role."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.failures.values()))
+
+
+class NotParked(InstrumentError):
+    """An instrument was left unsafe. `undone` follows "could not be", as in "set closed"."""
+
+    def __init__(self, role: str, undone: str, cause: Exception) -> None:
+        super().__init__(role, undone, cause)
+        self.role, self.undone, self.cause = role, undone, cause
+
+    def __str__(self) -> str:
+        return f"the {self.role} could not be {self.undone}: {self.cause}"
 
 
 class Interrupted(BaseException):

@@ -71,7 +71,7 @@ class LinearSettings(PositionerSettings):
     """A linear stage."""
 
     position_type = Length
-    usual_positions = 0.0, ...
+    usual_positions: ClassVar[tuple[Any, Any]] = 0.0, ...
 
     limits: Annotated[tuple[Length, Length], Rising] | None = None
     """The lowest and highest position that may be sent."""

@@ -1,4 +1,4 @@
-"""A shield or a shutter as a job for any positioner: one position out of the beam, and one in it."""
+"""A shield or a shutter as a job for any positioner: a position out of the beam, and one in it."""
 
 from functools import cache
 from typing import Any
@@ -17,6 +17,8 @@ STATES: dict[type[Instrument], tuple[str, str]] = {
 
 class TwoPositions(Positioner, Mover[Any]):
     """Moves between a role's states by going to the positions of those names."""
+
+    settings: PositionerSettings
 
     def drive(self, state: str) -> None:
         self.move_to(self.settings.positions[state])

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from instruments.clock import Clock
-from instruments.errors import InstrumentError, PassingFault
+from instruments.errors import InstrumentError, NotConnected, NotParked, PassingFault
 from instruments.forks import ports_kept_from_forks
 from instruments.roles import (
     Camera,
@@ -54,8 +54,8 @@ class Bench:
         self.identities: dict[str, dict[str, str]] = {}
         self.instruments: dict[str, Instrument] = {}
         self.reconnections: Counter[str] = Counter()
-        self.unparked: list[str] = []
-        """What `park` could not do."""
+        self.unparked: dict[str, NotParked] = {}
+        """What `park` could not do, by role."""
         self.watch: Callable[[], object] = lambda: None
         """Looks after the bench while the run waits for a person."""
         self._camera_info: CameraInfo | None = None
@@ -113,8 +113,8 @@ class Bench:
 
     def connect(
         self, retry: bool = True, then: Callable[[Instrument], None] = lambda _: None
-    ) -> dict[str, str]:
-        """Connect every instrument, and see that it is ready. Returns what went wrong, by role."""
+    ) -> None:
+        """Connect every instrument, and see that it is ready. Raises NotConnected."""
         failures = {}
         for role, instrument in self.instruments.items():
             try:
@@ -122,8 +122,9 @@ class Bench:
                     self.attempt(role, instrument.check_ready, retry)
                     self.attempt(role, partial(then, instrument), retry)
             except Exception as error:
-                failures[role] = self.explain(role, error)
-        return failures
+                failures[role] = self.as_fault(role, error)
+        if failures:
+            raise NotConnected(failures)
 
     def driving(self, role: str) -> AbstractContextManager[None]:
         """For calls to a driver, which must not be able to end the process."""
@@ -187,42 +188,53 @@ class Bench:
         and is tried only briefly, unless another process has left it `maybe_hot`.
         """
         self._standing.clear()
+        parkings = {role: own for role, one in self.instruments.items() if (own := one.parking())}
+        parkings = dict(sorted(parkings.items(), key=lambda pair: not pair[1].urgent))
+        by_hand = {role for role in parkings if self.instruments[role].manual}
         with self.clock.shielded():
-            outcomes = self._park_in_rounds(maybe_hot)
-            for role, error in self.spec.unloaded.items():
-                outcomes[role] = Parked(role, False, f"the {role} could not be parked: {error}")
+            ours = {role: parking for role, parking in parkings.items() if role not in by_hand}
+            failures = self._park_in_rounds(ours, maybe_hot)
             with self.clock.pulse.allowing(_TIDYING_S):
                 unreleased = self.close()
-            for role, failure in unreleased.items():
-                if role not in outcomes or outcomes[role].safe:
-                    outcomes[role] = Parked(
-                        role, False, f"the {role} could not be released: {failure}"
-                    )
-        self.unparked = [o.message for o in outcomes.values() if not (o.safe or o.by_hand)]
-        for outcome in outcomes.values():
-            self.emit(outcome)
+        for undone, causes in (("parked", self.spec.unloaded), ("released", unreleased)):
+            for role, cause in causes.items():
+                failures.setdefault(role, NotParked(role, undone, cause))
+        self.unparked = failures
+        for role in dict.fromkeys([*parkings, *failures]):
+            if role in failures:
+                self.emit(Parked(role, False, str(failures[role])))
+            elif role in by_hand:
+                request = f"set the {role} {parkings[role].state} by hand"
+                self.emit(Parked(role, False, request, by_hand=True))
+            else:
+                self.emit(Parked(role, True, f"{role} set {parkings[role].state}"))
 
-    def _park_in_rounds(self, maybe_hot: bool) -> dict[str, Parked]:
+    def _park_in_rounds(
+        self, parkings: dict[str, Parking], maybe_hot: bool
+    ) -> dict[str, NotParked]:
         """Three rounds for everything; and for a source, more until `park_timeout` has passed."""
         deadline_s = self.clock.now() + self.spec.options.park_timeout
-        parkings = {role: own for role, one in self.instruments.items() if (own := one.parking())}
-        outcomes: dict[str, Parked] = {}
-        waiting, rounds = sorted(parkings, key=lambda role: not parkings[role].urgent), 0
+        failures: dict[str, NotParked] = {}
+        waiting, rounds = list(parkings), 0
         while waiting:
             if rounds:
                 self.clock.sleep(_PARKING_PAUSE_S)
             for role in waiting:
+                parking = parkings[role]
                 # If a source's first try hangs, the watchdog should take over without delay.
-                pressing = parkings[role].urgent and not rounds and role in self.identities
-                with self.clock.pulse.allowing(0 if pressing else _TIDYING_S):
-                    outcomes[role] = self._park_one(role, parkings[role], reconnect=rounds > 0)
-            waiting = [
-                role for role in waiting if not (outcomes[role].safe or outcomes[role].by_hand)
-            ]
+                pressing = parking.urgent and not rounds and role in self.identities
+                try:
+                    with self.clock.pulse.allowing(0 if pressing else _TIDYING_S):
+                        self._park_one(role, parking, reconnect=rounds > 0)
+                    failures.pop(role, None)
+                except BaseException as error:
+                    cause = self.as_fault(role, error)
+                    failures[role] = NotParked(role, f"set {parking.state}", cause)
+            waiting = [role for role in waiting if role in failures]
             rounds += 1
             if rounds == 1:
                 for role in waiting:
-                    self.emit(Faulted(role, outcomes[role].message))
+                    self.emit(Faulted(role, str(failures[role])))
             if rounds >= _PARKING_ROUNDS:
                 patient = self.clock.now() < deadline_s
                 waiting = [
@@ -230,9 +242,9 @@ class Bench:
                     for role in waiting
                     if patient and parkings[role].urgent and (maybe_hot or role in self.identities)
                 ]
-        return outcomes
+        return failures
 
-    def close(self) -> dict[str, str]:
+    def close(self) -> dict[str, InstrumentError]:
         """Release every instrument, the camera last. Returns what went wrong, by role."""
         failures = {}
         for role, instrument in reversed(self.instruments.items()):
@@ -241,23 +253,14 @@ class Bench:
                 with self.driving(role):
                     instrument.close()
             except Exception as error:
-                failures[role] = self.explain(role, error)
+                failures[role] = self.as_fault(role, error)
         return failures
 
-    def _park_one(self, role: str, parking: Parking, reconnect: bool) -> Parked:
-        state = parking.state
-        if self.instruments[role].manual:
-            return Parked(role, False, f"set the {role} {state} by hand", by_hand=True)
-        try:
-            if reconnect or role not in self._open_roles:
-                self._open_to_park(role, parking)
-            with self.driving(role):
-                parking.action()
-        except BaseException as error:
-            return Parked(
-                role, False, f"the {role} could not be set {state}: {self.explain(role, error)}"
-            )
-        return Parked(role, True, f"{role} set {state}")
+    def _park_one(self, role: str, parking: Parking, reconnect: bool) -> None:
+        if reconnect or role not in self._open_roles:
+            self._open_to_park(role, parking)
+        with self.driving(role):
+            parking.action()
 
     def _open_to_park(self, role: str, parking: Parking) -> None:
         """A source that does not answer may still obey. One never accepted may be another unit."""
@@ -271,11 +274,11 @@ class Bench:
                     done = self.instruments[role].park_unanswered()
             if done is None:
                 raise
-            raise InstrumentError(f"{self.explain(role, error)}. {done}") from error
+            raise InstrumentError(f"{self.as_fault(role, error)}. {done}") from error
 
-    def explain(self, role: str, error: BaseException) -> str:
+    def as_fault(self, role: str, error: BaseException) -> InstrumentError:
         """What went wrong with an instrument, even if its driver raised an error of its own."""
         if isinstance(error, InstrumentError):
-            return str(error)
+            return error
         log.debug("the driver of the %s failed", role, exc_info=error)
-        return f"{self.instruments[role].label}: {type(error).__name__}: {error}"
+        return InstrumentError(f"{self.instruments[role].label}: {type(error).__name__}: {error}")

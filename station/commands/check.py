@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from instruments.clock import RealClock
+from instruments.errors import InstrumentError, NotConnected
 from instruments.roles import Camera, Instrument, TemperatureSource, Thermometer
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Listener
@@ -27,28 +28,32 @@ def check_bench(spec: BenchSpec, listeners: Sequence[Listener] = ()) -> dict[str
     """Connect, identify and read each instrument, and take frames. The result is by role."""
     bench = Bench(spec, RealClock(), listeners)
     readings: dict[str, dict[str, str]] = {}
+    errors: dict[str, InstrumentError] = {}
 
     def read(instrument: Instrument) -> None:
         readings[instrument.context.role] = _readings(instrument)
 
     with holding_the_bench(bench), stopping_by(bench.clock.request_stop):
         try:
-            errors = bench.connect(retry=False, then=read)
+            try:
+                bench.connect(retry=False, then=read)
+            except NotConnected as error:
+                errors |= error.failures
             # A simulated camera looks at the other instruments, so it needs them all.
             if not (errors if bench.camera.simulated else "camera" in errors):
                 try:
                     with bench.driving("camera"):
                         readings["camera"] |= try_camera(bench).in_words()
                 except Exception as error:
-                    errors["camera"] = bench.explain("camera", error)
+                    errors["camera"] = bench.as_fault("camera", error)
         finally:
-            unreleased = bench.close()
+            errors = bench.close() | errors
     bench.clock.check_stop()
     return {
         role: Checked(
             spec.settings[role].driver,
             bench.identities.get(role, {}) | readings.get(role, {}),
-            errors.get(role) or unreleased.get(role),
+            str(errors[role]) if role in errors else None,
         )
         for role in bench.instruments
     }

@@ -21,6 +21,6 @@ def make_safe(spec: BenchSpec, force: bool = False) -> tuple[list[Parked], list[
         keep_source_notes(bench)
         bench.park()
     if bench.unparked:
-        print_unsafe_banner(bench.unparked)
+        print_unsafe_banner(bench.unparked.values())
     parked = [event for event in heard if isinstance(event, Parked)]
     return parked, [event.message for event in heard if isinstance(event, Warned)]

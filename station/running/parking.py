@@ -34,7 +34,7 @@ def parked_afterwards(
             bench.park()
             watchdog.dismiss()
             if bench.unparked:
-                print_unsafe_banner(bench.unparked)
+                print_unsafe_banner(bench.unparked.values())
 
 
 @contextmanager
@@ -46,15 +46,18 @@ def failing_if_unparked(bench: Bench, otherwise: str) -> Iterator[None]:
         if not bench.unparked or exit_status(error) == FAULT:
             raise
         cause = error.causes if isinstance(error, RefusedReferences) else error
-        fault = InstrumentError(f"{cause}\nBesides, {'; '.join(bench.unparked)}")
+        fault = InstrumentError(f"{cause}\nBesides, {_unparked(bench)}")
         for note in getattr(error, "__notes__", ()):
             fault.add_note(note)
         raise fault from error
     if bench.unparked:
-        raise InstrumentError(f"{otherwise}, but {'; '.join(bench.unparked)}")
+        raise InstrumentError(f"{otherwise}, but {_unparked(bench)}")
+
+
+def _unparked(bench: Bench) -> str:
+    return "; ".join(map(str, bench.unparked.values()))
 
 
 def connect_all(bench: Bench) -> None:
     """Raises one InstrumentError with every instrument that did not answer."""
-    if failures := bench.connect():
-        raise InstrumentError("\n".join(failures.values()))
+    bench.connect()

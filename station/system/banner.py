@@ -1,12 +1,13 @@
 """The banner for a bench that could not be parked."""
 
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 
 _RULE = "!" * 72
 
 
-def print_unsafe_banner(failures: list[str]) -> None:
+def print_unsafe_banner(failures: Iterable[object]) -> None:
     """Straight to stderr, so that it is seen however the station was called."""
     lines = [
         "THE BENCH IS NOT SAFE: not everything could be parked.",
