@@ -50,8 +50,10 @@ def shield(
     from dataclasses import asdict
 
     from instruments.quantities import LENGTH
+    from procedures.shield_design import design_shield
     from station.cli.terminal import print_json, say
-    from station.commands.shield import design_and_draw
+    from station.report.shield_drawing import draw_shield
+    from station.store.outputs import claiming
 
     written = {
         "detector_diagonal": detector_diagonal,
@@ -66,7 +68,10 @@ def shield(
         for name, text in written.items()
         if text is not None
     }
-    design = design_and_draw(lengths_mm, out, force)
+    design = design_shield(**lengths_mm)
+    if out:
+        with claiming([out], force=force):
+            draw_shield(design, out)
     if as_json:
         print_json(asdict(design))
         return

@@ -8,7 +8,11 @@ from station.store.run_folder import RunFolder
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LENGTH_AT = {0: 40, 1: 44, 2: 28, 3: 28}
-"""Where an HDF5 file states its own length, by the version of its superblock."""
+"""Where an HDF5 file states its own length, by the version of its superblock.
+
+h5py would notice a cut too, but opening each file with it makes `station list` of 1,000 runs take
+1.8 times as long.
+"""
 
 
 def lost_files(folder: RunFolder, summary: Summary) -> Iterator[str]:

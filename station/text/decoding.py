@@ -5,18 +5,18 @@ import re
 import unicodedata
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from procedures.errors import InputError
 
 MAX_TEXT_BYTES = 1 << 20
 
-# UTF-32's marks begin with UTF-16's, so they come first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_RANK = {"utf_8": 0, "cp1252": 1}
+"""A few lines may be plausible in several encodings. Then the usual ones come first."""
+_MOST_MESS = 0.5
+"""charset-normalizer's own limit of 0.2 is for prose, and turns away lines such as `20.5 °C`."""
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _INVISIBLE = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2007": " ", "\u2009": " ", "\ufeff": "", "\u200b": ""}
 )
@@ -39,10 +39,12 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(
             f"{path}: is larger than the limit of {max_bytes >> 20} MiB for such a file"
         )
-    try:
-        text = _decode(content)
-    except UnicodeError as error:
-        raise InputError(f"{path}: its encoding is not known; save it as UTF-8") from error
+    plausible = from_bytes(
+        content, threshold=_MOST_MESS, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    )
+    if not plausible:
+        raise InputError(f"{path}: its encoding is not known; save it as UTF-8")
+    text = str(min(plausible, key=lambda match: _RANK.get(match.encoding, len(_RANK))))
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").translate(_INVISIBLE)
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
@@ -58,7 +60,7 @@ def as_stored(path: Path) -> Path:
 
 def looks_like_text(start: bytes, named_as_text: bool) -> bool:
     """Whether a file that begins so is text. The bytes of a flat frame can all be printable."""
-    marked = start.startswith(tuple(mark for mark, _ in _MARKS))
+    marked = start.startswith(_MARKS)
     halves = (start[:1024:2], start[1:1024:2])
     wide = any(half.count(0) > 0.9 * len(half) for half in halves)
     narrow = start.replace(b"\0", b"").rstrip(b"\x1a")
@@ -77,23 +79,3 @@ def looks_like_text(start: bytes, named_as_text: bool) -> bool:
 
 def _is_nearly_constant(content: bytes) -> bool:
     return any(content.count(byte) > 0.9 * len(content) for byte in content[:8])
-
-
-def _decode(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding)
-    # UTF-16 with no mark shows itself by the zero in every other byte.
-    start = content[:200]
-    if start.count(0) > len(start) // 4:
-        little_endian = start[1::2].count(0) > start[::2].count(0)
-        return content.decode("utf-16-le" if little_endian else "utf-16-be")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        # The degree and micro signs are the same bytes in the other European code pages.
-        text = content.decode("cp1252")
-    # Western text has its accents singly or in pairs; longer runs are another script, misread.
-    if re.search(r"[^\x00-\x7f\xa0]{3}|[Â¡][°µãæ]|Ã[^\x00-\x7f]", text):
-        raise UnicodeError("not Windows-1252")
-    return text

@@ -172,6 +172,10 @@ def _holds_data(row: Row) -> bool:
 
 
 def _best_delimiter(lines: list[str]) -> str:
+    """Libraries' guesses lose ordinary files.
+
+    csv.Sniffer fails on titles above a table, and CleverCSV splits `70,25 70,31` at its commas.
+    """
     filled = [line for line in lines if line.strip() and not _COMMENT.match(line)]
     sample = [line[:_SAMPLE_CHARACTERS].replace('"', "") for line in filled[-_SAMPLE_LINES:]]
 

@@ -182,3 +182,10 @@ def test_a_file_of_anything_else_is_refused(tmp_path, text):
 def test_a_heading_with_another_unit_or_with_two_is_refused(tmp_path, heading):
     with pytest.raises(station.InputError, match=r"r\.txt:\d: .*(mK|keep one)"):
         read_readings(write(tmp_path / "r.txt", f"{heading}\n293.65\n294.15\n"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("text", ["20.5 °C\n21.0 °C\n", "[°F]\n68.9\n69.8\n"])
+def test_a_few_readings_in_any_of_the_encodings(tmp_path, text, encoding):
+    (tmp_path / "r.txt").write_bytes(text.encode(encoding))
+    assert read_readings(tmp_path / "r.txt") == pytest.approx([20.5, 21])
