@@ -46,6 +46,7 @@ def _is_a_reading(row: Row) -> bool:
 def _unit(sheet: Sheet, heading: list[Row]) -> str:
     """The unit that the lines above the readings name, be they comments or not."""
     named: dict[float, str] = {}
+    titles = [row for row in heading if not row.comment]
     for row in heading:
         text = " ".join(row.cells)
         try:
@@ -53,6 +54,8 @@ def _unit(sheet: Sheet, heading: list[Row]) -> str:
                 raise ValueError(f"the readings must be in C, K or F, not in {other[1]}")
             if unit := split_unit(text, TEMPERATURE)[1]:
                 named[TEMPERATURE.parse(f"1 {unit}")] = unit
+            elif row in titles[1:]:  # It may be a first reading that is missing.
+                raise ValueError(f"each line must hold one temperature, not {text[:40]!r}")
             if len(named) > 1:
                 raise ValueError("a line above this one names another unit; keep one")
         except ValueError as error:

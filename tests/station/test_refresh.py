@@ -171,7 +171,14 @@ def test_a_file_gives_a_reading_for_each_frame(tmp_path, text):
 
 @pytest.mark.parametrize(
     "text",
-    ["0,20.5\n1,21.0\n", "21,20\n22,20\n", "frame,C\n21,20\n", "20\nn/a\n21\n", "1\t20\n2\t21\n"],
+    [
+        "0,20.5\n1,21.0\n",
+        "21,20\n22,20\n",
+        "frame,C\n21,20\n",
+        "20\nn/a\n21\n",
+        "T\nn/a\n21\n",
+        "1\t20\n2\t21\n",
+    ],
 )
 def test_a_file_of_anything_else_is_refused(tmp_path, text):
     with pytest.raises(station.InputError, match="one temperature"):
