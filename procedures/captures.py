@@ -7,6 +7,9 @@ from typing import Any, Literal
 from procedures.arrays import Array
 from procedures.axes import Axis, Conditions
 
+Section = Literal["captures", "drift_checks", "superseded"]
+"""The groups of a session that hold captures."""
+
 Plane = Literal[
     "mean",
     "variance",

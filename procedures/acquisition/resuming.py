@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from procedures.analysis.captures.interruptions import epoch
+from procedures.analysis.captures.interruptions import epoch, judge_gaps
+from procedures.analysis.evidence import Evidence, region_of
 from procedures.analysis.tables.fit import picked_captures
 from procedures.captures import Capture
 from procedures.planning.expand import PlannedCapture
@@ -122,3 +123,9 @@ def own_time_s(taken: Sequence[Capture]) -> float | None:
     """The integration time that the camera had for captures that named none."""
     unset = (capture for capture in taken if capture.conditions.integration_time_s is None)
     return next((capture.integration_time_s for capture in unset), None)
+
+
+def gaps_of(evidence: Evidence, recipe: Recipe) -> list[Gap]:
+    """What the drift checks found."""
+    takes = [*evidence.captures, *evidence.superseded]
+    return judge_gaps(evidence.drift_checks, takes, region_of(recipe, evidence.setup))

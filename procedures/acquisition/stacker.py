@@ -63,9 +63,9 @@ class Stacker:
         temperatures: Temperatures,
         exposure: Exposure,
         segments: Segments,
-        lookout: EarlyChecks,
+        checks: EarlyChecks,
     ) -> None:
-        self._bench, self._clock, self._lookout = bench, bench.clock, lookout
+        self._bench, self._clock, self._checks = bench, bench.clock, checks
         self._temperatures, self._exposure, self._segments = temperatures, exposure, segments
 
     def take(
@@ -83,7 +83,7 @@ class Stacker:
             if name != "frames":
                 lines[name].append(batch.copy())
 
-        with StackReducer(append, planned.keep_frames, self._lookout.setup.excluded()) as reducer:
+        with StackReducer(append, planned.keep_frames, self._checks.setup.excluded()) as reducer:
             self._segments.begin_stack()
             started_s = self._clock.now()
             with (
@@ -127,7 +127,7 @@ class Stacker:
             for name, plane in planes.items()
         }
         with self._clock.pulse.allowing(_LOOKING_S):
-            seen = self._lookout.look(Capture(**vars(record), read=whole.__getitem__))
+            seen = self._checks.look(Capture(**vars(record), read=whole.__getitem__))
         return Stack(record, planes, seen), flaws
 
     def _grab(self, planned: PlannedCapture, reducer: StackReducer, watch: StackWatch) -> Losses:

@@ -10,7 +10,7 @@ from instruments.quantities import format_duration
 from instruments.roles import TemperatureSource
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Reading, Settling, Waiting
-from procedures.acquisition.probes import read_camera, read_probes
+from procedures.acquisition.probes import read_probes
 from procedures.planning.timing import Setpoints
 from procedures.recipe.steps import Settle, SlowSettling
 from procedures.recipe.steps import Settling as SettlingRule
@@ -42,6 +42,8 @@ class Temperatures:
             for role in Setpoints._fields
             if (source := bench.get(role, TemperatureSource))
         }
+        self.polls: list[Callable[[dict[str, float]], dict[str, float]]] = []
+        """Each camera adds its own readings to the log. It is given the thermometer's."""
         self._targets_c: dict[str, float] = {}
         self._settled: set[str] = set()
         self._ceilings_c: dict[str, float] = {}
@@ -73,7 +75,10 @@ class Temperatures:
         began_s = self._clock.now()
         readings = self._read_sources()
         if log or self._log_is_due(_SLOW_LOG_S if slow else _LOG_EVERY_S):
-            self._log(readings | read_probes(self._bench))
+            logged, probes = dict(readings), read_probes(self._bench)
+            for poll in self.polls:
+                logged |= poll(probes)
+            self._log(logged | {f"probe {name}": c for name, c in probes.items()})
             self._reading_takes_s = min(self._reading_takes_s, self._clock.now() - began_s)
         return readings
 
@@ -182,26 +187,17 @@ class Temperatures:
             self._settling["chamber"] = self._chamber_settled
             self._settled.discard("chamber")
 
-    def settle_camera(self, rule: SlowSettling) -> None:
+    def settle_camera(self, rule: SlowSettling, read: Callable[[], float]) -> None:
         """Wait until the camera's own temperature has kept within the band for the hold time."""
         began_s = now_s = self._clock.now()
         steady: deque[tuple[float, float]] = deque()
         poll_s = self._slow_poll_s(rule)
         while True:
             self.read(slow=True)
-            before_s, temperature_c, now_s = (
-                now_s,
-                read_camera(self._bench).get("camera"),
-                self._clock.now(),
-            )
+            before_s, temperature_c, now_s = now_s, read(), self._clock.now()
             if gap_s := self._gap_s(before_s + poll_s, now_s):
                 steady.clear()
                 began_s += gap_s
-            if temperature_c is None:
-                raise InstrumentError(
-                    f"{self._bench.camera.label}: reports no temperature, so the run cannot "
-                    "wait for it to settle; use a step's wait instead"
-                )
             steady.append((now_s, temperature_c))
             while any(abs(temperature_c - earlier_c) > rule.band + 1e-9 for _, earlier_c in steady):
                 steady.popleft()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import signal
 import warnings
 import weakref
@@ -21,7 +20,7 @@ from instruments.roles import Frame
 from instruments.settings import suggest
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Event, Parked, Warned
-from procedures.acquisition.steering import Steering
+from procedures.acquisition.scripted_bench import ScriptedBench
 from procedures.axes import AXIS_NAMED, Conditions
 from procedures.captures import Measured
 from procedures.errors import InputError
@@ -33,7 +32,7 @@ from station.inputs.bench_file import load_bench
 from station.inputs.document import Document
 from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings, only_settle, override, split_overrides
-from station.running.attendant import Attendant, Outcome
+from station.running.bench_thread import BenchThread, Outcome
 from station.running.operator import Operator
 from station.running.preflight import check_seed
 from station.system.signals import ENDINGS, never_suspended, stopping_by
@@ -84,15 +83,15 @@ class OpenBench:
         # Compiling gives no sign of life, so it comes before the watchdog.
         CaptureSums.load_kernels(np.dtype(np.uint16))
         signals = _stopping_the_script(bench.clock)
-        self._attendant = Attendant(bench)
-        self._leave = partial(_leave, self._attendant, signals, self._messages)
+        self._thread = BenchThread(bench)
+        self._leave = partial(_leave, self._thread, signals, self._messages)
         # This parks a bench that is forgotten, and tells how one that Python's exit ended fared.
         self._finalizer = weakref.finalize(self, self._leave)
-        self._steering = self._call(partial(Steering, bench, settle))
+        self._scripted = self._call(partial(ScriptedBench, bench, settle))
         self.go()
 
     def __repr__(self) -> str:
-        state = self.conditions if self._attendant.is_there else "closed"
+        state = self.conditions if self._thread.holds_the_bench else "closed"
         return f"<OpenBench{', simulated' if self.simulated else ''}: {state}>"
 
     def __enter__(self) -> Self:
@@ -121,8 +120,8 @@ class OpenBench:
         document = Document.of({**axes, "name": "go"}, "go")
         step = document.validate(Step)
         with document.blamed():
-            self._steering.plan(step)
-        record = self._call(partial(self._steering.go, step))
+            self._scripted.plan(step)
+        record = self._call(partial(self._scripted.go, step))
         self.conditions, self.measured = record.conditions, record.measured
 
     def grab(self, frames: int = 1) -> Frame:
@@ -132,13 +131,13 @@ class OpenBench:
         """
         if not isinstance(frames, Integral) or not 1 <= frames <= MAX_FRAMES:
             raise InputError(f"grab: give a whole number from 1 to {MAX_FRAMES}, not {frames!r}")
-        stack, record = self._call(partial(self._steering.grab, int(frames)))
+        stack, record = self._call(partial(self._scripted.grab, int(frames)))
         self.measured = record.measured
         return stack
 
     def _call(self, work: Callable[[], Outcome]) -> Outcome:
         try:
-            outcome = self._attendant.call(work)
+            outcome = self._thread.call(work)
         except BaseException as error:
             self.__exit__(type(error))
             raise
@@ -151,11 +150,8 @@ def _stopping_the_script(clock: Clock) -> ExitStack:
 
     Ctrl-C is left to Python, whose KeyboardInterrupt leaves the block as any error does.
     """
-    owner = os.getpid()
 
     def stop(signal_number: int, reason: str) -> None:
-        if os.getpid() != owner:
-            os._exit(128 + signal_number)  # A forked worker has this handler, but not the bench.
         clock.request_stop(signal_number, reason)
         raise Interrupted(signal_number, reason)
 
@@ -166,10 +162,10 @@ def _stopping_the_script(clock: Clock) -> ExitStack:
 
 
 def _leave(
-    attendant: Attendant, signals: ExitStack, messages: deque[str], script_failed: bool = False
+    thread: BenchThread, signals: ExitStack, messages: deque[str], script_failed: bool = False
 ) -> None:
     try:
-        attendant.dismiss(script_failed)
+        thread.dismiss(script_failed)
     finally:
         # Only the main thread may put the handlers back; they stay if another closes the bench.
         with suppress(ValueError):

@@ -14,8 +14,8 @@ from station.commands.run import start
 from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings
 from station.results import Result
-from station.running.conductor import Attendance
 from station.running.operator import Operator
+from station.running.run import RunOptions
 
 OnEvent = Callable[[dict[str, Any]], None]
 
@@ -59,8 +59,8 @@ def run(
     Raises InputError, InstrumentError, StorageError or Interrupted, always with the bench parked.
     """
     job = prepare(recipe, bench, overrides)
-    attendance = _attendance(yes, keep_going, on_event)
-    return start(job, None if out is None else Path(out), attendance, seed, operator, force)
+    options = _options(yes, keep_going, on_event)
+    return start(job, None if out is None else Path(out), options, seed, operator, force)
 
 
 def resume(
@@ -77,8 +77,8 @@ def resume(
     `retake` takes again the references that lie across a drift. `overrides` may change the bench,
     or the recipe's `settle`. The other arguments are those of `run`.
     """
-    attendance = _attendance(yes, keep_going, on_event)
-    return resume_run(Path(folder), attendance, retake, as_settings(overrides))
+    options = _options(yes, keep_going, on_event)
+    return resume_run(Path(folder), options, retake, as_settings(overrides))
 
 
 def as_listener(on_event: OnEvent) -> Listener:
@@ -86,9 +86,9 @@ def as_listener(on_event: OnEvent) -> Listener:
     return lambda event: None if isinstance(event, FrameSeen) else on_event(event.as_json())
 
 
-def _attendance(yes: bool, keep_going: bool, on_event: OnEvent | None) -> Attendance:
+def _options(yes: bool, keep_going: bool, on_event: OnEvent | None) -> RunOptions:
     listeners = [show_prompt, *([as_listener(on_event)] if on_event else [])]
-    return Attendance(Operator(yes), listeners, keep_going)
+    return RunOptions(Operator(yes), listeners, keep_going)
 
 
 def show_prompt(event: Event) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from station.cli.attending import conclude
+from station.cli.follow import conclude
 from station.cli.options import Force, Json, Overrides
 
 if TYPE_CHECKING:

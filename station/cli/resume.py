@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from station.cli.attending import attend
+from station.cli.follow import follow_run
 from station.cli.options import Events, Json, KeepGoing, Port, Web, Yes
 
 
@@ -39,8 +39,8 @@ def resume(
     """
     from station.commands.resume import resume_run
 
-    attend(
-        lambda attendance: resume_run(folder, attendance, retake, overrides or ()),
+    follow_run(
+        lambda options: resume_run(folder, options, retake, overrides or ()),
         folder.resolve().name,
         yes,
         keep_going,

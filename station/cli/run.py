@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from station.cli.attending import attend
+from station.cli.follow import follow_run
 from station.cli.options import (
     Bench,
     Events,
@@ -54,8 +54,8 @@ def run(
 
     from station.commands.run import start
 
-    attend(
-        lambda attendance: start(job, out, attendance, seed, operator, force),
+    follow_run(
+        lambda options: start(job, out, options, seed, operator, force),
         job.recipe.recipe.name,
         yes,
         keep_going,

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from instruments.quantities import format_duration
 from procedures.acquisition.events import Processing, Resumed, TakenOver, Warned
-from procedures.acquisition.resuming import straddling
-from procedures.analysis.evidence import Setup
+from procedures.acquisition.resuming import drift_checks_due, gaps_of, straddling
+from procedures.analysis.evidence import Evidence, Setup
 from procedures.errors import InputError
 from procedures.findings import Code
 from procedures.planning.bench_spec import BenchSpec
@@ -22,16 +22,15 @@ from station.inputs.document import Document
 from station.inputs.driver_files import edits_passed_over
 from station.inputs.overrides import only_settle, split_overrides
 from station.results import Result, stored_recipe
-from station.running.conductor import Attendance, Conductor
 from station.running.preflight import refuse_without_hands, setup_of
-from station.running.taking import checks_due, gaps_of
+from station.running.run import Run, RunOptions
 from station.store.atomic import replace_together
 from station.store.earlier import holds_other_results
 from station.store.run_folder import RunFolder
 from station.store.run_store import RunStore
 from station.store.session import Session
 from station.store.summary_file import finished_summary
-from station.store.unfinished import unpacked_pieces
+from station.store.unfinished import has_unpacked_pieces
 from station.system.locks import holding_the_folder
 
 _COPYING_S = 120.0
@@ -39,7 +38,7 @@ _COPYING_S = 120.0
 
 
 def resume_run(
-    path: Path, attendance: Attendance, retake: bool, overrides: Sequence[str] = ()
+    path: Path, options: RunOptions, retake: bool, overrides: Sequence[str] = ()
 ) -> Result:
     """Take what is missing or damaged, then pack and analyse."""
     if not path.is_dir():
@@ -50,7 +49,7 @@ def resume_run(
         header = session.header
         if header.bench_data is None:
             raise InputError(f"{path}: was imported, not run; analyse it with station replay")
-        if session.complete and unpacked_pieces(store.folder, session):
+        if session.complete and has_unpacked_pieces(store.folder, session):
             raise InputError(
                 f"{RunFolder(path).unfinished}: holds captures that are not in session.h5, and "
                 "their header.h5 is missing. Put that back, or move them away."
@@ -67,38 +66,39 @@ def resume_run(
         if for_bench and header.setup:
             _refuse_another_setup(header.setup, spec, for_bench)
         segment = 1 + max((stored.record.segment for stored in session.stored), default=0)
-        todo = _to_take(session, recipe.recipe, segment if retake else None, checked=False)
+        plan, taken = header.plan, session.captures
+        # Before the drift check, assume that nothing has moved since the last segment.
+        retake_in = max(capture.segment for capture in taken) if retake and taken else None
+        todo = _to_take(plan, session.evidence({}), recipe.recipe, retake_in) if taken else plan
         if session.complete and not todo and (summary := finished_summary(store.folder)):
             store.finish()
             return Result(store.shown, summary)
-        conductor = Conductor(
-            store, header, recipe, spec, attendance, segment, _start_s(session, spec.virtual)
-        )
-        due = checks_due(session, segment if todo else None) if todo or not session.complete else {}
-        if not todo and not due:
-            return _without_captures(conductor, session)
-        refuse_without_hands([*due.values(), *todo], spec, attendance.operator)
+        run = Run(store, header, recipe, spec, options, segment, _start_s(session, spec.virtual))
+        checks = session.section("drift_checks")
+        due = drift_checks_due(plan, taken, checks, segment if todo else None)
+        if not todo and (session.complete or not due):
+            return _without_captures(run, session)
+        refuse_without_hands([*due.values(), *todo], spec, options.operator)
 
         def acquire() -> None:
-            conductor.connect(todo)
+            run.connect(todo)
             # Only now, with the right camera answering, is anything changed.
-            _reopen(conductor, session)
-            _announce(conductor, session, overrides)
+            _reopen(run, session, recipe.recipe)
+            _announce(run, session, overrides)
             for warning in edits_passed_over(bench):
-                conductor.bench.emit(Warned(warning, Code.HOUSEKEEPING))
+                run.bench.emit(Warned(warning, Code.HOUSEKEEPING))
             if overrides:
-                _plan_again(conductor, recipe.recipe)
-            taking = conductor.taking()
-            taking.prepare(todo, retake)
-            taking.check_drift(due)
-            wanted = _to_take(
-                store.read(), recipe.recipe, segment if retake else None, checked=True
-            )
-            refuse_without_hands([*due.values(), *wanted], spec, attendance.operator)
-            taking.take(wanted)
+                _plan_again(run, recipe.recipe)
+            sequence = run.sequence()
+            sequence.camera.prepare(todo, retake)
+            sequence.check_drift(due)
+            evidence = sequence.camera.evidence
+            wanted = _to_take(plan, evidence, recipe.recipe, segment if retake else None)
+            refuse_without_hands([*due.values(), *wanted], spec, options.operator)
+            sequence.take(wanted)
 
-        with conductor.holding_the_bench():
-            return conductor.conduct(acquire)
+        with run.holding_the_bench():
+            return run.execute(acquire)
 
 
 def _refuse_another_setup(stored: Setup, spec: BenchSpec, settings: Sequence[str]) -> None:
@@ -115,42 +115,42 @@ def _refuse_another_setup(stored: Setup, spec: BenchSpec, settings: Sequence[str
         )
 
 
-def _plan_again(conductor: Conductor, recipe: Recipe) -> None:
+def _plan_again(run: Run, recipe: Recipe) -> None:
     """Warn of what a plan would with the changed keys, some of which only planning reads."""
     # New limits may exclude a capture that is already taken. Settings are checked when made.
     with suppress(InputError):
-        for finding in make_plan(recipe, conductor.bench.spec).findings:
-            conductor.bench.emit(Warned.of(finding))
+        for finding in make_plan(recipe, run.bench.spec).findings:
+            run.bench.emit(Warned.of(finding))
 
 
-def _without_captures(conductor: Conductor, session: Session) -> Result:
+def _without_captures(run: Run, session: Session) -> Result:
     """Pack and analyse; and first park, since a kill may have come after the last capture."""
     if session.complete:
-        return conductor.conduct(None)
-    conductor.store.reopen(session, conductor.bench.clock.check_stop)
+        return run.execute(None)
+    run.store.reopen(session, run.bench.clock.check_stop)
     events = session.journal.events
     # Packing and analysis are announced only after parking.
     if events and events[-1]["event"] == Processing.name and not session.journal.unparked():
-        return conductor.conduct(None)
-    with conductor.holding_the_bench():
-        return conductor.conduct(lambda: None)
+        return run.execute(None)
+    with run.holding_the_bench():
+        return run.execute(lambda: None)
 
 
-def _reopen(conductor: Conductor, session: Session) -> None:
+def _reopen(run: Run, session: Session, recipe: Recipe) -> None:
     """The session is about to change, so its own results go. An earlier run's stay."""
-    folder, clock = conductor.store.folder, conductor.bench.clock
+    folder, clock = run.store.folder, run.bench.clock
     with clock.pulse.allowing(_COPYING_S):
         if not holds_other_results(folder, session.id):
             replace_together(folder.results_but_the_summary, {})
-        conductor.save_status("interrupted")
-        conductor.store.reopen(replace(session, header=conductor.header), clock.check_stop)
+        run.store.save_status(recipe.name, "interrupted")
+        run.store.reopen(replace(session, header=run.header), clock.check_stop)
 
 
-def _announce(conductor: Conductor, session: Session, overrides: Sequence[str]) -> None:
+def _announce(run: Run, session: Session, overrides: Sequence[str]) -> None:
     """Tell what happened since the run last went on, and what is different now."""
-    emit = conductor.bench.emit
+    emit = run.bench.emit
     # The journal is read again, because a watchdog may have been parking the bench until now.
-    events = conductor.store.read().journal.events
+    events = run.store.read().journal.events
     endings = [event for event in events if event["event"] in (TakenOver.name, Resumed.name)]
     if endings and endings[-1]["event"] == TakenOver.name:
         emit(Warned(endings[-1]["message"], Code.INTERRUPTED))
@@ -165,15 +165,12 @@ def _announce(conductor: Conductor, session: Session, overrides: Sequence[str]) 
 
 
 def _to_take(
-    session: Session, recipe: Recipe, retake_in: int | None, checked: bool
-) -> list[PlannedCapture]:
+    plan: Sequence[PlannedCapture], evidence: Evidence, recipe: Recipe, retake_in: int | None
+) -> Sequence[PlannedCapture]:
     """The missing captures; and with `retake_in`, those that a drift parts from that segment."""
-    plan, captures = session.header.plan, session.captures
-    wanted = {planned.id for planned in plan} - {capture.id for capture in captures}
-    if retake_in is not None and captures:
-        # Before the drift check, assume that nothing has moved since the last segment.
-        now = retake_in if checked else max(capture.segment for capture in captures)
-        wanted |= straddling(recipe, plan, captures, gaps_of(session, recipe), now)
+    wanted = {label.id for label in evidence.absent}
+    if retake_in is not None and evidence.captures:
+        wanted |= straddling(recipe, plan, evidence.captures, gaps_of(evidence, recipe), retake_in)
     return [planned for planned in plan if planned.id in wanted]
 
 

@@ -7,9 +7,9 @@ from procedures.acquisition.events import Warned
 from procedures.errors import InputError
 from station.commands.plan import Job
 from station.results import Result
-from station.running.conductor import Attendance, Conductor
 from station.running.new_folder import RUNS, ask_serial, new_folder
 from station.running.preflight import check_disk_space, check_seed, refuse_without_hands
+from station.running.run import Run, RunOptions
 from station.store.atomic import refuse_existing
 from station.store.earlier import foreign_files
 from station.store.header import Header
@@ -21,7 +21,7 @@ from station.system.locks import holding_the_folder
 def start(
     job: Job,
     out: Path | None,
-    attendance: Attendance,
+    options: RunOptions,
     seed: int,
     operator_name: str | None,
     force: bool,
@@ -29,7 +29,7 @@ def start(
     """Acquire, analyse and report. Everything that can be refused is, before anything moves."""
     spec = job.bench.spec
     check_seed(seed)
-    refuse_without_hands(job.plan.captures, spec, attendance.operator)
+    refuse_without_hands(job.plan.captures, spec, options.operator)
     here = job.working_folder
     check_disk_space(here / (out or RUNS), job.disk_bytes)
     name = job.recipe.recipe.name
@@ -49,19 +49,19 @@ def start(
             bench_folder=job.bench.needed_folder,
             attachments=job.recipe.attachments,
         )
-        conductor = Conductor(store, header, job.recipe, spec, attendance)
+        run = Run(store, header, job.recipe, spec, options)
 
         def acquire() -> None:
             for finding in job.plan.findings:
-                conductor.bench.emit(Warned.of(finding))
-            conductor.connect(header.plan)
-            taking = conductor.taking()
-            taking.prepare(header.plan)
-            taking.take(header.plan)
+                run.bench.emit(Warned.of(finding))
+            run.connect(header.plan)
+            sequence = run.sequence()
+            sequence.camera.prepare(header.plan)
+            sequence.take(header.plan)
 
-        with conductor.holding_the_bench():
+        with run.holding_the_bench():
             store.begin(header)
-            return conductor.conduct(acquire)
+            return run.execute(acquire)
 
 
 def _refuse_earlier_results(folder: RunFolder, force: bool) -> None:

@@ -28,13 +28,18 @@ def ask_serial(spec: BenchSpec, seed: int) -> str:
     bench = Bench(spec, VirtualClock() if spec.virtual else RealClock(), seed=seed)
     with holding_the_bench(bench), stopping_by(_stop_at_once):
         try:
-            return str((bench.camera.connect() or {}).get("serial") or "")
+            with bench.driving("camera"):
+                return str((bench.camera.connect() or {}).get("serial") or "")
         except Exception:
             # The run connects again, with its retries, and reports the cause.
             log.debug("the camera did not give its serial number", exc_info=True)
             return ""
         finally:
-            with stopping_by(bench.clock.request_stop), suppress(Exception):
+            with (
+                stopping_by(bench.clock.request_stop),
+                suppress(Exception),
+                bench.driving("camera"),
+            ):
                 bench.camera.close()
             bench.clock.check_stop()
 

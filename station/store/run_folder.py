@@ -5,12 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
-from typing import Literal
 
+from procedures.captures import Section
 from station.store.atomic import PARTIAL_PREFIX
-
-Section = Literal["captures", "drift_checks", "superseded"]
-"""The groups of a session that hold captures."""
 
 PIECE_GROUP = "capture"
 _PIECE_NAME = re.compile(r"(capture|drift)-\d{5,}-\d+\.h5")

@@ -6,15 +6,17 @@ from functools import lru_cache
 from pathlib import Path
 
 from procedures.acquisition.events import Event
-from procedures.captures import Labelled
+from procedures.captures import Labelled, Section
 from procedures.errors import DamagedCapture
+from procedures.summary import Status
 from station.errors import StorageError
 from station.store import hdf, unfinished
-from station.store.earlier import begin_run
+from station.store.earlier import begin_run, holds_other_results, keep_foreign
 from station.store.header import Header
 from station.store.journal_lines import append_event, is_kept
-from station.store.run_folder import RunFolder, Section, as_typed
+from station.store.run_folder import RunFolder, as_typed
 from station.store.session import Session, open_session
+from station.store.summary_file import finished_summary, save_summary, unfinished_summary
 
 
 class RunMoved(StorageError):
@@ -28,7 +30,7 @@ class RunStore:
         """`working_folder` is from before any driver ran, since a driver may change it."""
         self.path, self._typed = working_folder / typed, typed
         self._folder = RunFolder(self.path)
-        self._session_id: str | None = None
+        self._session_id = ""
         self._is_unfinished = False
 
     @property
@@ -76,6 +78,27 @@ class RunStore:
         self.check()
         return verified
 
+    def keep_foreign_files(self) -> list[str]:
+        """Rename others' files that have the name of a result. Returns a message for each."""
+        folder = self.folder
+        return keep_foreign(folder, [folder.session, *folder.results])
+
+    def replaces_a_run(self) -> bool:
+        """Whether an earlier run is still here, waiting for this one's results."""
+        folder = self.folder
+        return folder.is_unfinished and (
+            bool(folder.replaced_runs()) or holds_other_results(folder, self._session_id)
+        )
+
+    def save_status(
+        self, recipe_name: str, status: Status, cause: BaseException | None = None
+    ) -> None:
+        """Say in the summary that the run is unfinished, unless the summary is of whole results."""
+        folder = self.folder
+        is_whole = not folder.is_unfinished and finished_summary(folder)
+        if not (is_whole or holds_other_results(folder, self._session_id)):
+            save_summary(folder, unfinished_summary(self.read(), recipe_name, status, cause))
+
     def read(self) -> Session:
         """The session as it is now."""
         return open_session(self.folder.path)
@@ -91,7 +114,7 @@ class RunStore:
     ) -> Iterator[unfinished.PieceDraft]:
         """A capture's file, which leaves nothing behind unless it is committed."""
         path = self.folder.piece(section, capture.id, segment)
-        with unfinished.open_draft(path, str(self._session_id), self.check) as draft:
+        with unfinished.open_draft(path, self._session_id, self.check) as draft:
             yield draft
 
     def reopen(self, session: Session, check_stop: Callable[[], None]) -> None:
@@ -107,7 +130,7 @@ class RunStore:
         if hdf.session_id_of(folder.session) != self._session_id:
             raise StorageError(f"{folder.session}: is not this run's, so its captures are kept")
         try:
-            unfinished.finish(folder, str(self._session_id))
+            unfinished.finish(folder, self._session_id)
         finally:
             self._is_unfinished &= folder.is_unfinished
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from procedures.acquisition.events import Resumed
 from procedures.analysis.evidence import Evidence, Setup
 from procedures.arrays import Array
-from procedures.captures import Capture, Labelled, Plane, Record
+from procedures.captures import Capture, Labelled, Plane, Record, Section
 from procedures.errors import DamagedCapture, InputError
 from station.errors import StorageError
 from station.store import hdf
@@ -18,7 +18,7 @@ from station.store.capture_group import kept_frames, read_record, verify_capture
 from station.store.header import Header, read_header
 from station.store.journal import Journal, read_journal, read_lines
 from station.store.journal_lines import read_text, watchdog_note
-from station.store.run_folder import PIECE_GROUP, RunFolder, Section
+from station.store.run_folder import PIECE_GROUP, RunFolder
 
 SECTIONS: tuple[Section, ...] = ("captures", "drift_checks", "superseded")
 _RETAKE = "Take them again with station resume --retake"

@@ -12,7 +12,7 @@ from procedures.captures import Capture, Plane, Record
 from station.errors import StorageError
 from station.store import hdf
 from station.store.atomic import remove, replacing, set_aside, sync_folder, write_text
-from station.store.capture_group import append_array, write_capture
+from station.store.capture_group import append_array, read_record, write_capture
 from station.store.header import Header, write_header
 from station.store.journal import write_journal
 from station.store.journal_lines import watchdog_note
@@ -121,14 +121,15 @@ def remove_empty_folders(folder: RunFolder) -> None:
             path.rmdir()
 
 
-def unpacked_pieces(folder: RunFolder, session: Session) -> list[Path]:
-    """The captures in `unfinished/` that a packed session does not hold."""
-    held = {folder.piece(one.section, one.record.id, one.record.segment) for one in session.stored}
-    return [
-        piece
-        for piece in (*folder.pieces("captures"), *folder.pieces("drift_checks"))
-        if piece not in held or hdf.session_id_of(piece) not in (None, session.id)
-    ]
+def has_unpacked_pieces(folder: RunFolder, session: Session) -> bool:
+    """Whether `unfinished/` has a readable capture that a packed session does not hold."""
+    held = [stored.record for stored in session.stored]
+    for piece in (*folder.pieces("captures"), *folder.pieces("drift_checks")):
+        with suppress(*hdf.READ_ERRORS), hdf.reading(piece) as root:
+            is_its_own = hdf.attribute(root, "session_id") in (None, session.id)
+            if not is_its_own or read_record(root[PIECE_GROUP]) not in held:
+                return True
+    return False
 
 
 def reopen(folder: RunFolder, session: Session, check_stop: Callable[[], None]) -> None:

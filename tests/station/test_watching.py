@@ -78,7 +78,7 @@ def test_frames_keep_coming_while_a_source_is_being_read(tmp_path, monkeypatch):
             covered.append(frame_came.wait(10))
         return read(source)
 
-    monkeypatch.setattr("procedures.acquisition.runner.try_times", lambda *_: None)
+    monkeypatch.setattr("procedures.acquisition.camera_run.try_times", lambda *_: None)
     monkeypatch.setattr(SimulatedCamera, "simulated", False)
     monkeypatch.setattr(SimulatedCamera, "grab", noted_grab)
     monkeypatch.setattr(SimulatedBlackbody, "read_temperature", slow_read)

@@ -1,16 +1,18 @@
-"""Taking steps one at a time, as a script gives them, with the runner that a recipe has."""
+"""Taking steps one at a time, as a script gives them, in the way that a run takes them."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
 from procedures.acquisition.bench import Bench
+from procedures.acquisition.camera_run import CameraRun
 from procedures.acquisition.events import Warned
-from procedures.acquisition.runner import Runner
+from procedures.acquisition.sequence import reach
+from procedures.acquisition.shared_bench import SharedBench
 from procedures.acquisition.stacker import Planes
-from procedures.analysis.early_checks import EarlyChecks
-from procedures.analysis.evidence import Setup
+from procedures.analysis.evidence import Evidence, Setup
 from procedures.arrays import Array
 from procedures.axes import AXES, SHIFT, Conditions
 from procedures.captures import Capture, Record
@@ -22,14 +24,17 @@ from procedures.recipe.model import Recipe
 from procedures.recipe.steps import Settle, Step
 
 
-class Steering:
+class ScriptedBench:
     """Knows the bench's present step. Only `plan` may be used from another thread."""
 
     def __init__(self, bench: Bench, settle: Settle) -> None:
         """The bench must be connected."""
         self._bench, self._recipe = bench, Recipe(settle=settle)
         setup = Setup(bench.camera_info.shape, bench.camera_info.bits).read_as(bench.spec.camera)
-        self._runner = Runner(bench, settle, EarlyChecks(self._recipe, setup, ()), self._confirm)
+        self._shared = SharedBench(bench, settle, self._confirm)
+        self._camera = CameraRun(
+            self._shared, self._recipe, (), Evidence(setup, ()), lambda *_: nullcontext(_InMemory())
+        )
         self._earlier: list[Step] = []
         """The steps from which the next one inherits something."""
         self._numbers = count(1)
@@ -43,7 +48,7 @@ class Steering:
             if len(step.values(axis)) > 1:
                 raise InputError("takes one value at a time; write a loop", (axis.name,))
         if "unknown" in step.values(SHIFT):
-            # The runner has the source moved anew for each such stack, so for every grab.
+            # A run has the source moved anew for each such stack, so for every grab.
             raise InputError("give the pixels, as in [3, 4]; unknown is for recipes", (SHIFT.name,))
         recipe = self._recipe.model_copy(update={"steps": (*self._earlier, step)})
         try:
@@ -80,7 +85,8 @@ class Steering:
             self._bench.ask(request)
 
     def _take(self, planned: PlannedCapture, draft: "_InMemory") -> Record:
-        return self._runner.take(replace(planned, id=next(self._numbers)), draft).record
+        planned = replace(planned, id=next(self._numbers))
+        return self._camera.stack(planned, reach(self._shared, self._camera, planned), draft).record
 
     def _remember(self, step: Step) -> None:
         steps = [*self._earlier, step]

@@ -1,4 +1,4 @@
-"""What a new run and a resumed one share: acquire, park, pack, analyse."""
+"""A run from beginning to end, new or resumed: connect, acquire, park, pack, analyse."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +10,10 @@ import numpy as np
 from instruments.clock import RealClock, VirtualClock
 from instruments.errors import Interrupted
 from procedures.acquisition.bench import Bench
+from procedures.acquisition.camera_run import CameraRun, TableLost
 from procedures.acquisition.events import Finished, Listener, Noticed, Processing, Started
+from procedures.acquisition.sequence import CaptureSequence
+from procedures.acquisition.shared_bench import SharedBench
 from procedures.analysis.evidence import Setup
 from procedures.errors import InputError
 from procedures.findings import Code
@@ -26,12 +29,10 @@ from station.running.operator import Operator
 from station.running.parking import connect_all, failing_if_unparked, parked_afterwards
 from station.running.preflight import check_disk_space, check_frame_size, setup_of
 from station.running.run_log import log_event, logging_to
-from station.running.taking import TableLost, Taking
-from station.store.earlier import holds_other_results, keep_foreign, withdraw
+from station.store.earlier import withdraw
 from station.store.header import Header
 from station.store.run_store import RunMoved, RunStore
 from station.store.session import open_session
-from station.store.summary_file import finished_summary, save_summary, unfinished_summary
 from station.store.unfinished import pack, save_header
 from station.system.locks import holding_the_bench
 from station.system.signals import stopping_by
@@ -40,7 +41,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Attendance:
+class RunOptions:
     """Who follows a run, and what they have decided beforehand."""
 
     operator: Operator
@@ -49,7 +50,7 @@ class Attendance:
     """Whether to take the rest, even once a table that the run is for cannot be fitted."""
 
 
-class Conductor:
+class Run:
     """Takes a new or resumed run to its end, in a folder that is locked and holds its header."""
 
     def __init__(
@@ -58,14 +59,14 @@ class Conductor:
         header: Header,
         recipe: RecipeFile,
         spec: BenchSpec,
-        attendance: Attendance,
+        options: RunOptions,
         segment: int = 0,
         start_s: float = 0.0,
     ) -> None:
-        self.store, self.header, self._recipe, self.segment = store, header, recipe, segment
-        self.operator, self._keep_going = attendance.operator, attendance.keep_going
+        self.store, self.header, self._recipe, self._segment = store, header, recipe, segment
+        self.operator, self._keep_going = options.operator, options.keep_going
         clock = VirtualClock(start_s) if spec.virtual else RealClock(start_s)
-        listeners = [store.record, log_event, *attendance.listeners]
+        listeners = [store.record, log_event, *options.listeners]
         asks = self.operator.ask, self.operator.ask_reading
         self.bench = Bench(spec, clock, listeners, *asks, header.seed, segment)
         self.operator.bench = self.bench
@@ -78,61 +79,33 @@ class Conductor:
             self._bench_lock.enter_context(holding_the_bench(self.bench))
             yield
 
-    def conduct(self, acquire: Callable[[], None] | None) -> Result:
+    def execute(self, acquire: Callable[[], None] | None) -> Result:
         """Without `acquire`, the bench is left alone and only the rest is done."""
-        session_id = self.header.session_id
         with (
             failing_if_unparked(self.bench, f"the results are in {self.store.shown}"),
             stopping_by(self._interrupt),
-            logging_to(self.store.folder.log, session_id),
+            logging_to(self.store.folder.log, self.header.session_id),
             self._reporting_the_ending(),
             self.store.blaming_a_move(),
         ):
             self._keep_foreign_files()
-            self.save_status("interrupted")
+            self.store.save_status(self._recipe.recipe.name, "interrupted")
             if acquire:
-                # Compiling gives no sign of life, so it comes before the watchdog.
-                CaptureSums.load_kernels(np.dtype(np.uint16))
-                with (
-                    self._bench_lock,
-                    parked_afterwards(self.bench, session_id, self.store.folder.journal),
-                ):
-                    acquire()
+                self._acquire_and_park(acquire)
             result = self._pack_and_analyse()
             self.bench.clock.check_stop()
             self.bench.emit(Finished("complete", result.verdict))
         return result
 
-    def _pack_and_analyse(self) -> Result:
-        """An earlier run's session gives way only together with its results."""
-        store, clock = self.store, self.bench.clock
-        self._keep_foreign_files()
-        replacing = store.folder.is_unfinished and self._replaces_a_run()
-        packed = store.folder.packed if replacing else store.folder.session
-        if store.folder.is_unfinished:
-            with stopping_by(clock.request_stop):
-                self.bench.emit(Processing("packing"))
-                pack(store.folder, packed, clock.check_stop, store.check)
-        if not replacing:
-            store.finish()
-        clock.check_stop()
-        self.bench.emit(Processing("analysing"))
-        try:
-            result = analyse_into(store.folder, open_session(packed), self._recipe, store.check)
-        finally:
-            # Refused references raise, but only after the session has taken its place.
-            if replacing and not packed.exists():
-                store.finish()
-        return replace(result, folder=store.shown)
-
-    def _keep_foreign_files(self) -> None:
-        folder = self.store.folder
-        for message in keep_foreign(folder, [folder.session, *folder.results]):
-            self.bench.emit(Noticed(message, Code.HOUSEKEEPING))
-
-    def _replaces_a_run(self) -> bool:
-        folder = self.store.folder
-        return bool(folder.replaced_runs()) or holds_other_results(folder, self.header.session_id)
+    def _acquire_and_park(self, acquire: Callable[[], None]) -> None:
+        # Compiling gives no sign of life, so it comes before the watchdog.
+        CaptureSums.load_kernels(np.dtype(np.uint16))
+        journal = self.store.folder.journal
+        with self._bench_lock, parked_afterwards(self.bench, self.header.session_id, journal):
+            try:
+                acquire()
+            except TableLost as lost:
+                raise TableLost(str(self._recipe.document.error(str(lost), lost.where))) from None
 
     def connect(self, remaining: Sequence[PlannedCapture]) -> None:
         """Connect, and note the camera; or on a resumed run, make sure that it is the same one."""
@@ -157,11 +130,43 @@ class Conductor:
             Started(str(self.store.shown), total, total - len(remaining), spec.simulated)
         )
 
-    def taking(self) -> Taking:
+    def sequence(self) -> CaptureSequence:
         """What takes the captures, once the bench is connected."""
-        return Taking(
-            self.store, self.bench, self._recipe, self.operator, self.segment, self._keep_going
+        recipe, plan, segment = self._recipe.recipe, self.header.plan, self._segment
+        # After an interruption, a source that the plan moves may stand anywhere.
+        at_home = not (segment and any(planned.conditions.moved for planned in plan))
+        shared = SharedBench(self.bench, recipe.settle, self.operator.confirm, at_home)
+        evidence = self.store.read().evidence(self._recipe.attachments)
+        camera = CameraRun(
+            shared, recipe, plan, evidence, self.store.draft, segment, self._keep_going
         )
+        return CaptureSequence(shared, camera)
+
+    def _pack_and_analyse(self) -> Result:
+        """An earlier run's session gives way only together with its results."""
+        store, clock = self.store, self.bench.clock
+        self._keep_foreign_files()
+        replacing = store.replaces_a_run()
+        packed = store.folder.packed if replacing else store.folder.session
+        if store.folder.is_unfinished:
+            with stopping_by(clock.request_stop):
+                self.bench.emit(Processing("packing"))
+                pack(store.folder, packed, clock.check_stop, store.check)
+        if not replacing:
+            store.finish()
+        clock.check_stop()
+        self.bench.emit(Processing("analysing"))
+        try:
+            result = analyse_into(store.folder, open_session(packed), self._recipe, store.check)
+        finally:
+            # Refused references raise, but only after the session has taken its place.
+            if replacing and not packed.exists():
+                store.finish()
+        return replace(result, folder=store.shown)
+
+    def _keep_foreign_files(self) -> None:
+        for message in self.store.keep_foreign_files():
+            self.bench.emit(Noticed(message, Code.HOUSEKEEPING))
 
     def _refuse_another_camera(self, header: Header, setup: Setup) -> None:
         info = self.bench.camera_info
@@ -215,11 +220,11 @@ class Conductor:
         shown = self.store.shown
         try:
             folder = self.store.folder
-            took_nothing = not self.segment and not folder.pieces("captures")
-            if took_nothing and folder.is_unfinished and self._replaces_a_run():
+            took_nothing = not self._segment and not folder.pieces("captures")
+            if took_nothing and self.store.replaces_a_run():
                 withdraw(folder)
                 return f"No capture was taken, so {shown} keeps its earlier run."
-            self.save_status(status, error)
+            self.store.save_status(self._recipe.recipe.name, status, error)
         except RunMoved as moved:
             return str(moved)
         except (StorageError, InputError):
@@ -230,13 +235,3 @@ class Conductor:
                 f'are kept. To take the rest all the same: station resume "{shown}" --keep-going'
             )
         return f'Finished captures are kept. Go on with: station resume "{shown}"'
-
-    def save_status(self, status: Status, cause: BaseException | None = None) -> None:
-        """Say in the summary that the run is unfinished, unless the summary is of whole results."""
-        folder = self.store.folder
-        if holds_other_results(folder, self.header.session_id) or (
-            not folder.is_unfinished and finished_summary(folder)
-        ):
-            return
-        session, name = open_session(folder.path), self._recipe.recipe.name
-        save_summary(folder, unfinished_summary(session, name, status, cause))

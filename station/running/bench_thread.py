@@ -4,6 +4,7 @@ The script may be busy, asleep or waiting for its user. So the lock, the watchdo
 and the parking all belong to this thread, which is the only one that touches an instrument.
 """
 
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -25,7 +26,7 @@ _POLL_S = 0.05
 _WATCH_EVERY_S = 1.0
 
 
-class Attendant:
+class BenchThread:
     """Any thread may `call` and `dismiss`. Whatever ends a call early also parks the bench."""
 
     def __init__(self, bench: Bench) -> None:
@@ -34,11 +35,12 @@ class Attendant:
         self._ended: Future[None] = Future()
         """Done once the bench is parked and unlocked, with the error that brought that about."""
         self._told = self._busy = False
-        self._thread = threading.Thread(target=self._attend, name=_NAME, daemon=False)
+        self._process_id = os.getpid()
+        self._thread = threading.Thread(target=self._serve, name=_NAME, daemon=False)
         self._thread.start()
 
     @property
-    def is_there(self) -> bool:
+    def holds_the_bench(self) -> bool:
         """Whether it still holds the bench."""
         return not self._ended.done()
 
@@ -48,7 +50,7 @@ class Attendant:
         try:
             self._jobs.put((work, done))
             # Short waits, because Windows delivers Ctrl-C only between them.
-            while self.is_there and not done.done():
+            while self.holds_the_bench and not done.done():
                 wait([done], _POLL_S)
         except BaseException:
             self._bench.clock.request_stop(signal.SIGINT, "the script was interrupted")
@@ -64,13 +66,15 @@ class Attendant:
 
         If the script is failing already, only a bench that could not be parked is raised.
         """
+        if os.getpid() != self._process_id:
+            return  # A forked child has this object, but neither the thread nor the bench.
         if self._busy:
             self._bench.clock.request_stop(signal.SIGINT, "the bench was closed during a call")
         self._jobs.put(None)
         if threading.current_thread() is self._thread:
             return  # The garbage collector may close a forgotten bench from any thread.
         interruption = None
-        while self.is_there:
+        while self.holds_the_bench:
             try:
                 wait([self._ended], _POLL_S)
             except BaseException as error:
@@ -86,7 +90,7 @@ class Attendant:
             self._told = True
             self._ended.result()
 
-    def _attend(self) -> None:
+    def _serve(self) -> None:
         bench = self._bench
         try:
             with (
@@ -123,7 +127,7 @@ class Attendant:
 
 
 def _program_goes_on() -> bool:
-    """Whether Python still waits for any thread but the attendants.
+    """Whether Python still waits for any thread but those that hold a bench.
 
     Parking cannot be left to `atexit`, where VISA and other libraries close their links first.
     """

@@ -13,11 +13,11 @@ from station.errors import LIMIT_FAILED
 
 if TYPE_CHECKING:
     from station.results import Result
-    from station.running.conductor import Attendance
+    from station.running.run import RunOptions
 
 
-def attend(
-    work: Callable[["Attendance"], "Result"],
+def follow_run(
+    work: Callable[["RunOptions"], "Result"],
     title: str,
     yes: bool,
     keep_going: bool,
@@ -30,8 +30,8 @@ def attend(
     from station.api.runs import as_listener
     from station.cli.progress import run_progress
     from station.cli.relay import relayed
-    from station.running.conductor import Attendance
     from station.running.operator import Operator
+    from station.running.run import RunOptions
 
     if port and not web:
         raise InputError("--port is for the live page: add --web")
@@ -51,7 +51,7 @@ def attend(
             address = stack.enter_context(serving(board, port))
             print(f"Live page: {address}", file=sys.stderr, flush=True)
             listeners.append(board.hear)
-        result = work(Attendance(operator, listeners, keep_going))
+        result = work(RunOptions(operator, listeners, keep_going))
         if web:
             board.result = result
     conclude(result, as_json, quiet=events)
