@@ -17,7 +17,7 @@ from procedures.arrays import Array
 from procedures.errors import InputError
 from procedures.findings import Code
 from procedures.planning.bench_spec import BenchSpec
-from station.running.parking import connect_all, failing_if_unparked, parked_afterwards
+from station.running.parking import failing_if_unparked, parked_afterwards
 
 FLATS = ("shutter", "view", "none")
 """What the fixed pattern can be measured on."""
@@ -87,7 +87,7 @@ class Viewer:
                 self.bench.attempt("camera", self._stream)
 
     def _begin(self) -> None:
-        connect_all(self.bench)
+        self.bench.connect()
         if self._first_time_s is not None:
             self._expose(self._first_time_s)
         if self.shutter:

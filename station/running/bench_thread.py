@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from procedures.acquisition.bench import Bench
 from procedures.errors import InputError
-from station.running.parking import connect_all, failing_if_unparked, parked_afterwards
+from station.running.parking import failing_if_unparked, parked_afterwards
 from station.system.locks import holding_the_bench
 
 Outcome = TypeVar("Outcome")
@@ -98,7 +98,7 @@ class BenchThread:
                 holding_the_bench(bench),
                 parked_afterwards(bench),
             ):
-                connect_all(bench)
+                bench.connect()
                 while job := self._next_job():
                     work, done = job
                     self._busy = True

@@ -56,8 +56,3 @@ def failing_if_unparked(bench: Bench, otherwise: str) -> Iterator[None]:
 
 def _unparked(bench: Bench) -> str:
     return "; ".join(map(str, bench.unparked.values()))
-
-
-def connect_all(bench: Bench) -> None:
-    """Raises one InstrumentError with every instrument that did not answer."""
-    bench.connect()

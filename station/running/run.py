@@ -26,7 +26,7 @@ from station.errors import StorageError
 from station.inputs.recipe_file import RecipeFile
 from station.results import RefusedReferences, Result, analyse_into
 from station.running.operator import Operator
-from station.running.parking import connect_all, failing_if_unparked, parked_afterwards
+from station.running.parking import failing_if_unparked, parked_afterwards
 from station.running.preflight import check_disk_space, check_frame_size, setup_of
 from station.running.run_log import log_event, logging_to
 from station.store.earlier import withdraw
@@ -109,7 +109,7 @@ class Run:
 
     def connect(self, remaining: Sequence[PlannedCapture]) -> None:
         """Connect, and note the camera; or on a resumed run, make sure that it is the same one."""
-        connect_all(self.bench)
+        self.bench.connect()
         info, spec, header = self.bench.camera_info, self.bench.spec, self.header
         if header.setup is None:
             check_disk_space(self.store.path, disk_bytes(header.plan, info.shape))

@@ -209,3 +209,17 @@ def test_an_idle_script_keeps_the_bench_until_it_is_ended(rig, ending, idle_s):
         assert eventually(lambda: is_parked(rig), 30)
     finally:
         script.kill()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system does not fork")
+def test_a_forked_child_may_leave_the_block():
+    script = (
+        "import os, signal, sys, station\n"
+        "with station.open_bench('sim', overrides={'camera.width': 64}) as bench:\n"
+        "    if not os.fork():\n"
+        "        signal.alarm(30)\n"
+        "        sys.exit(7)\n"
+        "    print(os.waitstatus_to_exitcode(os.wait()[1]), len(bench.grab(2)))\n"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
+    assert done.stdout.split() == ["7", "2"]
