@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import station
+from procedures.acquisition.sequence import CaptureSequence
 from station.system.locks import holding_the_folder
 from tests.station.kill_campaign import campaign
 from tests.support import ROOT, SHORT_RECIPE, bench_text, said, simulate, summary_of
@@ -215,3 +216,21 @@ def test_a_key_that_only_planning_reads_has_its_effect(tmp_path):
 def test_an_old_run_takes_a_changed_key(sample, tmp_path):
     folder = shutil.copytree(ROOT / "data" / sample / "interrupted", tmp_path / "run")
     assert resume(folder, overrides={"retries": 5})[0].summary["status"] == "complete"
+
+
+def test_what_a_run_remembers_is_what_its_session_holds(tmp_path, monkeypatch):
+    def takes(evidence):
+        sections = evidence.captures, evidence.drift_checks, evidence.superseded, evidence.absent
+        return [[(capture.id, capture.segment) for capture in own] for own in sections]
+
+    take, remembered = CaptureSequence.take, []
+
+    def noted(sequence, captures):
+        take(sequence, captures)
+        remembered.append(takes(sequence.camera.evidence))
+
+    folder = interrupted(tmp_path, after=1, camera="drift: {on_resume: 3 DN}")
+    monkeypatch.setattr(CaptureSequence, "take", noted)
+    resume(folder, retake=True, overrides=["camera.faults=[]"])
+    assert remembered == [takes(station.open_session(folder).evidence({}))]
+    assert remembered[0][2] == [(1, 0)]

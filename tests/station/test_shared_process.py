@@ -104,6 +104,16 @@ class Plate(TemperatureSource):
 """
 
 
+def test_a_drivers_class_may_change_folder_while_the_bench_file_is_read(cli, tmp_path):
+    (sdk := tmp_path / "sdk").mkdir()
+    lab(tmp_path, "pass")
+    write(tmp_path / "plate.py", f"import os; os.chdir({str(sdk)!r})\n{PLATE}")
+    plate = "--set", "blackbody={driver: 'plate.py:Plate'}"
+    outcome = cli("run", "recipe.yaml", "--bench", "bench.yaml", "--yes", "--out", "run", *plate)
+    assert (outcome.status, list(sdk.iterdir())) == (0, [])
+    assert summary_of(tmp_path / "run")["status"] == "complete"
+
+
 def test_runs_in_threads_keep_their_own_logs_and_chart_style(tmp_path, monkeypatch):
     both, first_is_over, styles = threading.Barrier(2, timeout=60), threading.Event(), []
     usual = dict(matplotlib.rcParams), logging.getLogger("station").level
