@@ -11,6 +11,8 @@ from instruments.quantities import ABSOLUTE_ZERO_C
 _C1 = 1.191042972e8  # 2hc², in W·µm⁴·m⁻²·sr⁻¹
 _C2 = 14387.76877  # hc/k, in µm·K
 _NODES = 1001
+LONG_WAVE_UM = (8.0, 14.0)
+"""A microbolometer's band, which stands in where the band hardly matters."""
 
 
 @dataclass(frozen=True, eq=False)

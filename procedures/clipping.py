@@ -10,7 +10,11 @@ from procedures.captures import Capture
 from procedures.robust import robust_sigma, sample
 
 _CLIPPED_TAIL = 0.001
+"""A share of the pixels. Fewer at a rail are defects, whatever lies near them."""
 _CLIPPED_OUTRIGHT = 0.5
+"""So many at a rail are no defects, even with none near them."""
+_LEAST_PILE = 5
+"""Noise hardly gives so many pixels of a scene the same highest count."""
 _STRAYS = 0.005
 """The share of pixels that may lie beyond the level at which the rest clip, as defects do."""
 
@@ -54,6 +58,20 @@ def at_the_rails(
             if share > _CLIPPED_OUTRIGHT or near > min(share, 0.1) / 4:
                 problem = f"{share:.1%} of its pixels are at the {name} of the range, {rail:.0f}"
     return railed, problem
+
+
+def clipped_in(frame: Array, bits: int | None, good: Mask, may_pile_up: bool) -> Array:
+    """The flat indices of one frame's good pixels at an end of the range.
+
+    A camera may clip short of that end. If it `may_pile_up`, that is looked for too, more slowly.
+    """
+    bottom, top = _ends_of_the_range(frame, frame, bits)
+    railed = (frame <= bottom) | (frame >= top)
+    if may_pile_up and good.any():
+        for end in (np.nanmin, np.nanmax):
+            pile = good & (frame == end(frame[good]))
+            railed |= pile & (_LEAST_PILE <= pile.sum() < good.sum())
+    return np.flatnonzero(railed & good)
 
 
 def _ends_of_the_range(lowest: Array, highest: Array, bits: int | None) -> tuple[float, float]:

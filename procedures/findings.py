@@ -66,6 +66,12 @@ class Code(StrEnum):
     RECORDING = "recording", _DOUBT, "An imported file may have been misread"
     BIT_DEPTH = "bit_depth", _DOUBT, "Counts are too high for the stated bit depth"
     SATURATED = "saturated", _DOUBT, "A capture is clipped"
+    BLANK = (
+        "blank",
+        _DOUBT,
+        "A capture is black, or has black frames",
+        "Check the camera's stream and its cable.",
+    )
     SINGLE_FRAMES = "single_frames", _NOTE, "A capture of one frame shows no noise"
     REPEATED_FRAMES = (
         "repeated_frames",
@@ -86,6 +92,30 @@ class Code(StrEnum):
         "The level drifted within stacks",
         "Let the source and the camera settle for longer.",
     )
+    BEAT = (
+        "beat",
+        _NOTE,
+        "The level swings within stacks, as when a cooler beats with the frame rate",
+        "Try another frame rate. Settling for longer will not help.",
+    )
+    CORRELATED_FRAMES = (
+        "correlated_frames",
+        _DOUBT,
+        "Successive frames are alike, which flatters NETD",
+        "Switch the camera's temporal filter off.",
+    )
+    SPOILT_CAPTURE = (
+        "spoilt_capture",
+        _DOUBT,
+        "The other captures contradict a capture's pattern",
+        "Look at its picture in the report, for a draught, dew or a hand. Then take it again.",
+    )
+    NOT_FLUX = (
+        "not_flux",
+        _FAILS,
+        "A table takes the sensor's own warming for levels of flux",
+        "If the source did change, state its temperatures.",
+    )
     WRONG_LABEL = "wrong_label", _FAILS, "Counts contradict a stated temperature or time"
     OFF_THE_CURVE = "off_the_curve", _DOUBT, "A level does not follow the others"
     ALREADY_CORRECTED = (
@@ -94,22 +124,45 @@ class Code(StrEnum):
         "The frames do not look raw",
         "Switch the camera's own correction off for raw frames.",
     )
-    SOURCE_TOO_SMALL = "source_too_small", _DOUBT, "The source does not fill the view"
+    SOURCE_TOO_SMALL = "source_too_small", _FAILS, "The source does not fill the view"
     BLEMISH = (
         "blemish",
         _DOUBT,
         "A patch responds unlike its surroundings",
         "Defocus, or clean the source and the lens.",
     )
+    EVEN_SOURCE = "even_source", _NOTE, "The source is too even to need a map"
     SOURCE_MAP = "source_map", _DOUBT, "The source's map may be wrong, or is partly assumed"
     # The tables.
     NOT_FITTED = "not_fitted", _FAILS, "A table could not be fitted"
+    SPOILT_REFERENCE = (
+        "spoilt_reference",
+        _FAILS,
+        "A spoilt reference puts a plain pattern into a table with no limit on it",
+    )
+    UNSEEN_REFERENCE = (
+        "unseen_reference",
+        _DOUBT,
+        "No other capture of the plan would show a spoilt reference",
+        "Add a check near it.",
+    )
     UNCHECKED = "unchecked", _WITHHOLDS, "No check lies between a table's references"
     PARTLY_CHECKED = "partly_checked", _DOUBT, "The checks leave part of a table untried"
     WEAK_REFERENCES = "weak_references", _DOUBT, "The references suit their method poorly"
     DRIFT = "drift", _DOUBT, "The offset pattern moved during the run"
     DRIFT_UNCHECKED = "drift_unchecked", _DOUBT, "Nothing shows whether the pattern moved"
     RULES_SKIPPED = "rules_skipped", _DOUBT, "Some bad pixels could not be looked for"
+    PIXELS_CHANGED = (
+        "pixels_changed",
+        _NOTE,
+        "Pixels died or switched during the run, and are flagged",
+    )
+    MANY_FLAGGED = (
+        "many_flagged",
+        _FAILS,
+        "The checks are met only without many pixels, which no limit counts",
+        "Set a limit on operability, to say how many you accept.",
+    )
     WEAK_LIMIT = (
         "weak_limit",
         _DOUBT,
@@ -123,6 +176,12 @@ class Code(StrEnum):
     NOT_MEASURED = "not_measured", _NOTE, "The session lacks what a figure needs"
     NETD_UNCERTAIN = "netd_uncertain", _NOTE, "NETD may be biased"
     ROOM_ASSUMED = "room_assumed", _DOUBT, "The temperature around the source is assumed"
+    EMISSIVITY_ASSUMED = (
+        "emissivity_assumed",
+        _DOUBT,
+        "Radiometry takes the source's emissivity for 1",
+        "State it for the blackbody, in the manifest, or as radiometry.emissivity.",
+    )
     BAND_ASSUMED = "band_assumed", _DOUBT, "The camera's band is assumed", "State its band."
     POLARITY_ASSUMED = "polarity_assumed", _DOUBT, "Falling counts rest on two levels alone"
     # The calibration as a whole. These two follow from the summary, which does not list them.

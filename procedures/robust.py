@@ -5,7 +5,9 @@ import numpy as np
 from procedures.arrays import Array, Floats, Mask
 
 _SAMPLE_SIZE = 50_000
-_MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826
+OUTLIER_SIGMAS = 4.0
+"""A robust fit leaves out what lies further off, which is 1 in 16,000 of Gaussian values."""
 
 
 def sample(image: Array, mask: Mask) -> Floats:
@@ -19,7 +21,7 @@ def sample(image: Array, mask: Mask) -> Floats:
 
 def robust_sigma(values: Array) -> float:
     """The standard deviation that the median absolute deviation implies."""
-    return _MAD_TO_SIGMA * float(np.median(np.abs(values - np.median(values))))
+    return MAD_TO_SIGMA * float(np.median(np.abs(values - np.median(values))))
 
 
 def smooth_surface(image: Array, mask: Mask, degree: int = 4) -> Floats:
@@ -38,7 +40,7 @@ def smooth_surface(image: Array, mask: Mask, degree: int = 4) -> Floats:
         design = terms[kept]
         weights = np.linalg.lstsq(design.T @ design, design.T @ values[kept], rcond=None)[0]
         misfit = values - terms @ weights
-        kept = np.abs(misfit - np.median(misfit)) <= 4 * robust_sigma(misfit)
+        kept = np.abs(misfit - np.median(misfit)) <= OUTLIER_SIGMAS * robust_sigma(misfit)
     return np.asarray(down @ weights.reshape(down.shape[1], -1) @ across.T)
 
 
@@ -58,6 +60,16 @@ def without_stripes(image: Array, mask: Mask) -> tuple[Floats, Floats, Floats]:
     # Strong column stripes blur the rows' medians, so those are taken again without them.
     row_stripes = masked_median(detail - column_stripes, mask, axis=1)
     return np.where(mask, detail - row_stripes - column_stripes, 0.0), row_stripes, column_stripes
+
+
+def patches_in(mask: Mask, side: int) -> Mask:
+    """The areas of a mask that hold a square of that side, with their fringes. Lines hold none."""
+    from scipy import ndimage
+
+    if np.count_nonzero(mask) < side**2:
+        return np.zeros_like(mask)
+    cores = ndimage.minimum_filter(mask, side, mode="constant")
+    return np.asarray(ndimage.maximum_filter(cores, 2 * side + 1))
 
 
 def natural_ends(values: Array) -> tuple[float, float]:

@@ -119,6 +119,8 @@ class TableResult:
     """The messages of the findings that bear on it, for programs written before `findings`."""
     shutters: list[int] = field(default_factory=list)
     """The captures behind what it stores of its shutter."""
+    spoilt: list[Check] = field(default_factory=list)
+    """For each reference that may be spoilt, what it would leave on an even scene like its own."""
 
     @property
     def judged(self) -> list[Check]:
@@ -138,8 +140,8 @@ class TableResult:
 
     @property
     def worst(self) -> Check | None:
-        """The judged check with the highest residual: in mK if all have that, else in counts."""
-        measured = [check for check in self.judged if check.residual_dn is not None]
+        """What limits judge with the highest residual: in mK if all have that, else in counts."""
+        measured = [c for c in (*self.judged, *self.spoilt) if c.residual_dn is not None]
         in_mk = all(check.residual_mk is not None for check in measured)
         return max(
             measured, key=lambda c: (c.residual_mk if in_mk else c.residual_dn) or 0.0, default=None
@@ -148,7 +150,7 @@ class TableResult:
     @property
     def worst_refreshed(self) -> Check | None:
         """The same after a refresh, where the captures allow one."""
-        return replace(self, checks=[check.after_refresh for check in self.checks]).worst
+        return replace(self, checks=[c.after_refresh for c in self.checks], spoilt=[]).worst
 
     @property
     def held_out(self) -> list[Check]:
@@ -198,6 +200,31 @@ class CaptureResult(Record):
     saturated: bool = False
     noise_3d: dict[str, Figure] = field(default_factory=lambda: dict.fromkeys(NOISE_TERMS))
     noise_3d_note: str | None = None
+    blank: bool = False
+    distinct_frames: int | None = None
+    frame_correlation: Figure = None
+
+    @property
+    def unusable(self) -> bool:
+        """Whether it can serve neither a table nor a check."""
+        return self.saturated or self.blank
+
+
+@dataclass(frozen=True, config=_WHEN_USED)
+class Suspect:
+    """A capture, or every take of one level, whose pattern the other captures contradict."""
+
+    captures: list[int]
+    misfit_dn: float
+    """The rms by which it misses a curve through the others, over each pixel's gain."""
+    misfit_mk: Figure
+    weights: dict[int, float]
+    """The misfit's picture is the sum of the captures' means with these weights, by id."""
+
+    @property
+    def size(self) -> str:
+        """The misfit in words."""
+        return f"{self.misfit_mk:.0f} mK" if self.misfit_mk else f"{self.misfit_dn:.3g} counts"
 
 
 @dataclass(frozen=True, config=_WHEN_USED)
@@ -430,6 +457,8 @@ class Summary(Provenance):
     limits: list[LimitResult] = field(default_factory=list)
     discredited: list[int] = field(default_factory=list)
     """The captures that are not what their labels say. Nothing that rests on them passes."""
+    misfits: list[list[Suspect]] = field(default_factory=list)
+    """For each, the captures that it could lie in, with the likeliest first."""
     drift: RunDrift | None = None
     polarity: Polarity | None = None
     responsivity_dn_per_k: Figure = None

@@ -143,7 +143,9 @@ def analysed(recipe, *takes, attachments=None, **setup):
     """Analyse arrays in memory, or captures of them."""
     captures = list(takes) if isinstance(takes[0], Capture) else captures_of(*takes)
     evidence = Evidence(
-        Setup(captures[0].mean.shape, **setup), captures, attachments=attachments or {}
+        Setup(captures[0].mean.shape, **{"emissivity": 1.0} | setup),
+        captures,
+        attachments=attachments or {},
     )
     made = fit(recipe_of(recipe), evidence)
     summary = measure(made, replace(PROVENANCE, bits=setup.get("bits")))

@@ -1,15 +1,19 @@
 """Looking at each capture while a run goes on, so that trouble shows when it begins."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
+from instruments.planck import Spectrum
 from procedures.analysis.captures.blinking import BlinkPool
+from procedures.analysis.captures.even_series import series_of
 from procedures.analysis.captures.look import Surveyed, look_at
+from procedures.analysis.captures.misfit import find_spoilt, spoilt_finding
 from procedures.analysis.captures.noise3d import rectangle_in
-from procedures.analysis.captures.saturation import collapses
+from procedures.analysis.captures.saturation import collapsed
+from procedures.analysis.captures.source_size import find_small_source
 from procedures.analysis.captures.survey import DIRECTIONS, Survey
-from procedures.analysis.captures.warnings import stack_findings
+from procedures.analysis.captures.warnings import level_findings, stack_findings
 from procedures.analysis.evidence import Evidence, Setup, region_of
 from procedures.analysis.pipeline import fit, quietly
 from procedures.analysis.tables.fit import picked_captures, why_unfit
@@ -39,6 +43,9 @@ class EarlyChecks:
         """The camera's own temperatures, without which a table would be lost."""
         self._seen: dict[int, Surveyed] = {}
         self._lost: set[str] = set()
+        self._said: set[tuple[Code, str]] = set()
+        self._plan = plan
+        self._spectrum = Spectrum.of_band(setup.band_um) if setup.band_um else None
         self._references = {
             name: {c.id for c in picked_captures(recipe.tables[name].pick(plan, ("tables", name)))}
             for name in recipe.fitting_order()
@@ -49,11 +56,11 @@ class EarlyChecks:
         """What analysis will see of this capture, beside earlier ones. Raises DamagedCapture."""
         margin_dn = self._recipe.bad_pixels.thresholds.saturated
         seen = look_at(capture, self.region, self._inside, self.setup, margin_dn)[0]
-        flat = [s for s in self._with(seen) if s.capture.conditions.uniform and not s.saturated]
+        flat = [s for s in self._with(seen) if s.capture.conditions.uniform and not s.unusable]
         # Which end is the bright one shows only later, unless the camera's polarity is stated.
         direction = DIRECTIONS[self.setup.polarity] or _direction(flat)
-        if direction and not seen.saturated:
-            return replace(seen, saturated=collapses(flat, direction).get(capture.id))
+        if direction and not seen.unusable:
+            return next((s for s in collapsed(flat, direction) if s.capture is capture), seen)
         return seen
 
     @quietly
@@ -66,9 +73,7 @@ class EarlyChecks:
         """Take in a stored capture. `evidence` gives the session so far, if a doubt needs it."""
         self._seen[seen.capture.id] = seen
         result = EarlyResult(list(stack_findings(self._survey([seen]))))
-        if seen.saturated:
-            message = f"In {seen.capture}, the camera is saturated: {seen.saturated}."
-            result.findings.append(Finding.of(Code.SATURATED, message, [seen.capture]))
+        result.findings.extend(self._new_findings(seen))
         for name in self._references:
             if name in self._lost:
                 continue
@@ -81,8 +86,37 @@ class EarlyChecks:
                 result.lost[name] = why
         return result
 
+    def _new_findings(self, latest: Surveyed) -> Iterator[Finding]:
+        """What the captures show together, as soon as they do. Each thing is said once."""
+        survey, capture = self._survey(self._seen.values()), latest.capture
+        if small := find_small_source([*self._seen.values()], self.region, survey.mean_noise):
+            found = [small.finding]
+        elif latest.blank:
+            found = [Finding.of(Code.BLANK, f"Left out: {capture} {latest.unusable}.", [capture])]
+        elif latest.saturated:
+            message = f"In {capture}, the camera is saturated: {latest.saturated}."
+            found = [Finding.of(Code.SATURATED, message, [capture])]
+        else:
+            found = [*self._spoilt(survey, capture)]
+        # Two stacks cannot tell a drift from a beat.
+        found += level_findings(survey) if len(self._seen) > 2 else ()
+        for finding in found:
+            topics = {(finding.code, topic) for topic in finding.about}
+            if topics.isdisjoint(self._said):
+                self._said |= topics
+                yield finding
+
+    def _spoilt(self, survey: Survey, latest: Capture) -> Iterator[Finding]:
+        """A table over the camera's temperature must be fitted before its captures agree."""
+        if any(method.follows_the_camera for method in self._recipe.tables.values()):
+            return
+        references = [[c for c in self._plan if c.id in own] for own in self._references.values()]
+        own = [s for s in series_of(self._recipe, survey, references) if latest in s.captures]
+        for suspects in find_spoilt(own, self._spectrum):
+            yield spoilt_finding(suspects, survey.usable)
+
     def _refusal(self, name: str, latest: Surveyed, evidence: Callable[[], Evidence]) -> str | None:
-        if latest.saturated and not self._recipe.tables[name].skips_unfit:
+        if latest.unusable and not self._recipe.tables[name].skips_unfit:
             return f"{latest.capture} {why_unfit(latest)}"
         if not self._references[name] <= self._seen.keys():
             return None
@@ -98,10 +132,10 @@ class EarlyChecks:
             return False
         own = [seen for seen in self._with(latest) if seen.capture.id in references]
         if len(own) < len(references):
-            return latest.saturated is not None
+            return latest.unusable is not None
         own.sort(key=lambda seen: seen.level_dn)
         noise = self._survey(self._with(latest)).mean_noise
-        return any(seen.saturated for seen in own) or any(
+        return any(seen.unusable for seen in own) or any(
             weak_step(high.mean - low.mean, (noise[low.id], noise[high.id]), self.region)
             for low, high in pairwise(s.capture for s in own if s.capture.conditions.uniform)
             if low.conditions.apart_from() != high.conditions.apart_from()

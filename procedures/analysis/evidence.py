@@ -27,8 +27,8 @@ class Setup:
     shape: tuple[int, int]
     bits: int | None = None
     band_um: tuple[float, float] | None = None
-    emissivity: float = 1.0
-    """1 also for a blackbody that reports apparent temperature."""
+    emissivity: float | None = None
+    """None if it is not stated, and 1 for a blackbody that reports apparent temperature."""
     room_c: float | None = None
     polarity: Polarity | None = None
     """As the user stated it."""

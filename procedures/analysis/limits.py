@@ -48,14 +48,16 @@ def _judge(limit: LimitResult, summary: Summary, absent_checks: Sequence[int]) -
     if absent_checks:
         return _unmeasured(limit, f"verifying capture {min(absent_checks)} is missing or damaged")
     judged = judge_checks(limit, table.judged, summary.missing)
+    if judged.passed:
+        judged = judge_checks(limit, [*table.judged, *table.spoilt], summary.missing)
     telling = [c for c in table.judged if c.place != "repeat" and figure.read(c) is not None]
     if judged.passed and not telling:
         why = f"no check is held out from table {limit.table!r}, far enough from its references"
         return _unmeasured(limit, why)
-    saturated = {capture.id for capture in summary.captures if capture.saturated}
-    lost = [c.capture for c in table.judged if c.capture in saturated and c.place == "between"]
+    unusable = {c.id: "blank" if c.blank else "saturated" for c in summary.captures if c.unusable}
+    lost = [c.capture for c in table.judged if c.capture in unusable and c.place == "between"]
     if judged.passed and lost:
-        why = f"capture {lost[0]} is saturated, although the references around it are not"
+        why = f"capture {lost[0]} is {unusable[lost[0]]}, although the references around it are not"
         return _unmeasured(limit, why)
     uniform = [check for check in table.judged if check.residual_dn is not None]
     lacking = next((check for check in uniform if figure.read(check) is None), None)
@@ -135,7 +137,7 @@ def judge_camera(limit: LimitResult, summary: Summary) -> LimitResult:
     """Judge a limit that belongs to no table."""
     figure = FIGURES[limit.name]
     if isinstance(figure, OfCapture):
-        values = [(c.id, figure.read(c)) for c in summary.captures if not c.saturated]
+        values = [(c.id, figure.read(c)) for c in summary.captures if not c.unusable]
         return _worst(limit, values, "no unsaturated capture has two frames or more")
     assert isinstance(figure, OfCamera)
     value = None if figure.key in summary.missing else figure.read(summary)

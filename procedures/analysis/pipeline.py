@@ -3,8 +3,8 @@
 Each stage returns what it found, and changes nothing that it is given.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -12,9 +12,10 @@ import numpy as np
 from instruments.planck import Spectrum
 from procedures.analysis.bad_pixels.operability import describe_map
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
-from procedures.analysis.bad_pixels.rules import apply_rules
+from procedures.analysis.bad_pixels.rules import RulesApplied, apply_rules, flagging_findings
 from procedures.analysis.camera.radiometry import fit_radiometry, radiometry_notes
 from procedures.analysis.camera.response import (
+    PixelResponse,
     ResponseMaps,
     find_response,
     map_response,
@@ -27,13 +28,15 @@ from procedures.analysis.camera.stray_radiation import measure_stray
 from procedures.analysis.camera.uniformity import measure_uniformity
 from procedures.analysis.captures.comparable import Comparable, make_comparable
 from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return, measure_drift
+from procedures.analysis.captures.even_series import series_of
 from procedures.analysis.captures.interruptions import gap_findings, judge_gaps
 from procedures.analysis.captures.labels import find_contradictions
-from procedures.analysis.captures.survey import Survey, survey_captures
+from procedures.analysis.captures.misfit import find_spoilt, in_kelvin, spoilt_finding
+from procedures.analysis.captures.survey import Survey, survey_captures, without_blinks_of
 from procedures.analysis.captures.warnings import (
     quality_findings,
+    still_standing,
     survey_findings,
-    within_the_region,
 )
 from procedures.analysis.evidence import (
     Evidence,
@@ -48,14 +51,16 @@ from procedures.analysis.evidence import (
     with_uses_named,
 )
 from procedures.analysis.limits import judge_limits, with_verdict
-from procedures.analysis.source import GreySource, Surroundings, source_for_tables
+from procedures.analysis.source import GreySource, Surroundings
 from procedures.analysis.source_map.effect import measure_effects
 from procedures.analysis.source_map.mapping import Mapped, map_the_source
 from procedures.analysis.tables.cautions import (
     coverage_findings,
     drift_findings,
+    flux_findings,
     nu_findings,
     refresh_findings,
+    spoilt_reference_findings,
 )
 from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.coverage import why_unchecked
@@ -68,6 +73,7 @@ from procedures.findings import Code, Effect, Finding, of_capture, of_table
 from procedures.reasons import Reason
 from procedures.recipe.limits import FIGURES, OfCheck
 from procedures.recipe.model import Recipe
+from procedures.recipe.sections import Response
 from procedures.summary import (
     Check,
     Gap,
@@ -76,6 +82,7 @@ from procedures.summary import (
     RunDrift,
     SourceMapFigures,
     Summary,
+    Suspect,
     TableResult,
     UniformityFigures,
 )
@@ -95,6 +102,7 @@ class CalibrationParts:
     found: PixelMap
     """The captures, and the bad pixels."""
     skipped_rules: set[Reason]
+    spoilt: list[list[Suspect]]
     fitted: FittedTables
     maps: ResponseMaps
     radiometry: RadiometricFit | None
@@ -113,17 +121,17 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
     evidence = with_uses_named(recipe, evidence)
     region = region_of(recipe, evidence.setup)
     within = recipe.response.smooth_within / 100
-    rail_margin_dn, named = recipe.bad_pixels.thresholds.saturated, _low_and_high(recipe, evidence)
-    survey = survey_captures(evidence, region, spectrum, rail_margin_dn, within, named)
+    rail_margin_dn, ends = recipe.bad_pixels.thresholds.saturated, _low_and_high(recipe, evidence)
+    survey = survey_captures(evidence, region, spectrum, rail_margin_dn, within, ends)
     notes.findings += survey_findings(survey)
     gaps = judge_gaps(evidence.drift_checks, [*evidence.captures, *evidence.superseded], region)
     evidence = evidence.without([capture for capture, _ in survey.damaged])
 
-    source = source_for_tables(spectrum, recipe, evidence)
+    source = GreySource(spectrum, recipe, evidence)
     steady, found = _find_response(recipe, evidence, survey, spectrum, source)
-    rules = apply_rules(
-        replace(found, evidence=steady.evidence, survey=steady.survey), recipe.bad_pixels
-    )
+    spoilt = find_spoilt(series_of(recipe, steady.survey, steady.references.values()), spectrum)
+    uneven = {number for suspects in spoilt for number in suspects[0].captures}
+    rules = _flag_bad_pixels(recipe, found, steady, source, uneven)
     found, notes = replace(found, flags=rules.found.flags), notes + rules.notes
     gaps_of = {name: steady.gaps.get(name, gaps) for name in recipe.tables}
     gaps = next(iter(gaps_of.values()), gaps)
@@ -147,9 +155,14 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
         for group, share in steady.to_test
         for finding in find_contradictions(group, found.good, spectrum, share)
     ]
+    named = {topic for finding in contradictions for topic in finding.about}
+    if doubted := uneven | {number for number in survey.captures if of_capture(number) in named}:
+        found = replace(found, response=_response(recipe, steady, source, doubted))
     response = found.response.despite(contradictions)
     notes.findings += [
-        *_assumed_for_tables(fitted, source, spectrum),
+        *flagging_findings(rules, recipe),
+        *_assumed_for_tables(fitted, source),
+        *flux_findings(fitted, survey),
         *fitted.findings,
         *quality_findings(found.survey, or_none(response.levels), found.good),
         *gap_findings(gaps, evidence.captures),
@@ -162,9 +175,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
         "radiometry",
         "Radiometry",
         recipe.radiometry,
-        lambda section: fit_radiometry(
-            recipe, section, found, fitted, GreySource(spectrum, recipe, evidence)
-        ),
+        lambda section: fit_radiometry(recipe, section, found, fitted, source.in_its_band()),
     ) or (None, None)
     if figures:
         notes += radiometry_notes(figures, found.survey, source)
@@ -175,6 +186,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
         steady,
         found,
         rules.skipped,
+        spoilt,
         fitted,
         maps,
         radiometry,
@@ -190,11 +202,11 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     """Check the tables, measure the camera, and judge the limits."""
     recipe, found = parts.recipe, parts.found
     evidence, survey = found.evidence, found.survey
-    notes = Notes(within_the_region(provenance.findings, survey)) + parts.notes
+    notes = Notes(still_standing(provenance.findings, survey)) + parts.notes
     wanted = recipe.verifying(evidence.labels)
     dn_per_k = mean_responsivity(or_none(found.response.responsivity), found.good)
     levels = or_none(found.response.levels)
-    step, slope = (levels.step, dn_per_k(levels.low)) if levels else (None, None)
+    step = levels.step if levels else None
     drift = None
     if recipe.tables and all(method.follows_the_camera for method in recipe.tables.values()):
         notes.null(
@@ -202,11 +214,16 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
             "its tables follow the camera's temperature, so drift shows only in their checks",
         )
     else:
-        drift = notes.measured("drift", lambda: measure_drift(survey, found.good, step, slope))
-    checks = _check_tables(parts, taken(wanted), dn_per_k)
+        drift = notes.measured("drift", lambda: measure_drift(survey, found.good, step, dn_per_k))
+    misfits = in_kelvin(parts.spoilt, lambda number: dn_per_k(survey.captures[number].capture))
+    notes.findings += [spoilt_finding(suspects, evidence.captures) for suspects in misfits]
+    verifier = Verifier(survey, Pixels(found.good), dn_per_k, recipe.target)
+    checks = _check_tables(parts, taken(wanted), verifier)
     if checks and survey.bits is None:
         notes.null(["psnr_db", "fpn_percent"], "the camera's bit depth is not stated")
-    tables = {name: _describe_table(parts, name, checks.get(name, [])) for name in recipe.tables}
+    tables = {
+        name: _describe_table(parts, name, checks.get(name, []), verifier) for name in recipe.tables
+    }
     notes.findings += _table_findings(parts, tables, drift, dn_per_k)
     spread = notes.measured(
         "responsivity_spread_percent",
@@ -236,7 +253,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
         lambda section: measure_stray(
             survey.sound(evidence.select(section.captures, ("stray_radiation", "captures"))),
             found.mean_dn,
-            GreySource(parts.spectrum, recipe, evidence),
+            GreySource(parts.spectrum, recipe, evidence).in_its_band(),
         ),
     ) or (None, [])
     notes.findings += assumed
@@ -251,6 +268,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
         responsivity_dn_per_k=parts.maps.responsivity_dn_per_k.mean,
         responsivity_spread_percent=spread,
         discredited=[number for number in survey.captures if of_capture(number) in against],
+        misfits=misfits,
         drift=drift,
         polarity=survey.polarity,
         netd_mk=parts.maps.netd_mk.mean,
@@ -303,10 +321,33 @@ def _find_response(
     steady, survey = make_comparable(
         recipe, references, evidence, survey, spectrum, source.radiance
     )
-    first = steady.own(next(iter(references.values()), []))
-    response = find_response(recipe.response, first, steady.evidence, steady.survey, spectrum)
     every, flags = steady.own([*chain(*references.values())]), np.zeros(survey.region.shape, "u2")
-    return steady, PixelMap(evidence, survey, every, response, flags)
+    return steady, PixelMap(evidence, survey, every, _response(recipe, steady, source), flags)
+
+
+def _response(
+    recipe: Recipe, steady: Comparable, source: GreySource, doubted: Collection[int] = ()
+) -> PixelResponse:
+    first = steady.own(next(iter(steady.references.values()), []))
+    return find_response(recipe.response, first, steady.evidence, steady.survey, source, doubted)
+
+
+def _flag_bad_pixels(
+    recipe: Recipe, found: PixelMap, steady: Comparable, source: GreySource, uneven: Collection[int]
+) -> RulesApplied:
+    """The rules see the session without its spoilt captures, so no hand is taken for pixels."""
+    found = replace(found, evidence=steady.evidence, survey=steady.survey)
+    if uneven:
+        kept = [capture for capture in found.evidence.captures if capture.id not in uneven]
+        evidence = replace(found.evidence, captures=kept)
+        survey = without_blinks_of(found.survey, uneven, evidence.setup)
+        response = found.response
+        if any(number in uneven for number in astuple(response.captures)):
+            references = [capture for capture in found.references if capture.id not in uneven]
+            response = find_response(Response(), references, evidence, survey, source, uneven)
+        found = replace(found, evidence=evidence, survey=survey, response=response)
+    series = series_of(recipe, found.survey, steady.references.values(), without=uneven)
+    return apply_rules(found, series, recipe.bad_pixels)
 
 
 def _map_the_source(
@@ -319,14 +360,12 @@ def _map_the_source(
     return attempt(lambda: map_the_source(section, found, around, steady.relative_gain))
 
 
-def _assumed_for_tables(
-    fitted: FittedTables, source: GreySource, spectrum: Spectrum | None
-) -> Iterator[Finding]:
+def _assumed_for_tables(fitted: FittedTables, source: GreySource) -> Iterator[Finding]:
     """Only a table over the camera's temperature is fitted against the source's radiance."""
     for name, tables in fitted.tables.items():
         if tables.form.follows_the_camera:
             yield from source.assumptions(fitted.rests_on[name], of_table(name))
-            if spectrum is None:
+            if not source.has_band:
                 message = "The camera's band is not stated, and is taken to be 8 to 14 µm."
                 yield Finding.of(Code.BAND_ASSUMED, message, [of_table(name)])
 
@@ -334,19 +373,20 @@ def _assumed_for_tables(
 def _check_tables(
     parts: CalibrationParts,
     captures: Sequence[Capture],
-    dn_per_k: Callable[[Capture], float | None],
+    verifier: Verifier,
 ) -> dict[str, list[Check]]:
     if not parts.fitted.tables:
         return {}
     found, recipe = parts.found, parts.recipe
-    verifier = Verifier(found.survey, Pixels(found.good), dn_per_k, recipe.target)
     has_limits = any(isinstance(FIGURES[name], OfCheck) for name in recipe.limits)
     session = found.evidence.captures
     takes = longest_return(session, session, SAME_LEVEL_K) if has_limits else []
     return verifier.checks(parts.fitted, captures, takes[-1] if takes else None)
 
 
-def _describe_table(parts: CalibrationParts, name: str, checks: list[Check]) -> TableResult:
+def _describe_table(
+    parts: CalibrationParts, name: str, checks: list[Check], verifier: Verifier
+) -> TableResult:
     method, fitted = parts.recipe.tables[name], parts.fitted
     tables = fitted.tables.get(name)
     return TableResult(
@@ -357,6 +397,7 @@ def _describe_table(parts: CalibrationParts, name: str, checks: list[Check]) -> 
         checks,
         unchecked=why_unchecked(tables, checks, parts.found.survey) if tables else None,
         shutters=[capture.id for capture in fitted.shutters.get(name, ())],
+        spoilt=verifier.spoilt(fitted, name, [*chain(*parts.spoilt)]) if tables else [],
     )
 
 
@@ -371,6 +412,13 @@ def _table_findings(
     yield from drift_findings(drift, fitted, checks, survey)
     yield from coverage_findings(fitted, checks, survey)
     yield from refresh_findings(checks)
+    limited = {
+        limit.table or next(iter(tables), None)
+        for figure, own in parts.recipe.limits.items()
+        for limit in own
+        if isinstance(FIGURES[figure], OfCheck)
+    }
+    yield from spoilt_reference_findings({n: t for n, t in tables.items() if n not in limited})
     if "nu" in parts.recipe.limits:
         yield from nu_findings(checks, survey, parts.spectrum, dn_per_k)
     for name, table in tables.items():

@@ -1,8 +1,9 @@
 """What is around the blackbody, and the radiance that leaves it."""
 
 from collections.abc import Iterable, Iterator
+from typing import Self
 
-from instruments.planck import Spectrum
+from instruments.planck import LONG_WAVE_UM, Spectrum
 from instruments.quantities import ASSUMED_ROOM_C
 from procedures.analysis.evidence import Evidence, Unmeasurable
 from procedures.arrays import span
@@ -10,8 +11,9 @@ from procedures.captures import Capture
 from procedures.findings import RADIOMETRY, Code, Finding
 from procedures.recipe.model import Recipe
 
-_LONG_WAVE_UM = (8.0, 14.0)
 _WIDE_SWEEP_K = 5.0
+"""Over less, what the source reflects changes by little more than its own stability."""
+_NEWTON_STEPS = 8
 
 
 class Surroundings:
@@ -62,14 +64,25 @@ class Surroundings:
 
 
 class GreySource:
-    """A source gives ε·L(T) + (1 − ε)·L(T_ambient)."""
+    """A source gives ε·L(T) + (1 − ε)·L(T_ambient).
+
+    Neither a table's evenness nor an apparent temperature depends much on the camera's band. So
+    where that is not known, a microbolometer's stands in.
+    """
 
     def __init__(self, spectrum: Spectrum | None, recipe: Recipe, evidence: Evidence) -> None:
-        if spectrum is None:
-            raise Unmeasurable("the camera's band is not known")
-        self.spectrum, self._around = spectrum, Surroundings(recipe, evidence)
+        self.has_band = spectrum is not None
+        self.spectrum = spectrum or Spectrum.of_band(LONG_WAVE_UM)
+        self._around = Surroundings(recipe, evidence)
         stated = recipe.radiometry.emissivity if recipe.radiometry else None
-        self.emissivity = stated or evidence.setup.emissivity
+        self.states_its_emissivity = bool(stated or evidence.setup.emissivity)
+        self.emissivity = stated or evidence.setup.emissivity or 1.0
+
+    def in_its_band(self) -> Self:
+        """For figures that depend on the band. Raises Unmeasurable without it."""
+        if not self.has_band:
+            raise Unmeasurable("the camera's band is not known")
+        return self
 
     def reflected(self, capture: Capture) -> float:
         """(1 − ε)·L(T_ambient)."""
@@ -84,12 +97,14 @@ class GreySource:
         own = float(self.spectrum.radiance(capture.blackbody_c))
         return self.emissivity * own + self.reflected(capture)
 
+    def apparent_c(self, capture: Capture) -> float:
+        """The temperature of a perfect blackbody with that radiance, by Newton's method."""
+        radiance, at_c = self.radiance(capture), capture.blackbody_c or 0.0
+        for _ in range(0 if self.emissivity == 1 else _NEWTON_STEPS):
+            at_c += (radiance - float(self.spectrum.radiance(at_c))) / self.spectrum.slope(at_c)
+        return at_c
+
     def assumptions(self, captures: Iterable[Capture], about: str) -> Iterator[Finding]:
         """What `radiance` has to assume for some captures."""
         if self.emissivity != 1:
             yield from self._around.assumptions(captures, about)
-
-
-def source_for_tables(spectrum: Spectrum | None, recipe: Recipe, evidence: Evidence) -> GreySource:
-    """A table's evenness hardly depends on the band, so a microbolometer's may stand in."""
-    return GreySource(spectrum or Spectrum.of_band(_LONG_WAVE_UM), recipe, evidence)

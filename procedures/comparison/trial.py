@@ -10,6 +10,7 @@ from procedures.analysis.camera.levels import first_distinct
 from procedures.analysis.camera.response import find_responsivity, mean_responsivity
 from procedures.analysis.captures.survey import Survey, survey_captures
 from procedures.analysis.evidence import Evidence, attempt, or_none
+from procedures.analysis.source import GreySource
 from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.image_metrics import Pixels
@@ -26,6 +27,7 @@ from procedures.correction.operating_point import (
     OperatingPoint,
 )
 from procedures.correction.tables import TableSet
+from procedures.recipe.model import Recipe
 from procedures.summary import CaptureResult, Check, Summary, TableResult
 
 _LEVEL_MARGIN = 0.1
@@ -60,8 +62,11 @@ def try_tables(
     following = next((own for own in b.tables.values() if own.form.follows_the_camera), None)
     if following and low and high:
         pairs = [(_corrected(low, following, b.good), _corrected(high, following, b.good))]
+    source = GreySource(spectrum, Recipe(), evidence)
+    # Raw levels at other temperatures of the camera lie on no one curve.
+    doubted = sound if following else after.discredited
     responsivity = or_none(
-        attempt(lambda: find_responsivity(first_distinct(pairs, survey), survey, spectrum))
+        attempt(lambda: find_responsivity(first_distinct(pairs, survey), survey, source, doubted))
     )
 
     def checks(

@@ -1,7 +1,7 @@
 """A calibration, and how it corrects frames."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime
 from functools import cached_property, partial
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from instruments.settings import fold_name, suggest
 from procedures.arrays import Array, Mask, span
+from procedures.clipping import clipped_in
 from procedures.correction.conversion import Conversion
 from procedures.correction.corrector import Cache, Corrector, as_stack, small_cache
 from procedures.correction.fresh_frames import KnownCamera, Refreshed
@@ -122,7 +123,7 @@ class Calibration:
         `flat` (a lens cap or another even source) and `shutter` renew the table's offsets. They
         and `base` are a frame, or a stack that is averaged, taken when the first frame was.
         `sensor_c` and `housing_c` are the camera's own temperatures: one reading, or one for each
-        frame. `unit` is counts, radiance (W·m⁻²·sr⁻¹) or celsius.
+        frame. `unit` is counts, radiance (W·m⁻²·sr⁻¹) or celsius; in those, a clipped pixel is NaN.
 
         Raises InputError if the table lacks something that it needs, and warns with
         CalibrationWarning where it was not shown to hold.
@@ -149,7 +150,7 @@ class Calibration:
                     warn(warnings)
             warn(self._corrector.correct(tables, given, result, point, readings, companions))
         if fit:
-            warn(self._convert(fit, fold_name(unit), as_stack(result), point))
+            warn(self._convert(fit, fold_name(unit), as_stack(given), as_stack(result), point))
         return result
 
     def refreshed(
@@ -225,7 +226,7 @@ class Calibration:
     @cached_property
     def _known_camera(self) -> KnownCamera:
         summary = self.typed_summary
-        sound = [capture for capture in summary.captures if not capture.saturated]
+        sound = [capture for capture in summary.captures if not capture.unusable]
         noises_dn = [c.temporal_noise_dn for c in sound if c.temporal_noise_dn] or [0.0]
         low_dn, high_dn = span(capture.mean_dn for capture in sound) or (0.0, 0.0)
         guess = max((high_dn - low_dn) / _USUAL_SPAN_K, 20 * median(noises_dn), 1e-3 * abs(high_dn))
@@ -322,14 +323,34 @@ class Calibration:
         return self.radiometry
 
     def _convert(
-        self, fit: RadiometricFit, unit: str, stack: Array, point: OperatingPoint
+        self, fit: RadiometricFit, unit: str, raw: Array, stack: Array, point: OperatingPoint
     ) -> list[str]:
         """In place. Returns warnings."""
         key = unit, point.integration_time_s, point.ambient_c
         conversion = self._conversions(key, lambda: Conversion(fit, unit, point))
         warnings = conversion.convert(stack, self._corrector.levels(stack))
-        stack.reshape(len(stack), -1)[:, self._outside] = np.nan
-        return warnings
+        for frame, counts in zip(stack, raw, strict=True):
+            frame.ravel()[self._outside] = -np.inf
+            warnings += self._void_the_clipped(frame, counts, conversion.highest)
+            frame.ravel()[self._outside] = np.nan
+        return list(dict.fromkeys(warnings))
+
+    def _void_the_clipped(self, frame: Array, raw: Array, highest: float) -> Iterator[str]:
+        """Set pixels at a rail to NaN, and the bad ones that they stand in for. Yields warnings."""
+        is_in_range = frame.max() <= highest
+        clipped = clipped_in(raw, self.typed_summary.bits, self.good, not is_in_range)
+        if is_in_range and not clipped.size:
+            return
+        marks, void = np.zeros_like(frame), np.empty_like(frame)
+        marks.flat[clipped] = 1
+        self._corrector.replace_only(marks, void)
+        if clipped.size:
+            yield "Some pixels are clipped at an end of the range, and so are NaN."
+        if np.isnan(frame[void == 0]).any():
+            yield "Some pixels have counts that cannot be converted, and so are NaN."
+        frame[void > 0] = np.nan
+        if np.any(frame > highest):
+            yield "Some pixels are above the calibrated range. A full well reads too low."
 
     @cached_property
     def _outside(self) -> Array:

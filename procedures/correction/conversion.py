@@ -8,7 +8,7 @@ import numpy as np
 from procedures.arrays import Array, Floats
 from procedures.correction.operating_point import TIME, OperatingPoint
 from procedures.correction.radiometry import RadiometricFit
-from procedures.correction.watch import LevelWatch, range_warnings
+from procedures.correction.watch import LEVEL_MARGIN, LevelWatch, range_warnings
 from procedures.errors import InputError
 from procedures.kernels.threads import share
 
@@ -29,6 +29,11 @@ class Conversion:
         self._standing = range_warnings("Radiometry", fit.ranges, point)
         self._watch = LevelWatch("Radiometry", fit.levels_dn)
         low, high = fit.levels_dn
+        margin_dn = LEVEL_MARGIN * (high - low)
+        self.highest = float(
+            np.fmax.reduce(self._exact(np.array([low - margin_dn, low, high, high + margin_dn])))
+        )
+        """In its unit. Beyond this a pixel was not shown to respond as the fit says."""
         reach_dn = (2 * _SPANS_BEYOND + 1) * (high - low)
         self._step_dn = 2.0 ** math.ceil(math.log2(reach_dn / _SEGMENTS))
         self._first_dn = (round((low + high) / 2 / self._step_dn) - _SEGMENTS // 2) * self._step_dn

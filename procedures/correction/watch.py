@@ -17,7 +17,7 @@ from procedures.correction.tables import Table, TableSet
 from procedures.errors import CalibrationWarning
 from procedures.robust import robust_sigma, sample
 
-_LEVEL_MARGIN = 0.1
+LEVEL_MARGIN = 0.1
 """How far beyond its calibrated levels a table may be used, as a share of their span."""
 _NEAR_MEMBER_K = 0.5
 """A set is made per chamber temperature because the camera's pattern moves quickly with that."""
@@ -56,7 +56,7 @@ class LevelWatch:
 
     def __init__(self, what: str, levels_dn: Span, allowed_dn: Span | None = None) -> None:
         low, high = levels_dn
-        margin = _LEVEL_MARGIN * (high - low)
+        margin = LEVEL_MARGIN * (high - low)
         self._allowed_dn = allowed_dn or (low - margin, high + margin)
         levels = f"{low:.0f} to {high:.0f}" if high - low > 10 else f"{low:.5g} to {high:.5g}"
         self._warning = (
@@ -113,7 +113,7 @@ def watches_for(
     low, high = (_even_scene(curve, level_dn, good) for level_dn in table.levels_dn)
     # A table of one level has no span, and its pattern stands in for one.
     span_dn = table.levels_dn[1] - table.levels_dn[0]
-    margin = _LEVEL_MARGIN * span_dn or robust_sigma(sample(low, good))
+    margin = LEVEL_MARGIN * span_dn or robust_sigma(sample(low, good))
     allowed_dn = low.take(probes).mean() - margin, high.take(probes).mean() + margin
     levels = LevelWatch(f"Table {name!r}", table.levels_dn, allowed_dn)
     return levels, RoughnessWatch(name, curve.slope(low), good)

@@ -9,7 +9,7 @@ import numpy as np
 from procedures.arrays import Floats, Mask
 from procedures.robust import robust_sigma, sample
 
-_LEAST_SIGNAL_TO_NOISE = 30.0
+LEAST_SIGNAL_TO_NOISE = 30.0
 """Below this, noise alone puts over 3 % into the gains."""
 _MOST_SPREAD = 0.5
 
@@ -38,7 +38,7 @@ def weak_step(
     if most > least and (pairs := good[:, 1:] & good[:, :-1]).any():
         # The step's grain is noise and unequal gains together, so it is a bound as well.
         noise = max(least, min(most, robust_sigma(sample(np.diff(step), pairs)) / math.sqrt(2)))
-    if size <= _LEAST_SIGNAL_TO_NOISE * noise:
+    if size <= LEAST_SIGNAL_TO_NOISE * noise:
         guessed = (
             ". Single frames do not show their noise, so that is an estimate"
             if noise > least
@@ -46,7 +46,7 @@ def weak_step(
         )
         return (
             f"they differ by {size:.3g} counts, but must differ by over "
-            f"{_LEAST_SIGNAL_TO_NOISE:g} times their noise of {noise:.2g}{guessed}"
+            f"{LEAST_SIGNAL_TO_NOISE:g} times their noise of {noise:.2g}{guessed}"
         )
     if even and (spread := robust_sigma(values)) > _MOST_SPREAD * size:
         return f"they differ by {size:.3g} counts, give or take {spread:.3g} between pixels"

@@ -6,13 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from instruments.planck import LONG_WAVE_UM, Spectrum
 from instruments.quantities import format_duration
 from instruments.roles import SourceSettings
 from procedures.axes import (
     AXES,
+    SOURCE,
 )
 from procedures.errors import InputError
-from procedures.findings import Code, Finding
+from procedures.even_captures import unseen
+from procedures.findings import Code, Finding, of_table
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture, expand
 from procedures.planning.measurable import refuse_unmeasurable
@@ -71,6 +74,7 @@ def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
         *_short_timeout(captures, recipe, timing),
         *check_ramps(captures, bench, timing),
         *check_designs(recipe, captures),
+        *_unseen_references(recipe, captures, bench),
     ]
     refuse_unmeasurable(recipe, captures, has_band)
     if recipe.source_map:
@@ -133,6 +137,35 @@ def _condensation(captures: Sequence[PlannedCapture], bench: BenchSpec) -> Itera
                 Code.CONDENSATION,
                 f"The {role} goes down to {coldest_c:g} °C, under the room's dew point of "
                 f"{room.dew_point:g} °C{assumed}. Condensation may form on it.",
+            )
+
+
+def _unseen_references(
+    recipe: Recipe, captures: Sequence[PlannedCapture], bench: BenchSpec
+) -> Iterator[Finding]:
+    """Levels are taken to follow the exposure; and a time that is yet to be found, to be one."""
+    band, room_c = bench.camera.band or LONG_WAVE_UM, bench.options.room.temperature
+    spectrum = Spectrum.of_band(band)
+
+    def level(capture: PlannedCapture) -> float:
+        own = capture.conditions
+        sees_it = own.along(SOURCE) == "blackbody" and own.blackbody_c is not None
+        return (own.integration_time_s or 1.0) * float(
+            spectrum.radiance(own.blackbody_c if sees_it else room_c)
+        )
+
+    timed = [capture for capture in captures if capture.conditions.fill_percent is None]
+    for name, method in recipe.tables.items():
+        picks = method.pick(captures, ("tables", name)).values()
+        references = [c for picked in picks for own in picked.values() for c in own]
+        one_search = len({capture.search for capture in captures}) == 1
+        alone = unseen(references, captures if one_search else timed, level)
+        for capture in () if method.follows_the_camera else alone:
+            yield Finding.of(
+                Code.UNSEEN_REFERENCE,
+                f"No other capture would see {capture}, a reference of table {name!r}. If it were "
+                "spoilt, nothing would show that.",
+                [of_table(name)],
             )
 
 

@@ -97,7 +97,7 @@ def import_manifest(
         for number, capture in enumerate(listed.captures, start=1)
     )
     shape = listed.captures[0].recording.shape
-    setup = Setup(shape, listed.bits, listed.band_um, listed.emissivity or 1.0, listed.ambient_c)
+    setup = Setup(shape, listed.bits, listed.band_um, listed.emissivity, listed.ambient_c)
     setup = setup.read_as(listed.readout)
     excluded = setup.excluded()
     header = Header(plan, setup, manifest=listed.text, instruments={"camera": listed.identity})

@@ -55,7 +55,7 @@ def noise_capture(subject: Subject) -> CaptureResult | None:
     """The capture that gave NETD, or else the first that has 3D noise."""
     own = [c for c in subject.described.values() if c.noise_3d["tvh"] is not None]
     wanted = subject.summary.response.noise
-    return min(own, key=lambda c: (c.id != wanted, c.saturated), default=None)
+    return min(own, key=lambda c: (c.id != wanted, c.unusable), default=None)
 
 
 def noise_chart(subject: Subject) -> Iterator[Figure]:

@@ -79,6 +79,7 @@ def _figures(subject: Subject) -> dict[str, Any]:
         "examples": examples,
         "raw_image": None if examples else pictures.raw(),
         "response_maps": pictures.response(),
+        "misfit_maps": pictures.misfits(),
         "source_maps": pictures.source(),
         "bad_pixel_map": pictures.bad_pixels(),
         **{draw.__name__: list(draw(subject)) for draw in charts},

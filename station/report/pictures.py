@@ -1,7 +1,7 @@
 """The report's images of the array: before and after, and the maps."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
@@ -106,6 +106,35 @@ class Pictures:
             )
         return figures
 
+    def misfits(self) -> list[Figure]:
+        """What the likeliest capture misses by, for the first few misfits."""
+        figures, captures = [], self._subject.captures
+        response = self._calibration.responsivity_dn_per_k
+        for suspect, *others in self._subject.summary.misfits[:_MOST_TABLES]:
+            try:
+                image = np.sum([w * captures[n].mean for n, w in suspect.weights.items()], axis=0)
+            except DamagedCapture:
+                continue
+            if response is not None:
+                image /= np.where(self._good, response / response[self._good].mean(), 1)
+            image -= np.median(sample(image, self._good))
+            sign = -1 if self._subject.summary.polarity == "falling" else 1
+            unit, scale = (
+                ("mK", suspect.misfit_mk) if suspect.misfit_mk else ("DN", suspect.misfit_dn)
+            )
+            image *= sign * scale / suspect.misfit_dn
+            reach = max(map(abs, scale_of(image, self._good)))
+            caption = (
+                f"How much warmer {clip(str(captures[suspect.captures[0]]), 200)} looks than the "
+                f"other captures imply: {suspect.size} rms."
+            )
+            if others:
+                caption += " If another capture is the spoilt one, it has this shape."
+            figures.append(
+                self._map("Misfit", caption, image, self._good, (-reach, reach), unit, "RdBu_r")
+            )
+        return figures
+
     def bad_pixels(self) -> Figure:
         """By kind of reason."""
         flags = self._calibration.bad_pixels
@@ -125,7 +154,7 @@ class Pictures:
     @cached_property
     def _usable(self) -> list[Capture]:
         described = self._subject.described
-        return [c for c in self._subject.captures.values() if not described[c.id].saturated]
+        return [c for c in self._subject.captures.values() if not described[c.id].unusable]
 
     @cached_property
     def _replacement(self) -> Replacement:
@@ -149,7 +178,7 @@ class Pictures:
     def _candidates(self, name: str) -> Iterable[tuple[Capture, Check | None]]:
         """The worst check first: the picture must not flatter the table."""
         captures, table = self._subject.captures, self._subject.summary.tables[name]
-        for check in (table.worst, *table.judged, *table.checks):
+        for check in (replace(table, spoilt=[]).worst, *table.judged, *table.checks):
             if check and check.level_dn is not None:
                 yield captures[check.capture], check
         yield from ((captures[number], None) for number in table.references)

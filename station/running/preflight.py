@@ -27,7 +27,9 @@ def check_frame_size(file: RecipeFile, setup: Setup) -> None:
 def setup_of(spec: BenchSpec, shape: tuple[int, int], bits: int | None) -> Setup:
     """All that analysis learns from the bench file. A session stores it once, for every capture."""
     plate, room = spec.settings_of("blackbody", SourceSettings), spec.options.room
-    emissivity = plate.emissivity if plate and not plate.apparent else 1.0
+    emissivity = 1.0 if plate and plate.apparent else None
+    if plate and not plate.apparent and (spec.virtual or "emissivity" in plate.model_fields_set):
+        emissivity = plate.emissivity
     known = spec.virtual or "temperature" in room.model_fields_set
     room_c = room.temperature if known else None
     return Setup(shape, bits, spec.camera.band, emissivity, room_c).read_as(spec.camera)

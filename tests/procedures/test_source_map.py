@@ -107,8 +107,21 @@ def test_a_featureless_source_needs_its_shifts_stated(plate):
     result = calibrated(lab)
     assert map_error_mk(lab, result) < 8
     assert said(result.figures["warnings"], "to confirm the stated shifts") == bool(plate.size)
-    refused = calibrated(visit(plate, label="unknown"))
-    assert not refused.tables and "too few features" in str(refused.refusals[0])
+    if plate.size:
+        refused = calibrated(visit(plate, label="unknown"))
+        assert not refused.tables and "too few features" in str(refused.refusals[0])
+
+
+@pytest.mark.parametrize(
+    ("lab", "views"),
+    [({"jitter_k": 0.02}, {}), ({}, {"label": "unknown"}), ({}, {"moves": MOVES[:4]})],
+)
+def test_a_plate_that_is_even_to_6_mk_is_said_to_be_and_gets_its_table(lab, views):
+    lab = visit(Plate(0, size=0.1), lab, **views)
+    result = calibrated(lab)
+    assert result.figures["verdict"] == "pass" and on_an_even_scene_mk(lab, result) < 12
+    (even,) = (one for one in result.figures["findings"] if one["code"] != "drift_unchecked")
+    assert (even["code"], even["effect"]) == ("even_source", "note")
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,9 @@ class PixelMap:
     def long_noise_capture(self) -> Capture:
         """The noise capture, if it has frames enough to judge single pixels."""
         noise = known(self.response.noise)
-        if noise.frames < FRAMES_FOR_NOISE_RULES:
-            raise Unmeasurable(f"{noise} has fewer than {FRAMES_FOR_NOISE_RULES} frames")
+        if (
+            distinct := self.survey.captures[noise.id].stack.distinct_frames
+        ) < FRAMES_FOR_NOISE_RULES:
+            kind = "frames" if distinct == noise.frames else "distinct frames"
+            raise Unmeasurable(f"{noise} has fewer than {FRAMES_FOR_NOISE_RULES} {kind}")
         return noise

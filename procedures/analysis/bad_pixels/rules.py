@@ -1,23 +1,34 @@
 """The bad-pixel rules. One that lacks its data is skipped with a warning, never guessed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.linearity import nonlinear_pixels
+from procedures.analysis.bad_pixels.misfits import PATCH, PixelMisfits, fit_pixels
 from procedures.analysis.bad_pixels.offsets import offset_outliers
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
+from procedures.analysis.captures.even_series import EvenSeries
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, known, or_none
-from procedures.arrays import Array, Mask
+from procedures.arrays import Array, Mask, span, within
 from procedures.errors import InputError
 from procedures.findings import Code, Finding
 from procedures.reasons import FRAMES_FOR_NOISE_RULES, Reason
+from procedures.recipe.model import Recipe
 from procedures.recipe.sections import BadPixels, Thresholds
-from procedures.robust import natural_ends, sample
+from procedures.robust import natural_ends, patches_in, sample
 
 _NO_RESPONSE = 0.15
 """Under this share of the response around it a pixel is dead, however wide the spread."""
+_SPREAD_OF_NOISE = 0.8
+"""The share of the reach of a short stack's std that is the pixels', and not its own scatter."""
+_NEAR_THE_LEVELS = 0.02
+"""Of their span. A repeat of a reference lies within this of it."""
+_MOST_FLAGGED_LATE = 0.02
+"""A share of the pixels. Sound arrays have a tenth of it that only their checks show."""
+_FEW_CHANGED = 0.0025
+"""A share of the pixels that switch slowly in a sound array, and need no word."""
 
 
 def _dead(found: PixelMap, limits: Thresholds) -> Mask:
@@ -68,8 +79,7 @@ def _noisy(found: PixelMap, limits: Thresholds) -> Mask:
         raise Unmeasurable("the frames have no temporal noise")
     threshold = limits.noisy * usual
     if "noisy" not in limits.model_fields_set:
-        # The scatter of a short stack's std is no part of the spread between pixels.
-        threshold = max(threshold, 0.8 * _reach(noise, found, floor=0)[1])
+        threshold = max(threshold, _SPREAD_OF_NOISE * _reach(noise, found, floor=0)[1])
     return np.asarray(noise > threshold)
 
 
@@ -103,6 +113,25 @@ def _blinking(found: PixelMap, limits: Thresholds) -> Mask:
     return np.asarray(jumps | (pool.correlation_sigmas(found.survey.region) > limits.blinking))
 
 
+def _nonlinear(misfits: Sequence[PixelMisfits], limits: Thresholds) -> Mask:
+    if not (bent := [own.nonlinear(limits.nonlinear) for own in misfits if own.bend is not None]):
+        raise Unmeasurable("it needs three known levels of temperature or of integration time")
+    return np.asarray(np.any(bent, axis=0))
+
+
+def _railed_between(found: PixelMap) -> Mask:
+    """Those at a rail in a capture that lies among the references, where they were not."""
+    survey, railed = found.survey, np.zeros_like(found.good)
+    levels_dn = span(map(survey.level_dn, survey.unsaturated(found.references))) or (0.0, 0.0)
+    times_s = span(reference.conditions.integration_time_s for reference in found.references)
+    for capture in survey.usable:
+        own, margin_dn = capture.conditions, _NEAR_THE_LEVELS * (levels_dn[1] - levels_dn[0])
+        at_their_time = times_s is None or within(own.integration_time_s, times_s, 0)
+        if own.uniform and at_their_time and within(survey.level_dn(capture), levels_dn, margin_dn):
+            railed |= survey.railed(capture) & found.good
+    return np.asarray(railed & ~patches_in(railed, PATCH))
+
+
 # Gross faults come first, so that the statistics of the later rules can leave them out.
 _RULES: dict[Reason, Callable[[PixelMap, Thresholds], Mask]] = {
     Reason.DEAD: _dead,
@@ -110,11 +139,11 @@ _RULES: dict[Reason, Callable[[PixelMap, Thresholds], Mask]] = {
     Reason.STUCK: _stuck,
     Reason.SATURATED: _saturated,
     Reason.OFFSET: offset_outliers,
-    Reason.NONLINEAR: nonlinear_pixels,
     Reason.NOISY: _noisy,
     Reason.NETD: _netd,
     Reason.BLINKING: _blinking,
 }
+_ORDER = [*list(_RULES)[:5], Reason.NONLINEAR, *list(_RULES)[5:]]
 
 
 @dataclass(frozen=True)
@@ -123,10 +152,12 @@ class RulesApplied:
 
     found: PixelMap
     skipped: set[Reason]
+    changed: Mask
+    """The pixels that died or switched between captures."""
     notes: Notes
 
 
-def apply_rules(found: PixelMap, section: BadPixels) -> RulesApplied:
+def apply_rules(found: PixelMap, every: Sequence[EvenSeries], section: BadPixels) -> RulesApplied:
     """Each rule sees what the earlier ones have flagged."""
     blank, notes = np.zeros_like(found.good), Notes()
     for seen in found.survey.captures.values():
@@ -135,29 +166,59 @@ def apply_rules(found: PixelMap, section: BadPixels) -> RulesApplied:
     for name in section.listed:
         found = found.flagged(_listed(name, found.evidence), Reason.LISTED)
     skipped: dict[str, list[Reason]] = {}
-    for reason, rule in _RULES.items():
+    wanted = [r for r in _ORDER if section.rules is None or r.key in section.rules]
+    misfits: list[PixelMisfits] = []
+    for reason in _ORDER:
+        if reason is Reason.NONLINEAR and {Reason.NONLINEAR, Reason.BLINKING} & {*wanted}:
+            misfits = [own for series in every if (own := fit_pixels(series, found.good))]
         try:
-            if section.rules is not None and reason.key not in section.rules:
+            if reason not in wanted:
                 raise Unmeasurable("the recipe leaves the rule out")
             if not found.good.any():
                 raise Unmeasurable("no good pixel is left")
-            found = found.flagged(rule(found, section.thresholds), reason)
+            rule = (
+                partial(_RULES[reason], found) if reason in _RULES else partial(_nonlinear, misfits)
+            )
+            found = found.flagged(rule(section.thresholds), reason)
         except Unmeasurable as why:
             notes.null([f"bad_pixels.by_reason.{reason.key}"], why)
             skipped.setdefault(str(why), []).append(reason)
-    if isinstance(found.response.levels, Unmeasurable) and (
-        section.rules is None or "dead" in section.rules
-    ):
+    before = found.good
+    if Reason.SATURATED in wanted:
+        found = found.flagged(_railed_between(found), Reason.SATURATED)
+    for own in misfits if Reason.BLINKING in wanted else ():
+        jumped = own.changed(section.thresholds.nonlinear)
+        found = found.flagged(jumped & found.good, Reason.BLINKING)
+    if isinstance(found.response.levels, Unmeasurable) and Reason.DEAD in wanted:
         notes.null(
             ["bad_pixels"], f"dead pixels could not be looked for, as {found.response.levels}"
         )
-    elif sum(map(len, skipped.values())) == len(_RULES):
+    elif sum(map(len, skipped.values())) == len(_ORDER):
         notes.null(["bad_pixels"], "no bad-pixel rule was applied")
     for cause, reasons in skipped.items():
-        if section.rules is None or reasons[0].key in section.rules:
+        if reasons[0] in wanted:
             message = f"Bad-pixel rules skipped ({', '.join(r.key for r in reasons)}): {cause}."
             notes.findings.append(Finding.of(Code.RULES_SKIPPED, message))
-    return RulesApplied(found, {reason for own in skipped.values() for reason in own}, notes)
+    return RulesApplied(
+        found, {reason for own in skipped.values() for reason in own}, before & ~found.good, notes
+    )
+
+
+def flagging_findings(applied: RulesApplied, recipe: Recipe) -> Iterator[Finding]:
+    """Pixels that are flagged for what they did in checks are left out of those very checks."""
+    flags, region = applied.found.flags, applied.found.survey.region
+    late, size = applied.changed | (flags == Reason.NONLINEAR), np.count_nonzero(region)
+    if (count := np.count_nonzero(applied.changed)) > _FEW_CHANGED * size:
+        yield Finding.of(
+            Code.PIXELS_CHANGED, f"{count} pixels died or switched during the run, and are flagged."
+        )
+    share = np.count_nonzero(late) / size
+    if share > _MOST_FLAGGED_LATE and not {"operability", "bad_pixels"} & recipe.limits.keys():
+        yield Finding.of(
+            Code.MANY_FLAGGED,
+            f"{share:.1%} of the pixels bend oddly or changed during the run. They are flagged, so "
+            "the checks say nothing of them.",
+        )
 
 
 def _listed(name: str, evidence: Evidence) -> Mask:

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from procedures.analysis.captures.series import find_series
+from procedures.analysis.captures.source_size import DIMMEST_SHADING
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Unmeasurable
 from procedures.arrays import Floats, Mask
@@ -16,8 +17,8 @@ from procedures.methods.weak_step import weak_step
 from procedures.recipe.sections import Response
 from procedures.robust import masked_median, sample, smooth_surface
 
-DIMMEST_SHADING = 0.25
-"""Where less than this share of the best flux arrives, the source is taken not to be seen."""
+_NARROWEST = 0.1
+"""Of the widest step. A narrower step of temperature measures response less well than that."""
 
 Pair = tuple[Capture, Capture]
 
@@ -83,7 +84,9 @@ def _pairs(captures: Sequence[Capture], survey: Survey) -> list[Pair]:
     seen = [c for c in flat if c.conditions.shutter != "closed"]
     flat = sorted(seen if len(seen) > 1 else flat, key=survey.brightness)
     pairs = [
-        (low, high) for low, high in combinations(_outermost(flat), 2) if _are_levels(low, high)
+        (low, high)
+        for low, high in combinations(_outermost(flat), 2)
+        if _are_levels(low, high) and not survey.one_flux(low, high)
     ]
     if not pairs:
         return []
@@ -92,7 +95,10 @@ def _pairs(captures: Sequence[Capture], survey: Survey) -> list[Pair]:
         pairs, key=lambda p: (p[0].conditions.chamber_c == p[1].conditions.chamber_c, span(p))
     )
     ends = [(s.captures[0], s.captures[-1]) for s in find_series(flat, BLACKBODY)]
-    return [*sorted((e for e in ends if span(e) > span(widest) / 10), key=span)[-1:], widest]
+    return [
+        *sorted((e for e in ends if span(e) > _NARROWEST * span(widest)), key=span)[-1:],
+        widest,
+    ]
 
 
 def _outermost(ordered: Sequence[Capture]) -> list[Capture]:

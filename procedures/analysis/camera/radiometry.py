@@ -1,17 +1,18 @@
 """Fitting counts against radiance, and the error of that in kelvin."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
+from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Notes, Unmeasurable
 from procedures.analysis.source import GreySource
 from procedures.analysis.tables.checks import held_out
 from procedures.analysis.tables.companions import curve_for, is_companion
-from procedures.analysis.tables.coverage import is_reference
+from procedures.analysis.tables.coverage import is_reference, lies_among
 from procedures.analysis.tables.fit import FittedTables
 from procedures.arrays import span
 from procedures.captures import Capture, Labelled
@@ -88,20 +89,29 @@ def fit_radiometry(
         return float(np.mean(curve.evaluate(capture.mean), where=counted))
 
     captures = survey.sound(usable(evidence.select(section.captures, ("radiometry", "captures"))))
-    checks = usable(recipe.verifying(evidence.labels))
+    closing = longest_return(evidence.captures, evidence.captures, SAME_LEVEL_K)[-1:]
+    wanted = [
+        *recipe.verifying(evidence.labels),
+        *(c for c in closing if lies_among(c, captures, SAME_LEVEL_K)),
+    ]
+    checks = usable(list({label.id: label for label in wanted}.values()))
+    checks = [check for check in checks if not is_reference(check, captures, survey)]
     if tables and tables.form.follows_the_camera:
         # Its counts are the same at every ambient, so one model serves, and every check is new.
-        checks = [check for check in checks if not is_reference(check, captures, survey)]
         captures, checks = ([_out_of_the_chamber(c) for c in own] for own in (captures, checks))
+        repeats = set()
     else:
-        checks = [check for check in checks if held_out(check, captures)]
-    return _fit_and_test(captures, checks, level_dn, source, name)
+        repeats = {check.id for check in checks if not held_out(check, captures)}
+    return _fit_and_test(captures, checks, repeats, level_dn, source, name)
 
 
 def radiometry_notes(figures: RadiometryFigures, survey: Survey, source: GreySource) -> Notes:
     """What the fit had to assume, and what it could not show."""
     captures = [survey.captures[point.capture].capture for point in figures.points]
     notes = Notes(list(source.assumptions(captures, RADIOMETRY)))
+    if not source.states_its_emissivity:
+        message = "The source's emissivity is not stated, and is taken to be 1."
+        notes.findings.append(Finding.of(Code.EMISSIVITY_ASSUMED, message, [RADIOMETRY]))
     if figures.held_out_error_k is None:
         reason = "no temperature is held out, or the fit gives no temperature for one that is"
         notes.null(["radiometry.held_out_error_k"], reason, "The radiometric error")
@@ -126,11 +136,12 @@ def _out_of_the_chamber(capture: Capture) -> Capture:
 def _fit_and_test(
     captures: Sequence[Capture],
     checks: Sequence[Capture],
+    repeats: Collection[int],
     level_dn: Callable[[Capture], float],
     source: GreySource,
     table: str | None,
 ) -> tuple[RadiometricFit, RadiometryFigures]:
-    """Fit on the captures; test on the checks, or else by leaving temperatures out."""
+    """Test the fit on the checks; and if all are repeats, by leaving levels out too."""
     levels = [level_dn(capture) for capture in captures]
     models = _fit_each_ambient(list(zip(captures, levels, strict=True)), source)
     temperatures = span(capture.blackbody_c for capture in captures)
@@ -149,8 +160,12 @@ def _fit_and_test(
                 tested.append(_point(capture, level_dn(capture), fit, source, True))
             except Unmeasurable:
                 continue  # Verification has already said why this check is null.
-    held_out_by = "verifying captures" if tested else "leaving out each inner temperature"
-    trials = tested or _leaving_out(captures, levels, fit, source)
+    trials, held_out_by = tested, "verifying captures"
+    if all(point.capture in repeats for point in tested):
+        # Repeats can show that the fit is wrong, but not that it is right between its levels.
+        left_out = _leaving_out(captures, levels, fit, source)
+        trials = left_out and [*left_out, *tested]
+        held_out_by = "leaving out each inner temperature"
     return fit, RadiometryFigures(
         table,
         source.emissivity,

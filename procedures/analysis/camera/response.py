@@ -1,17 +1,18 @@
 """Responsivity and NETD."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from instruments.planck import Spectrum
 from procedures.analysis.camera.levels import Levels, find_levels, temperatures_differ
+from procedures.analysis.camera.slope import Slopes
 from procedures.analysis.captures.planes import LineMeans
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, attempt, known, or_none
+from procedures.analysis.source import GreySource
 from procedures.arrays import Array, Floats, Mask
 from procedures.axes import (
     BLACKBODY,
@@ -25,36 +26,24 @@ from procedures.summary import ResponseCaptures
 
 _MIDWAY = 0.1
 """How far from midway, as a share of the span, the noise capture may lie without a known band."""
+_MOST_INTRUSION = 0.05
+"""Of the noise. Wild pixels that move the frame's mean by less add 0.1 % to NETD."""
 
 
 @dataclass(frozen=True)
 class Responsivity:
-    """(H − L) / ΔT, and how to carry it to other conditions."""
+    """(H − L) / ΔT, in apparent temperature, and how to carry it to other conditions."""
 
     levels: Levels
     dn_per_k: Floats
     """Positive for a sound pixel, whichever way counts go with flux."""
     low_c: float
     high_c: float
-    spectrum: Spectrum | None
-
-    def factor_at(self, temperature_c: float) -> float:
-        """The slope at a temperature over the mean slope, by Planck's law; 1 without a band."""
-        if self.spectrum is None:
-            return 1.0
-        low, high = self.spectrum.radiance([self.low_c, self.high_c])
-        return self.spectrum.slope(temperature_c) * (self.high_c - self.low_c) / float(high - low)
+    slopes: Slopes
 
     def factor_for(self, capture: Capture) -> float:
-        """The same at a capture's temperature and integration time.
-
-        What a capture does not state is taken to be as it was for the two levels.
-        """
-        time_s, own_s = capture.integration_time_s, self.levels.high.integration_time_s
-        longer = time_s / own_s if time_s and own_s else 1.0
-        return longer * (
-            1.0 if capture.blackbody_c is None else self.factor_at(capture.blackbody_c)
-        )
+        """The response curve's slope at a capture, over the mean slope between the two levels."""
+        return self.slopes.at(capture) / self.slopes.mean
 
 
 def mean_responsivity(
@@ -67,20 +56,28 @@ def mean_responsivity(
     return lambda capture: dn_per_k * responsivity.factor_for(capture)
 
 
-def find_responsivity(levels: Levels, survey: Survey, spectrum: Spectrum | None) -> Responsivity:
+def find_responsivity(
+    levels: Levels, survey: Survey, source: GreySource, doubted: Collection[int] = ()
+) -> Responsivity:
     """Raises Unmeasurable unless temperature alone sets the levels apart."""
     low_c, high_c = levels.low.blackbody_c, levels.high.blackbody_c
     if low_c is None or high_c is None:
         raise Unmeasurable("the blackbody temperatures of the two levels are not known")
     if not temperatures_differ((levels.low, levels.high)):
         raise Unmeasurable("no two levels differ in blackbody temperature alone")
-    slope = levels.step / (high_c - low_c)
+    slope = levels.step / (source.apparent_c(levels.high) - source.apparent_c(levels.low))
     sign = float(np.sign(np.nanmedian(sample(slope, survey.region))))
-    return Responsivity(levels, sign * slope, low_c, high_c, spectrum)
+    return Responsivity(
+        levels, sign * slope, low_c, high_c, Slopes(levels, survey, source, doubted)
+    )
 
 
 def find_noise_capture(
-    section: Response, levels: Levels | None, evidence: Evidence, survey: Survey
+    section: Response,
+    levels: Levels | None,
+    evidence: Evidence,
+    survey: Survey,
+    doubted: Collection[int],
 ) -> Capture:
     """The recipe's choice; else a long stack like the two levels, as near midway as there is."""
     if section.noise:
@@ -97,11 +94,12 @@ def find_noise_capture(
     ends = (levels.low, levels.high) if levels else (pool[0], pool[0])
     ends_c = [c.conditions.blackbody_c for c in ends if c.conditions.blackbody_c is not None]
 
-    def unlikeness(capture: Capture) -> tuple[bool, bool, float]:
+    def unlikeness(capture: Capture) -> tuple[bool, bool, bool, float]:
         temperature_c = capture.conditions.blackbody_c
         return (
             capture.conditions.apart_from(BLACKBODY) != ends[1].conditions.apart_from(BLACKBODY),
-            capture.frames < FRAMES_FOR_NOISE_RULES,
+            survey.captures[capture.id].stack.distinct_frames < FRAMES_FOR_NOISE_RULES,
+            capture.id in doubted,
             abs(temperature_c - float(np.mean(ends_c)))
             if ends_c and temperature_c is not None
             else np.inf,
@@ -110,19 +108,22 @@ def find_noise_capture(
     return min(pool, key=unlikeness)
 
 
-def mk_per_dn(responsivity: Responsivity, noise: Capture) -> Array:
+def mk_per_dn(responsivity: Responsivity, noise: Capture, survey: Survey) -> Array:
     """What turns a pixel's temporal std in the noise capture into its NETD.
 
-    The std of N frames reads low by c4(N) = √(2 / (N − 1)) · Γ(N / 2) / Γ((N − 1) / 2).
+    The std of N distinct frames reads low by c4(N) = √(2 / (N − 1)) · Γ(N / 2) / Γ((N − 1) / 2).
     """
     levels = responsivity.levels
-    noise_c = noise.blackbody_c if noise.conditions.unobstructed else None
     if noise.conditions.integration_time_s != levels.high.conditions.integration_time_s:
         raise Unmeasurable(f"{noise} has another integration time than the two levels")
-    factor = 1.0 if noise_c is None else responsivity.factor_at(noise_c)
-    half = (noise.frames - 1) / 2
+    seen = survey.captures[noise.id]
+    half = (seen.stack.distinct_frames - 1) / 2
     c4 = math.exp(math.lgamma(half + 0.5) - math.lgamma(half)) / math.sqrt(half)
-    return 1000 / (responsivity.dn_per_k * factor * c4)
+    return (
+        1000
+        * seen.repeats_factor**0.5
+        / (responsivity.dn_per_k * responsivity.factor_for(noise) * c4)
+    )
 
 
 def _steady_noise_dn(noise: Capture, region: Mask, excluded: Mask) -> Array:
@@ -131,7 +132,7 @@ def _steady_noise_dn(noise: Capture, region: Mask, excluded: Mask) -> Array:
     lines = LineMeans.of(noise, variance, region, excluded)
     share = np.count_nonzero(lines.live) / region.size
     intrusion = np.sqrt(lines.variance[lines.wild]).sum() / region.size
-    if not intrusion <= 0.05 * np.sqrt(np.nanmedian(sample(variance, region))):
+    if not intrusion <= _MOST_INTRUSION * np.sqrt(np.nanmedian(sample(variance, region))):
         raise Unmeasurable(
             "pixels outside the region spoil the stored frame means; "
             "name them in the camera's exclude_rows or exclude_columns"
@@ -176,13 +177,14 @@ def find_response(
     table_captures: Sequence[Capture],
     evidence: Evidence,
     survey: Survey,
-    spectrum: Spectrum | None,
+    source: GreySource,
+    doubted: Collection[int] = (),
 ) -> PixelResponse:
-    """`table_captures` are the first table's references."""
+    """`table_captures` are the first table's references. The `doubted` serve only if they must."""
     levels = attempt(lambda: find_levels(section, table_captures, evidence, survey))
-    responsivity = attempt(lambda: find_responsivity(known(levels), survey, spectrum))
-    noise = attempt(lambda: find_noise_capture(section, or_none(levels), evidence, survey))
-    scale = attempt(lambda: mk_per_dn(known(responsivity), known(noise)))
+    responsivity = attempt(lambda: find_responsivity(known(levels), survey, source, doubted))
+    noise = attempt(lambda: find_noise_capture(section, or_none(levels), evidence, survey, doubted))
+    scale = attempt(lambda: mk_per_dn(known(responsivity), known(noise), survey))
     netd = attempt(lambda: known(scale) * np.sqrt(known(noise).read("variance")))
     excluded = evidence.setup.excluded()
     steady = attempt(lambda: known(scale) * _steady_noise_dn(known(noise), survey.region, excluded))
@@ -224,7 +226,7 @@ def netd_findings(response: PixelResponse, survey: Survey) -> Iterator[Finding]:
         doubts.append(
             f"The temperature seen in {noise} is not known, so NETD uses the mean responsivity."
         )
-    elif slope.spectrum is None and (
+    elif not slope.slopes.follows_the_source and (
         abs((noise_c - slope.low_c) / (slope.high_c - slope.low_c) - 0.5) > _MIDWAY
     ):
         doubts.append(

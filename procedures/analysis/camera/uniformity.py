@@ -6,7 +6,6 @@ import numpy as np
 
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
-from procedures.arrays import Mask
 from procedures.captures import Capture
 from procedures.recipe.sections import Uniformity
 from procedures.summary import UniformityFigures
@@ -23,10 +22,10 @@ def measure_uniformity(
         raise Unmeasurable("its captures are missing")
     (dark,), (bright,) = stacks
     for capture in (dark, bright):
-        if why := survey.captures[capture.id].saturated:
-            raise Unmeasurable(f"{capture} is saturated: {why}")
+        if why := survey.captures[capture.id].unusable:
+            raise Unmeasurable(f"{capture} {why}")
     (dark_dn, dark_variance), (bright_dn, bright_variance) = (
-        _moments(c, survey.region) for c in (dark, bright)
+        _moments(c, survey) for c in (dark, bright)
     )
     prnu = dsnu = None
     notes = Notes()
@@ -46,12 +45,13 @@ def measure_uniformity(
     return UniformityFigures(prnu, dsnu), notes
 
 
-def _moments(capture: Capture, region: Mask) -> tuple[float, float]:
+def _moments(capture: Capture, survey: Survey) -> tuple[float, float]:
     """The mean, and s² = spatial variance of the average − mean temporal variance / N."""
     if (variance := capture.variance) is None:
         raise Unmeasurable(f"{capture} has a single frame")
+    region, frames = survey.region, survey.captures[capture.id].stack.distinct_frames
     mean = capture.mean[region]
-    spatial = float(mean.var(ddof=1) - variance[region].mean(dtype=np.float64) / capture.frames)
+    spatial = float(mean.var(ddof=1) - variance[region].mean(dtype=np.float64) / frames)
     if not math.isfinite(spatial):
         raise Unmeasurable(f"some pixels of {capture} are not numbers")
     return float(mean.mean()), spatial

@@ -22,6 +22,8 @@ _SCATTERS = 5
 class Comparable:
     """Without a table that follows the camera's temperature, this is the session as it is."""
 
+    references: Mapping[str, Sequence[Capture]]
+    """Each table's, as they were taken."""
     evidence: Evidence
     survey: Survey
     """With `evidence`, what the camera's own figures and its bad pixels are measured on."""
@@ -67,7 +69,7 @@ def make_comparable(
         )
     following = [name for name, method in recipe.tables.items() if method.follows_the_camera]
     if not following:
-        return Comparable(evidence, survey, [(survey, within)], {}), survey
+        return Comparable(references, evidence, survey, [(survey, within)], {}), survey
     plain = {c.id for name, own in references.items() if name not in following for c in own}
     steadied = {number: seen for _, view in views for number, seen in view.captures.items()}
     survey = survey.with_changes(
@@ -77,6 +79,15 @@ def make_comparable(
     rest = {n: seen for n, seen in survey.captures.items() if n in plain and n not in steadied}
     to_test.append((replace(survey, captures=rest), within))
     if not views:
-        return Comparable(evidence, survey, to_test, {}), survey
+        return Comparable(references, evidence, survey, to_test, {}), survey
     survey = replace(survey, polarity=views[0][1].polarity, direction=views[0][1].direction)
-    return Comparable(*views[0], to_test, gaps, compensations[0].relative_gain), survey
+    evidence, view = views[0]
+    checks = compensations[0].seen(c for c in survey.usable if c.id not in view.captures)
+    return Comparable(
+        references,
+        evidence,
+        view.with_changes(checks),
+        to_test,
+        gaps,
+        compensations[0].relative_gain,
+    ), survey

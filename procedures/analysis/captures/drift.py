@@ -1,7 +1,7 @@
 """How far the offset pattern moved through a run, which only a return to a level can show."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def longest_return(
 
 
 def measure_drift(
-    survey: Survey, good: Mask, response: Floats | None, dn_per_k: float | None
+    survey: Survey, good: Mask, response: Floats | None, dn_per_k: Callable[[Capture], float | None]
 ) -> RunDrift:
     """`response` is the pattern that a change of flux would leave, if that is known."""
     # One recording that is listed twice is no return.
@@ -65,5 +65,5 @@ def measure_drift(
         elapsed_s=None if first_s is None or last_s is None else last_s - first_s,
         level_dn=level_dn,
         pattern_dn=pattern_dn,
-        pattern_mk=1000 * pattern_dn / dn_per_k if dn_per_k else None,
+        pattern_mk=1000 * pattern_dn / slope if (slope := dn_per_k(last)) else None,
     )

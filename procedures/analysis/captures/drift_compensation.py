@@ -5,12 +5,13 @@ same in each. Where it is not, each reference X becomes X − M(its readings) + 
 the table's model of the camera. Whatever the model cannot explain stays in X.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from instruments.planck import Spectrum
+from procedures.analysis.captures.look import Surveyed, thumbnail_of
 from procedures.analysis.captures.survey import Survey, related
 from procedures.analysis.evidence import Evidence
 from procedures.arrays import Array, Floats
@@ -31,6 +32,7 @@ _POWERS = {
 
 
 _MANY = 40
+"""With this many references, one wrong label hardly moves the usual misfit."""
 
 
 class DriftCompensation:
@@ -100,18 +102,29 @@ class DriftCompensation:
         self, evidence: Evidence, spectrum: Spectrum | None, within: float
     ) -> tuple[Evidence, Survey]:
         """The session as if it held only the references, those nearest the middle coming first."""
-        seen = {}
-        for capture in map(self.steady, self._references):
-            raw, mean = self._survey.captures[capture.id], capture.mean
-            level_dn = float(np.nanmedian(sample(mean, self._survey.region)))
-            seen[capture.id] = replace(raw, capture=capture, level_dn=level_dn, departs=False)
-        survey = replace(self._survey, captures=seen)
+        seen = {one.capture.id: one for one in self.seen(self._references)}
+        survey = replace(self._survey, captures=seen, following_the_sensor=frozenset())
         survey = related(survey, evidence.setup.polarity, spectrum, within)
         captures = [one.capture for one in seen.values()]
         view = _Steadied(
             evidence.setup, captures, attachments=evidence.attachments, labelled=evidence
         )
         return view, survey
+
+    def seen(self, captures: Iterable[Capture]) -> Iterator[Surveyed]:
+        """Those of some captures that the model covers, as at the middle temperature."""
+        time_s = self._references[0].conditions.integration_time_s
+        for capture in captures:
+            steady = self.steady(capture)
+            if steady is not capture and capture.conditions.integration_time_s == time_s:
+                mean = steady.mean
+                yield replace(
+                    self._survey.captures[capture.id],
+                    capture=steady,
+                    thumbnail=thumbnail_of(mean),
+                    level_dn=self._typical(mean),
+                    departs=False,
+                )
 
     def _level(self, capture: Capture) -> float:
         middle, half = self._constants["radiance_centre"], self._constants["radiance_scale"]

@@ -1,14 +1,14 @@
 """One look at one capture, which verifies it and keeps the little that later steps need."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from procedures.analysis.captures.blinking import Blinks, measure_blinks
 from procedures.analysis.captures.noise3d import Rectangle, noise_3d
 from procedures.analysis.captures.planes import LineMeans
-from procedures.analysis.captures.stack_faults import StackFacts, examine_stack
+from procedures.analysis.captures.stack_faults import StackFacts, examine_stack, variance_seen
 from procedures.analysis.evidence import Setup, Unmeasurable
 from procedures.arrays import Array, Mask
 from procedures.captures import Capture
@@ -17,6 +17,25 @@ from procedures.errors import DamagedCapture
 from procedures.reasons import FRAMES_FOR_NOISE_RULES
 from procedures.robust import robust_sigma, sample
 from procedures.summary import NOISE_TERMS, CaptureResult
+
+_THUMBNAIL_SIDE = 320
+_ONE_VALUE = 0.95
+"""A share of the pixels that only a clipped or a blank frame has at one value."""
+_BLACK_STEPS = 4
+"""A black frame keeps the converter's own noise, which is within this many counts of the rail."""
+_TELLING_VALUES, _TELLING_SHARE = 8, 0.02
+"""More values than this hardly share a factor by chance, nor do those of so many pixels each."""
+
+
+def thumbnail_step(shape: tuple[int, ...]) -> int:
+    """The pixels from one of a thumbnail's to the next."""
+    return -(-max(shape) // _THUMBNAIL_SIDE)
+
+
+def thumbnail_of(image: Array) -> Array:
+    """Enough of an image's pixels to show a scene, and few enough to keep for every capture."""
+    step = thumbnail_step(image.shape)
+    return image[::step, ::step].astype(bool if image.dtype == bool else np.float32)
 
 
 @dataclass(frozen=True)
@@ -40,10 +59,37 @@ class Surveyed:
     noise_3d_note: str | None
     packed_rails: Array
     not_numbers: Array
+    thumbnail: Array
     saturated: str | None
     """The direct sign of saturation that it shows, if any."""
+    blank: str | None = None
+    """The same for having no picture at all. It is never both."""
     departs: bool = False
     """Whether it fails to follow the darker levels of its series, for whatever cause."""
+
+    @property
+    def unusable(self) -> str | None:
+        """Why it can serve neither a table nor a check, in words that follow its name."""
+        if self.blank:
+            return f"is blank: {self.blank}"
+        return self.saturated and f"is saturated: {self.saturated}"
+
+    def holding(self, capture: Capture) -> "Surveyed":
+        """The same view of a capture whose mean has been corrected."""
+        return replace(self, capture=capture, thumbnail=thumbnail_of(capture.mean))
+
+    @property
+    def repeats_factor(self) -> float:
+        """What makes up for the variance that a stack loses if each picture comes several times."""
+        frames, distinct = self.capture.frames, self.stack.distinct_frames
+        return (1 - 1 / frames) / (1 - 1 / distinct) if distinct > 1 else 1.0
+
+    @property
+    def independent_frames(self) -> float:
+        """The variance that a stack shows, over that of its mean."""
+        frames, correlation = self.stack.distinct_frames, self.stack.correlation or 0.0
+        seen = float(variance_seen(correlation, frames)) if self.stack.is_filtered else 1.0
+        return seen / (1 - seen * (frames - 1) / frames) if seen < 1 else frames
 
     @property
     def resolves_noise(self) -> bool:
@@ -55,7 +101,8 @@ class Surveyed:
         """A typical pixel's, allowing for the median of a variance from few frames being low."""
         if self.stack.noise_dn is None:
             return None
-        return self.stack.noise_dn**2 / (1 - 2 / (9 * (self.capture.frames - 1))) ** 3
+        median_share = (1 - 2 / (9 * (self.stack.distinct_frames - 1))) ** 3
+        return self.stack.noise_dn**2 * self.repeats_factor / median_share
 
     def result(self) -> CaptureResult:
         """Its entry in the summary."""
@@ -66,6 +113,9 @@ class Surveyed:
             saturated=self.saturated is not None,
             noise_3d=self.noise_3d,
             noise_3d_note=self.noise_3d_note,
+            blank=self.blank is not None,
+            distinct_frames=self.stack.distinct_frames,
+            frame_correlation=self.stack.correlation,
         )
 
 
@@ -84,6 +134,8 @@ def look_at(
     values = sample(mean, valid)
     level_dn = float(np.median(values))
     differences = None if variance is None else capture.read("difference_squared")
+    stack = examine_stack(lines, differences) if lines and differences is not None else StackFacts()
+    blank = _why_blank(values, stack, setup) if saturated else None
     seen = Surveyed(
         capture=capture,
         level_dn=level_dn,
@@ -92,26 +144,34 @@ def look_at(
         highest_dn=float(planes.highest[valid].max()),
         pattern_dn=robust_sigma(values),
         quantum_dn=_quantum_dn(sample(planes.highest, valid)),
-        one_value=bool(np.mean(values == level_dn) > 0.95),
-        stack=examine_stack(lines, differences)
-        if lines and differences is not None
-        else StackFacts(),
+        one_value=bool(np.mean(values == level_dn) > _ONE_VALUE),
+        stack=stack,
         noise_3d=terms,
         noise_3d_note=note,
         packed_rails=np.packbits(railed),
         not_numbers=np.flatnonzero(region & ~finite),
-        saturated=saturated,
+        thumbnail=thumbnail_of(mean),
+        saturated=None if blank else saturated,
+        blank=blank,
     )
     if variance is None or differences is None:
         return seen, None
     capture.read("covariance")  # Only to find damage now, rather than half-way through.
     steady = capture.conditions.source != "scene" and not (saturated or seen.stack.fault)
-    if capture.frames < FRAMES_FOR_NOISE_RULES or not (steady and seen.resolves_noise):
+    if stack.distinct_frames < FRAMES_FOR_NOISE_RULES or not (steady and seen.resolves_noise):
         return seen, None
     ranges = np.subtract(planes.highest, planes.lowest, dtype=np.float32)
     return seen, measure_blinks(
-        variance, differences, ranges, capture.frames, valid & ~railed, seen.quantum_dn
+        variance, differences, ranges, stack.distinct_frames, valid & ~railed, seen.quantum_dn
     )
+
+
+def _why_blank(means: Array, stack: StackFacts, setup: Setup) -> str | None:
+    """For a capture at a rail. Clipping leaves some pixels their counts, but a lost stream none."""
+    if 0 < stack.black_frames < stack.distinct_frames:
+        return f"{stack.black_frames} of its frames are black"
+    is_black = np.percentile(np.abs(means), 75) <= _BLACK_STEPS and setup.polarity != "falling"
+    return "most of its pixels read about 0" if is_black else None
 
 
 def _quantum_dn(counts: Array) -> float:
@@ -120,7 +180,7 @@ def _quantum_dn(counts: Array) -> float:
         return 0.0
     distinct, numbers = np.unique(counts.astype(np.int64), return_counts=True)
     # A few values may share a factor by chance, unless each is that of many pixels.
-    telling = len(distinct) > 8 or np.count_nonzero(numbers > counts.size / 50) > 2
+    telling = len(distinct) > _TELLING_VALUES or np.sum(numbers > _TELLING_SHARE * counts.size) > 2
     return float(np.gcd.reduce(np.diff(distinct))) if telling else 1.0
 
 

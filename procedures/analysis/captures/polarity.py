@@ -20,7 +20,7 @@ def certain_direction(
     Two labelled levels are not enough, since their files may have been swapped. It takes three that
     lie on a smooth curve, or photon noise, and nothing that says otherwise.
     """
-    usable = [one for one in seen.values() if not one.saturated]
+    usable = [one for one in seen.values() if not one.unusable]
     votes = set()
     for series in find_series(one.capture for one in usable):
         levels = [seen[take.id].level_dn for take in series.takes]

@@ -1,6 +1,7 @@
 """Saturation that only shows against other captures: noise that collapses, and wells that fill."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,18 +12,40 @@ from procedures.captures import Capture
 from procedures.robust import robust_sigma, sample
 
 _FULL_WELL_SLOPE = 0.5
+"""Of the slope below. A sound response bends by far less from one level to the next."""
 _FULL_WELL_PATTERN = 0.02
+"""Of the span. Wells differ by some per cent, and the bends of sound pixels by far less."""
+_CLEAR_PATTERN = 5
+"""In steps of the converter. With less, a whole array may round to one value."""
+_LOST_NOISE, _LOST_PATTERN = 4, 50
+"""More flux raises both, so a fall by these factors is clipping."""
+_LAST_REACH, _LEAST_LEVER = 0.8, 0.2
+"""Shares of the span: wells fill near its top, and two close levels predict nothing."""
 
 
-def collapses(flat: Sequence[Surveyed], direction: int) -> dict[int, str]:
+def collapsed(flat: Sequence[Surveyed], direction: int) -> list[Surveyed]:
     """The uniform captures that have lost their noise, or else their pattern, with that reason.
 
     More flux never gives less of either, unless it clips. `direction` is −1 if counts fall.
     """
+    patterned = [seen for seen in flat if seen.pattern_dn > _CLEAR_PATTERN * seen.quantum_dn]
+
+    def is_too_dark(seen: Surveyed) -> bool:
+        """Whether a capture of a cooler source is brighter, and has its pattern."""
+        own_c = seen.capture.conditions.blackbody_c
+        return any(
+            direction * (other.level_dn - seen.level_dn) > other.pattern_dn
+            for other in patterned
+            if own_c is not None and (other.capture.conditions.blackbody_c or own_c) < own_c
+        )
+
+    why = "nearly all of its pixels have one value"
     found = {
-        seen.capture.id: "nearly all of its pixels have one value, as when clipped"
+        seen.capture.id: replace(seen, blank=why)
+        if is_too_dark(seen)
+        else replace(seen, saturated=f"{why}, as when clipped")
         for seen in flat
-        if seen.one_value and any(other.pattern_dn > 5 * other.quantum_dn for other in flat)
+        if seen.one_value and patterned
     }
     rest = sorted(
         (s for s in flat if s.capture.id not in found), key=lambda s: direction * s.level_dn
@@ -34,14 +57,15 @@ def collapses(flat: Sequence[Surveyed], direction: int) -> dict[int, str]:
             break
         if darkest.resolves_noise and seen.stack.quiet_dn and not seen.stack.repeated_frames:
             pairs = zip(seen.stack.quiet_dn, darkest.stack.quiet_dn, strict=False)
-            what = "noise" if any(own < low / 4 for own, low in pairs) else None
+            what = "noise" if any(own < low / _LOST_NOISE for own, low in pairs) else None
         else:
-            what = "pattern" if seen.pattern_dn < darkest.pattern_dn / 50 else None
+            what = "pattern" if seen.pattern_dn < darkest.pattern_dn / _LOST_PATTERN else None
         if what:
-            found[seen.capture.id] = f"it has far less {what} than a darker level, as when clipped"
+            why = f"it has far less {what} than a darker level, as when clipped"
+            found[seen.capture.id] = replace(seen, saturated=why)
         elif seen.stack.quiet_dn:
             break
-    return found
+    return list(found.values())
 
 
 def departures(
@@ -57,7 +81,7 @@ def departures(
     slopes = None if exposures is None else np.diff(levels) / np.diff(exposures)
     for index, (first, second) in enumerate(pairwise(samples[:-1]), start=2):
         reach, earlier = levels[index] - levels[0], levels[index - 1] - levels[index - 2]
-        if abs(reach) < 0.8 * np.ptp(levels) or abs(earlier) < 0.2 * abs(reach):
+        if abs(reach) < _LAST_REACH * np.ptp(levels) or abs(earlier) < _LEAST_LEVER * abs(reach):
             continue
         ahead = (levels[index] - levels[index - 1]) / earlier
         misfit = robust_sigma(samples[index] - second - ahead * (second - first))

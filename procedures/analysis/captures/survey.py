@@ -1,6 +1,6 @@
 """One pass over every capture, and what they show when they are taken together."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median
@@ -10,13 +10,15 @@ import numpy as np
 from instruments.planck import Spectrum
 from instruments.readout import Polarity
 from procedures.analysis.captures.blinking import BlinkPool, Blinks
-from procedures.analysis.captures.look import Surveyed, look_at
+from procedures.analysis.captures.look import Surveyed, look_at, thumbnail_of
 from procedures.analysis.captures.noise3d import rectangle_in
 from procedures.analysis.captures.polarity import certain_direction
-from procedures.analysis.captures.saturation import collapses, departures
+from procedures.analysis.captures.saturation import collapsed, departures
 from procedures.analysis.captures.series import find_series
-from procedures.analysis.evidence import Evidence
+from procedures.analysis.captures.source_size import SmallSource, find_small_source
+from procedures.analysis.evidence import Evidence, Setup
 from procedures.arrays import Mask
+from procedures.axes import CHAMBER
 from procedures.captures import Capture, Labelled
 from procedures.errors import DamagedCapture
 from procedures.kernels.threads import in_order
@@ -25,6 +27,10 @@ from procedures.methods.weak_step import MeanNoise
 DIRECTIONS: dict[Polarity | None, int] = {"rising": 1, "falling": -1, None: 0}
 _LIKELY_NOISE = 5 / 2**14
 """The most noise that a frame is likely to have, as a share of the converter's range."""
+_SWEEP_K = 5.0
+"""A sensor that merely warms up during a run moves by less."""
+_UNEXPLAINED = 0.25
+"""The share of the levels' spread that the lag of a camera in a ramp may leave."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +47,22 @@ class Survey:
     """As stated, or as found where that is certain."""
     direction: int = 1
     """1 if counts rise with flux and −1 if they fall, by the best evidence that there is."""
+    small_source: SmallSource | None = None
+    following_the_sensor: frozenset[int] = frozenset()
+    """The captures whose levels are the sensor's own warming, and no change of flux."""
 
     def holding(self, captures: Iterable[Capture]) -> "Survey":
         """The same survey of captures whose means have been corrected by a little."""
-        return replace(
-            self, captures={c.id: replace(self.captures[c.id], capture=c) for c in captures}
-        )
+        return replace(self, captures={c.id: self.captures[c.id].holding(c) for c in captures})
 
     def with_changes(self, changed: Iterable[Surveyed]) -> "Survey":
         """A copy in which some captures are seen otherwise."""
         return replace(self, captures={**self.captures, **{s.capture.id: s for s in changed}})
+
+    def one_flux(self, one: Capture, other: Capture) -> bool:
+        """Whether only the sensor's temperature sets two captures' levels apart."""
+        alike = one.conditions.apart_from(CHAMBER) == other.conditions.apart_from(CHAMBER)
+        return alike and self.following_the_sensor >= {one.id, other.id}
 
     def railed(self, capture: Capture) -> Mask:
         """The pixels at either end of the range."""
@@ -67,12 +79,12 @@ class Survey:
 
     @property
     def usable(self) -> list[Capture]:
-        """Every capture that is not saturated as a whole."""
-        return [seen.capture for seen in self.captures.values() if not seen.saturated]
+        """Every capture that is neither saturated as a whole nor blank."""
+        return [seen.capture for seen in self.captures.values() if not seen.unusable]
 
     def unsaturated(self, captures: Iterable[Capture]) -> list[Capture]:
         """Those of the captures that show no direct sign of saturation. Any of them may judge."""
-        return [capture for capture in captures if not self.captures[capture.id].saturated]
+        return [capture for capture in captures if not self.captures[capture.id].unusable]
 
     def sound(self, captures: Iterable[Capture]) -> list[Capture]:
         """Those that also follow the darker levels. Only they may be fitted on."""
@@ -81,7 +93,7 @@ class Survey:
     @cached_property
     def mean_noise(self) -> dict[int, MeanNoise]:
         """What is left in each capture's mean. A single frame is taken to be like the stacks."""
-        known = [s.frame_variance for s in self.captures.values() if not s.saturated]
+        known = [s.frame_variance for s in self.captures.values() if not s.unusable]
         stacks = [variance for variance in known if variance is not None]
         found = {}
         for number, seen in self.captures.items():
@@ -91,7 +103,7 @@ class Survey:
             # Averaging smooths the rounding away only if noise dithers it.
             dithered = seen.capture.frames > 1 and seen.resolves_noise
             rounding = 0.0 if dithered else seen.quantum_dn**2 / 12
-            least = max((variance or 0.0) / seen.capture.frames, rounding)
+            least = max((variance or 0.0) / seen.independent_frames, rounding)
             most = least if variance is not None else max(least, self._likely_noise_dn**2)
             found[number] = MeanNoise(least, most)
         return found
@@ -130,7 +142,54 @@ def survey_captures(
             read[capture.id] = seen[0]
             blinks.add(seen[1])
     survey = Survey(region, evidence.setup.bits, blinks, read, damaged)
+    survey = _with_the_sources_size(survey)
+    survey = replace(survey, following_the_sensor=_following_the_sensor(survey))
     return related(survey, evidence.setup.polarity, spectrum, smooth_within, darker_and_brighter)
+
+
+def without_blinks_of(survey: Survey, left_out: Collection[int], setup: Setup) -> Survey:
+    """With the evidence for blinking pooled again. What moves in a scene blinks too."""
+    blinks, inside = BlinkPool(survey.region.shape), rectangle_in(survey.region)
+    kept = [capture for capture in survey.usable if capture.id not in left_out]
+    for _, own in in_order(lambda c: look_at(c, survey.region, inside, setup, 0.0), kept):
+        blinks.add(own)
+    return replace(survey, blinks=blinks)
+
+
+def _with_the_sources_size(survey: Survey) -> Survey:
+    """What clips around a small source is no saturation, if it is the darker part."""
+    every, within = list(survey.captures.values()), thumbnail_of(survey.region)
+    if not every or not (small := find_small_source(every, survey.region, survey.mean_noise)):
+        return survey
+    darkest, brightest = (end(every, key=lambda seen: seen.mean_dn) for end in (min, max))
+    lit = within & ~small.dim
+    is_darker = np.nanmedian(darkest.thumbnail[small.dim]) <= np.nanmedian(brightest.thumbnail[lit])
+    if not is_darker and all(seen.unusable for seen in every):
+        return survey
+    why = "the source does not fill the view"
+    rails = ((seen, thumbnail_of(survey.railed(seen.capture))) for seen in every if seen.unusable)
+    return replace(survey, small_source=small).with_changes(
+        replace(seen, saturated=None, blank=why)
+        for seen, railed in rails
+        if railed[lit].mean() < railed[small.dim].mean()
+    )
+
+
+def _following_the_sensor(survey: Survey) -> frozenset[int]:
+    """Captures under one label, whose levels lie on a smooth curve in the sensor's temperature."""
+    groups: dict[object, list[Capture]] = {}
+    for capture in survey.usable:
+        if capture.measured.camera_c is not None and capture.conditions.uniform:
+            groups.setdefault(capture.conditions.apart_from(CHAMBER), []).append(capture)
+    found: set[int] = set()
+    for group in groups.values():
+        sensor_c = np.array([capture.measured.camera_c for capture in group])
+        if len(set(sensor_c)) > 3 and np.ptp(sensor_c) > _SWEEP_K:
+            levels = np.array([survey.level_dn(capture) for capture in group])
+            curve = np.polynomial.Polynomial.fit(sensor_c, levels, min(len(set(sensor_c)) - 3, 3))
+            if np.std(levels - curve(sensor_c)) < _UNEXPLAINED * levels.std():
+                found.update(capture.id for capture in group)
+    return frozenset(found)
 
 
 def related(
@@ -148,10 +207,7 @@ def related(
         direction=certain or _likely_direction(survey, darker_and_brighter),
     )
     flat = [survey.captures[c.id] for c in survey.usable if c.conditions.uniform]
-    survey = survey.with_changes(
-        replace(survey.captures[number], saturated=reason)
-        for number, reason in collapses(flat, survey.direction).items()
-    )
+    survey = survey.with_changes(collapsed(flat, survey.direction))
     return survey.with_changes(
         replace(survey.captures[capture.id], departs=True)
         for series in find_series(survey.usable)

@@ -130,4 +130,5 @@ def _longest(takes: Sequence[Capture]) -> Capture:
 def _are_apart(one: Capture, other: Capture, survey: Survey) -> bool:
     step = other.mean - one.mean
     noises = survey.mean_noise[one.id], survey.mean_noise[other.id]
-    return weak_step(step, noises, survey.region & np.isfinite(step)) is None
+    is_weak = weak_step(step, noises, survey.region & np.isfinite(step))
+    return not (is_weak or survey.one_flux(one, other))

@@ -62,7 +62,7 @@ def propose(survey: Survey) -> Iterator[Proposal]:
         family, per = _largest_family(ladders, survey)
         if per is None:
             yield from _with_a_stand_in(family[0], uniform, survey)
-        yield _as_a_set(_one_point(family), family, per)
+        yield _as_a_set(_one_point(family, survey), family, per)
 
 
 def _largest_family(ladders: Sequence[Ladder], survey: Survey) -> tuple[list[Ladder], Axis | None]:
@@ -238,10 +238,16 @@ def _with_a_stand_in(
             yield Proposal("two_point", {"low": [low], "high": [high]}, scope, [reason])
 
 
-def _one_point(family: Sequence[Ladder]) -> Proposal:
+def _one_point(family: Sequence[Ladder], survey: Survey) -> Proposal:
     reason = (
         "No two sound captures of one setting lie far enough apart to give a gain. So only the "
         "offsets are corrected, and the table holds only near its own level."
     )
+    if survey.following_the_sensor:
+        reason = (
+            "The levels follow the sensor's temperature, so they are no levels of flux and give no "
+            "gain. Only the offsets are corrected, and the table holds only near the sensor "
+            "temperature of its reference."
+        )
     references = {"reference": [ladder.rungs[0] for ladder in family]}
     return Proposal("one_point", references, _scope(family), [reason])

@@ -141,8 +141,8 @@ def _of_the_rest(
         conditions, seen = capture.conditions, survey.captures[capture.id]
         if capture.id in taken or (with_shutters and conditions.shutter == "closed"):
             return None
-        if seen.saturated:
-            return "saturated"
+        if seen.unusable:
+            return seen.blank or "saturated"
         if not conditions.uniform:
             return "the source is not uniform"
         if not conditions.unobstructed:

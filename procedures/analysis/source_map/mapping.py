@@ -21,7 +21,9 @@ from procedures.unevenness import Placement, Pose, Unevenness
 _LEAST_EXCESS_K = 5.0
 """Nearer than this to the room's temperature, a map is too faint to be scaled up."""
 _SAME_EXCESS_K = 0.6
+"""A chamber or a plate comes back to within this of where it was."""
 _FAINT_SHARE = 0.3
+"""Of the hottest views' excess. Their map, scaled down so far, beats what these views give."""
 _ACROSS = 16
 
 
@@ -49,7 +51,7 @@ def map_the_source(
     def doubt(message: str, about: Sequence[Capture] = ()) -> None:
         findings.append(Finding.of(Code.SOURCE_MAP, message, about or [RUN]))
 
-    if responsivity.spectrum is None:
+    if not responsivity.slopes.follows_the_source:
         doubt("The camera's band is not known, so the source map's size in mK is rough.")
     response = np.where(found.good, responsivity.dn_per_k, 0).astype(np.float32)
     step = np.median(sample(responsivity.levels.step, found.good))
@@ -69,20 +71,26 @@ def map_the_source(
     }
     strongest_k = max((abs(excess_k(own[0])) for own in taken.values() if own), default=0.0)
     for at_c, own in taken.items():
+        is_faint = bool(own) and abs(excess_k(own[0])) < _FAINT_SHARE * strongest_k
         views = survey.sound(own)
         views = [view for view in views if not survey.captures[view.id].stack.step_frame]
         try:
             if why := why_too_few(views):
                 raise Unmeasurable(f"without views that are missing or spoilt, {why}")
             railed = np.any([survey.railed(view) for view in views], axis=0)
-            maps[at_c] = find_map(views, np.where(railed, 0.0, slope(views[0]) * response))
+            one = find_map(views, np.where(railed, 0.0, slope(views[0]) * response))
+            if is_faint and not one.rms_k:
+                raise Unmeasurable("no map was fitted")
+            maps[at_c] = one
         except Unmeasurable as why:
             # Near the room's temperature the map is faint, and a hotter one can be scaled down.
-            if not own or abs(excess_k(own[0])) >= _FAINT_SHARE * strongest_k:
+            if not is_faint:
                 raise Unmeasurable(f"at {at_c:g} °C {why}") from why
             doubt(f"The views at {at_c:g} °C are too faint to give a map of their own.")
             continue
         mapped_k.append(fmean(map(excess_k, views)))
+        if maps[at_c].is_even:
+            findings.append(_even(at_c, maps[at_c], views))
         for warning in maps[at_c].warnings:
             doubt(f"The source map at {at_c:g} °C: {warning}.")
     poses = {number: pose for one in maps.values() for number, pose in one.poses.items()}
@@ -102,7 +110,8 @@ def map_the_source(
         )
         for capture in placed
     }
-    if scaled := [capture for capture in placed if 1 not in placements[capture.id].weights]:
+    scaled = [capture for capture in placed if 1 not in placements[capture.id].weights]
+    if scaled and not all(one.is_even for one in maps.values()):
         temperatures_c = sorted({capture.conditions.blackbody_c or 0.0 for capture in scaled})
         doubt(
             f"The source has no map at {', '.join(f'{c:g}' for c in temperatures_c)} °C. There "
@@ -112,6 +121,17 @@ def map_the_source(
     surfaces = [one.surface for one in maps.values()]
     results = [_described(at_c, one, found.good) for at_c, one in maps.items()]
     return Mapped(Unevenness(list(maps), surfaces, response, placements), results, findings)
+
+
+def _even(at_c: float, found: FittedMap, views: Sequence[Capture]) -> Finding:
+    """The views of a source that was never moved are alike too, and only a turn shows a slope."""
+    size_mk = 1000 * max(found.rms_k, found.error_k)
+    slope = "" if any(view.conditions.turn_deg for view in views) else ", apart from any slope"
+    return Finding.of(
+        Code.EVEN_SOURCE,
+        f"At {at_c:g} °C the views hardly differ. If the source was moved for them, it is even to "
+        f"about {size_mk:.0f} mK{slope}.",
+    )
 
 
 def _placed(found: PixelMap, poses: Mapping[int, Pose]) -> tuple[list[Capture], list[Capture]]:

@@ -30,6 +30,24 @@ _SCALE_ERROR = 0.02
 """The share by which the responsivity, and so the size of the map, is likely to be wrong."""
 _HARMLESS_K = 0.005
 """An error of this size is no more than the noise of a reference, however even the source."""
+_EVEN_K = 0.007
+"""Usual shifts show half of a plate's unevenness, and the best plates are even to twice this."""
+_TELLING_SHIFT = 0.04
+"""Of the frame's width. Under this, the views of an uneven source are alike too."""
+_OVER_THE_NOISE = 2.0
+"""The noise in a bin is known only roughly, so a difference counts from this many times it."""
+_ROUGH_FIT, _GOOD_FIT = 0.3, 0.08
+"""Shares of the views' differences that a fit leaves: near the right poses, and at them."""
+_AS_GOOD, _CLEARLY_WORSE = 1.15, 1.1
+"""Factors between two fits' misfits, beyond what their unfinished steps explain."""
+_NEAR_THE_NOISE = 1.3
+"""A misfit within this factor of the noise cannot be bettered."""
+_OTHER_SCALE = 0.7
+"""Shifts that are wrong by this factor must fit clearly worse, or the frames do not fix them."""
+_MAP_OVER_ERROR = 4.0
+"""A map is worth having if, without its own error, it is this many times that error."""
+_LEAST_SIDE, _LEAST_PIXELS = 16, 200
+"""A smaller frame has fewer pixels than the map has knots."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +59,8 @@ class FittedMap:
     rms_k: float
     error_k: float
     warnings: list[str]
+    is_even: bool = False
+    """Whether the views hardly differ, so that there is next to nothing to take out."""
 
 
 def stated_pose(conditions: Conditions, shape: tuple[int, ...]) -> Pose:
@@ -55,14 +75,31 @@ def find_map(views: Sequence[Capture], response: Floats) -> FittedMap:
     differences = np.array([view.mean - first for view in views], np.float32)
     differences -= np.median(differences, axis=0)
     response = np.where(steady_pixels(differences, response != 0), response, 0.0)
-    if min(response.shape) < 16 or np.count_nonzero(response) < 200:
+    if min(response.shape) < _LEAST_SIDE or np.count_nonzero(response) < _LEAST_PIXELS:
         raise Unmeasurable("the frame has too few good pixels")
     coarse, fine = (Bins.of(differences, response, across) for across, _ in (_COARSE, _FINE))
     shape, labelled = response.shape, _guess(views, response.shape)
-    noise_k = coarse.noise_k(coarse.kelvin)
-    shows_a_shape = coarse.differ_k() > 2 * noise_k
+    noise_k, differ_k = coarse.noise_k(coarse.kelvin), coarse.differ_k()
+    longest = np.abs(labelled.poses[:, :2]).max() / max(shape)
+    is_even = (longest > _TELLING_SHIFT or _are_unknown(views).any()) and (
+        differ_k < math.hypot(_EVEN_K, min(noise_k, 2 * _EVEN_K))
+    )
+    try:
+        return replace(_fitted(views, coarse, fine, labelled, shape), is_even=is_even)
+    except Unmeasurable:
+        if not is_even:
+            raise
+    poses = {view.id: stated_pose(view.conditions, shape) for view in views}
+    flat = flat_surface(shape, list(poses.values()), _PLAIN_KNOTS, 0.0)
+    return FittedMap(flat, poses, 0.0, 2 * differ_k, [], is_even=True)
+
+
+def _fitted(
+    views: Sequence[Capture], coarse: Bins, fine: Bins, labelled: Guess, shape: tuple[int, ...]
+) -> FittedMap:
+    least_k = _OVER_THE_NOISE * coarse.noise_k(coarse.kelvin)
     # Views of a plain bowl or slope differ only by planes.
-    has_features = coarse.differ_k(planes=True) > 2 * noise_k
+    has_features = coarse.differ_k(planes=True) > least_k
     try:
         found = _by_the_frames(views, coarse, fine, labelled, shape) if has_features else None
         if found is None and _are_unknown(views).any():
@@ -74,7 +111,7 @@ def find_map(views: Sequence[Capture], response: Floats) -> FittedMap:
             found = replace(solve(fine, labelled, start, steps=2), converged=True)
     except np.linalg.LinAlgError as error:
         raise Unmeasurable("its views leave it undetermined") from error
-    return _judged(views, found, shows_a_shape, is_confirmed, shape)
+    return _judged(views, found, is_confirmed or coarse.differ_k() < least_k, shape)
 
 
 def _by_the_frames(
@@ -82,7 +119,7 @@ def _by_the_frames(
 ) -> Solution | None:
     """None if the source's features do not fix the size of the shifts."""
     guess, rough = _rough(views, coarse, fine, labelled, shape)
-    fits_at_all = rough.misfit_k < 0.3 * coarse.differ_k()
+    fits_at_all = rough.misfit_k < _ROUGH_FIT * coarse.differ_k()
     if fits_at_all and not _has_a_scale(coarse, guess, rough, shape):
         return None
     return solve(fine, guess, _afresh(rough, rough.poses, shape, _FINE[1]))
@@ -133,12 +170,12 @@ def _rough(
             doubts[free, :2] = _UNKNOWN * max(shape)
         guess = replace(labelled, poses=poses, doubts=doubts)
         found = solve(coarse, guess, _afresh(None, poses, shape, _COARSE[1]), steps=10)
-        if found.misfit_k < max(0.08 * coarse.differ_k(), 1.3 * found.noise_k):
+        if found.misfit_k < max(_GOOD_FIT * coarse.differ_k(), _NEAR_THE_NOISE * found.noise_k):
             return guess, found
         tried.append((guess, found))
     # The labels are kept unless the frames clearly contradict them.
     least_k = min(found.misfit_k for _, found in tried)
-    return next(pair for pair in tried if pair[1].misfit_k <= 1.15 * least_k)
+    return next(pair for pair in tried if pair[1].misfit_k <= _AS_GOOD * least_k)
 
 
 def _correlated(bins: Bins, guess: Guess, moved: Mask, blur: float) -> Floats:
@@ -174,13 +211,14 @@ def _has_a_scale(bins: Bins, guess: Guess, found: Solution, shape: tuple[int, ..
         poses = found.poses * (*scales, 1)
         return solve(bins, guess, _afresh(found, poses, shape, _COARSE[1]), steps=1).misfit_k
 
-    return min(map(misfit_k, ((0.7, 1), (1, 0.7)))) > 1.1 * found.misfit_k
+    return (
+        min(map(misfit_k, ((_OTHER_SCALE, 1), (1, _OTHER_SCALE)))) > _CLEARLY_WORSE * found.misfit_k
+    )
 
 
 def _judged(
     views: Sequence[Capture],
     found: Solution,
-    shows_a_shape: bool,
     is_confirmed: bool,
     shape: tuple[int, ...],
 ) -> FittedMap:
@@ -195,12 +233,14 @@ def _judged(
             "view. Check that the camera was turned, or leave that view out"
         )
     unexplained_k = math.sqrt(max(found.misfit_k**2 - found.noise_k**2, 0.0))
-    fits_badly = found.misfit_k > 2 * found.noise_k and unexplained_k > _HARMLESS_K / 5
+    fits_badly = (
+        found.misfit_k > _OVER_THE_NOISE * found.noise_k and unexplained_k > _HARMLESS_K / 5
+    )
     error_k = math.hypot(
         found.error_k, _MISFIT_TO_ERROR * unexplained_k, _SCALE_ERROR * found.rms_k
     )
     # The map's own error swells its rms, so twice that is taken off before they are compared.
-    if error_k > max((found.rms_k - 2 * error_k) / 4, _HARMLESS_K):
+    if error_k > max((found.rms_k - 2 * error_k) / _MAP_OVER_ERROR, _HARMLESS_K):
         cause = "Take more views, 5 to 15 % of the width apart, in all directions"
         if fits_badly or found.error_k < error_k / 2:
             cause = "The views do not fit one steady source. It must fill every view, out of focus"
@@ -216,11 +256,7 @@ def _judged(
             "can cause that; take it further out of focus"
         )
     warnings = []
-    if not shows_a_shape and found.rms_k < 3 * error_k:
-        warnings.append(
-            "its views hardly differ. The source is nearly even, or else it was not moved"
-        )
-    elif not is_confirmed:
+    if not is_confirmed:
         warnings.append(
             "the source has too few features to confirm the stated shifts. If they are backwards, "
             "the map doubles the unevenness. A shift is how far the source's image moved down and "

@@ -12,11 +12,12 @@ from procedures.captures import Capture, moments
 from procedures.correction.operating_point import READINGS, SENSOR
 from procedures.correction.tables import TableSet
 from procedures.findings import Code, Finding, of_table
-from procedures.summary import Check, RunDrift, Summary
+from procedures.summary import Check, RunDrift, Summary, TableResult
 
 _SIGNAL_K = 70.0
 """Radiance over its slope, L / (dL/dT), for a long-wave camera. Shorter waves give less."""
 _MOST_CORRECTABILITY = 3.0
+"""A pattern of this many times the noise is plain in every frame."""
 _MOST_SHARE_LEFT = 0.2
 """Of the raw pattern. It stands in where single frames do not show their noise."""
 
@@ -84,7 +85,7 @@ def coverage_findings(
     for name, tables in fitted.tables.items():
         unmeasured: dict[str | None, list[Capture]] = {}
         for check in checks[name]:
-            if check.level_dn is None and not (seen := survey.captures[check.capture]).saturated:
+            if check.level_dn is None and not (seen := survey.captures[check.capture]).unusable:
                 unmeasured.setdefault(check.reason, []).append(seen.capture)
         for reason, those in unmeasured.items():
             message = f"Table {name!r} could not be checked on {numbers(those)}: {reason}."
@@ -188,3 +189,30 @@ def _how_poor(check: Check) -> str | None:
         return f"{ratio:.1f} times the noise" if ratio > _MOST_CORRECTABILITY else None
     share = (check.residual_dn or 0.0) / check.raw_residual_dn if check.raw_residual_dn else 0.0
     return f"{100 * share:.0f} % of the raw pattern" if share > _MOST_SHARE_LEFT else None
+
+
+def spoilt_reference_findings(tables: Mapping[str, TableResult]) -> Iterator[Finding]:
+    """For tables with no limit on their pattern, which would otherwise judge this."""
+    for name, table in tables.items():
+        for check in table.spoilt:
+            if (check.correctability or 0.0) > _MOST_CORRECTABILITY:
+                yield Finding.of(
+                    Code.SPOILT_REFERENCE,
+                    f"If capture {check.capture} is spoilt, it puts a pattern of "
+                    f"{check.correctability:.1f} times the noise into table {name!r}.",
+                    [of_table(name)],
+                )
+
+
+def flux_findings(fitted: FittedTables, survey: Survey) -> Iterator[Finding]:
+    """Say where a gain was fitted between captures that saw the same flux."""
+    for name, tables in fitted.tables.items():
+        own = [c for c in fitted.rests_on[name] if c.conditions.unobstructed]
+        is_one = len(own) > 1 and all(survey.one_flux(own[0], other) for other in own)
+        if is_one and len(tables.members[0].references) > 1:
+            yield Finding.of(
+                Code.NOT_FLUX,
+                f"The levels of table {name!r} follow the sensor's temperature, so they are its "
+                "drift and no levels of flux. The table's gain is wrong for any scene.",
+                [of_table(name)],
+            )

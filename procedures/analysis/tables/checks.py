@@ -18,7 +18,7 @@ from procedures.captures import Capture
 from procedures.correction.tables import TableSet
 from procedures.kernels.threads import in_order
 from procedures.recipe.sections import Target
-from procedures.summary import Check
+from procedures.summary import Check, Suspect
 
 
 def held_out(capture: Capture, references: Sequence[Capture]) -> bool:
@@ -63,6 +63,30 @@ class Verifier:
                 checks[name].append(check)
         return checks
 
+    def spoilt(self, fitted: FittedTables, name: str, suspects: Sequence[Suspect]) -> list[Check]:
+        """What each suspect among a table's references would put into it.
+
+        That is its misfit, less what the table leaves of that on the reference itself.
+        """
+        found, references = [], {c.id: c for c in fitted.rests_on[name]}
+        for suspect in suspects:
+            for capture in [references[n] for n in suspect.captures if n in references][:1]:
+                own = self._row(fitted, capture, [name]).get(name)
+                if own and own.level_dn is not None and own.residual_dn is not None:
+                    left_dn = (
+                        own.residual_dn if own.spatial_noise_dn is None else own.spatial_noise_dn
+                    )
+                    check = Check(
+                        capture.id,
+                        False,
+                        "reference",
+                        level_dn=own.level_dn,
+                        temporal_noise_dn=own.temporal_noise_dn,
+                    )
+                    put_dn = max(suspect.misfit_dn - left_dn, 0.0)
+                    found.append(self._with_uniformity(check, capture, own.level_dn, put_dn))
+        return found
+
     def _row(
         self, fitted: FittedTables, capture: Capture, names: Sequence[str]
     ) -> dict[str, Check]:
@@ -71,13 +95,13 @@ class Verifier:
             for name in names
             if not is_companion(capture, fitted.tables[name])
         }
-        saturated = self.survey.captures[capture.id].saturated
-        if saturated or not blank:
-            return {
-                name: replace(c, reason=f"it is saturated: {saturated}")
-                for name, c in blank.items()
-            }
-        clipped = self.survey.railed(capture) & self.pixels.good
+        if (unusable := self.survey.captures[capture.id].unusable) or not blank:
+            return {name: replace(c, reason=f"it {unusable}") for name, c in blank.items()}
+        # A sound pixel may clip beyond the references or on a star, but not between them.
+        may_clip = not capture.conditions.uniform or any(
+            c.place == "beyond" for c in blank.values()
+        )
+        clipped = self.survey.railed(capture) & self.pixels.good & may_clip
         pixels = Pixels(self.pixels.good & ~clipped) if clipped.any() else self.pixels
         variance = capture.variance
         if self.survey.captures[capture.id].stack.step_frame:
@@ -175,7 +199,8 @@ class Verifier:
         )
         if (temporal := check.temporal_noise_dn) is None:
             return replace(check, reason="a single frame cannot tell temporal from spatial noise")
-        spatial = math.sqrt(max(std**2 - temporal**2 / capture.frames, 0.0))
+        frames = self.survey.captures[capture.id].independent_frames
+        spatial = math.sqrt(max(std**2 - temporal**2 / frames, 0.0))
         return replace(
             check,
             spatial_noise_dn=spatial,

@@ -6,13 +6,20 @@ from itertools import pairwise
 import numpy as np
 
 from procedures.analysis.captures.survey import Survey
+from procedures.analysis.evidence import numbers
 from procedures.arrays import span, within
 from procedures.axes import AXIS_NAMED, BLACKBODY, INTEGRATION_TIME, LEVEL_AXES
 from procedures.captures import NEAR_K, NEAR_SHARE, Capture
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.tables import Table, TableSet
 from procedures.errors import InputError
+from procedures.even_captures import unseen
 from procedures.summary import Check, Place
+
+_STEPS_OF_A_RAMP = 12
+"""With more steps than this, no temperature is far from a reference, and any check will do."""
+_WIDER_ERROR = 2.0
+"""A check vouches for up to this many times the error that it sees, as NEAR_SHARE has it too."""
 
 
 def is_reference(capture: Capture, references: Sequence[Capture], survey: Survey) -> bool:
@@ -38,7 +45,7 @@ def place_of(
         return "reference"
     if tables.form.follows_the_camera:
         return _place_among_soaks(capture, rests_on)
-    if survey.captures[capture.id].saturated:
+    if survey.captures[capture.id].unusable:
         # Its level is not the source's, so only its label can place it.
         return "between" if lies_among(capture, rests_on) else "beyond"
     member = _member(capture, tables, survey)
@@ -70,7 +77,7 @@ def _place_among_soaks(capture: Capture, references: Sequence[Capture]) -> Place
     colder_k = sensor_c - max((c for c in own_c if c <= sensor_c), default=sensor_c)
     warmer_k = min((c for c in own_c if c >= sensor_c), default=sensor_c) - sensor_c
     widest_k = float(np.diff(sorted(own_c)).max())
-    is_ramp = widest_k < (max(own_c) - min(own_c)) / 12
+    is_ramp = widest_k < (max(own_c) - min(own_c)) / _STEPS_OF_A_RAMP
     return "between" if is_ramp or min(colder_k, warmer_k) > NEAR_SHARE * widest_k else "repeat"
 
 
@@ -109,7 +116,14 @@ def why_unchecked(tables: TableSet, checks: Sequence[Check], survey: Survey) -> 
     """In words, if a table or a member of a set has no measured check between its references."""
     between = [c for c in checks if c.place == "between" and c.level_dn is not None]
     covered = [_member(survey.captures[c.capture].capture, tables, survey) for c in between]
+    own = [survey.captures[n].capture for member in tables.members for n in member.references]
     lacking = [member for member in tables.members if member not in covered]
+    if (
+        not lacking
+        and not tables.form.follows_the_camera
+        and (alone := unseen(own, survey.usable, survey.level_dn))
+    ):
+        return f"no other capture lies near enough to {numbers(alone)} to show if it is spoilt"
     if not lacking:
         return _wide_segment(tables, [check.level_dn or 0.0 for check in between])
     why = "no check lies between its references, and far enough from each"
@@ -132,6 +146,6 @@ def _wide_segment(tables: TableSet, levels_dn: Sequence[float]) -> str | None:
         segments = list(pairwise(member.planes.get("targets", ())))
         checked = [high - low for low, high in segments if any(low < dn < high for dn in levels_dn)]
         for low, high in segments:
-            if (high - low) ** 2 > 2 * max(checked, default=0) ** 2:
+            if (high - low) ** 2 > _WIDER_ERROR * max(checked, default=0) ** 2:
                 return f"no check lies in its wide segment from {low:.0f} to {high:.0f} counts"
     return None

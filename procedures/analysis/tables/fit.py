@@ -219,6 +219,8 @@ def _shutters(
 
 def why_unfit(seen: Surveyed) -> str | None:
     """Why a capture cannot be a reference, in words that follow its name."""
+    if seen.blank:
+        return seen.unusable
     if seen.saturated:
         return (
             f"is saturated: {seen.saturated}. "
