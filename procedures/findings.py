@@ -140,6 +140,12 @@ class Code(StrEnum):
         _FAILS,
         "A spoilt reference puts a plain pattern into a table with no limit on it",
     )
+    OPEN_MISFIT = (
+        "open_misfit",
+        _WITHHOLDS,
+        "A misfit of over half the limit is not the only one, or lasts to the end",
+        "Remove its cause, and run it again.",
+    )
     UNSEEN_REFERENCE = (
         "unseen_reference",
         _DOUBT,

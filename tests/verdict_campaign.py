@@ -189,7 +189,7 @@ def run(seed):
 
 
 def wrongly_passed(outcomes):
-    return [o for o in outcomes if o.verdict == "pass" and o.error_mk > 2 * LIMIT_MK]
+    return [o for o in outcomes if o.verdict == "pass" and o.error_mk > 1.5 * LIMIT_MK]
 
 
 def wrongly_failed(outcomes):
@@ -200,18 +200,20 @@ def wrongly_failed(outcomes):
 
 def main(runs=600, first=0):
     outcomes = [run(seed) for seed in range(first, first + runs)]
-    print("| Mishap | Runs | Over twice the limit, or refused | Passed | Worst that passed |")
+    print("| Mishap | Runs | Over 1.5 times the limit, or refused | Passed | Worst that passed |")
     print("|---|---|---|---|---|")
     for mishap, count in Counter(outcome.mishap for outcome in outcomes).items():
         own = [o for o in outcomes if o.mishap == mishap]
-        bad = sum(o.error_mk is None or o.error_mk > 2 * LIMIT_MK for o in own)
+        bad = sum(o.error_mk is None or o.error_mk > 1.5 * LIMIT_MK for o in own)
         passed = [o.error_mk for o in own if o.verdict == "pass"]
         worst = f"{max(passed):.0f} mK" if passed else ""
         print(f"| {mishap or 'none'} | {count} | {bad} | {len(passed)} | {worst} |")
     passed = [o for o in outcomes if o.verdict == "pass"]
     print(f"Worst error of responsivity in a pass: {max(o.responsivity_error for o in passed):.1%}")
+    sound = [len(o.warnings) for o in outcomes if o.mishap is None]
+    print(f"Mean number of warnings of a sound run: {np.mean(sound):.3f}")
     missed, alarms = wrongly_passed(outcomes), wrongly_failed(outcomes)
-    print(f"Passed over twice the limit: seeds {[o.seed for o in missed]}")
+    print(f"Passed over 1.5 times the limit: seeds {[o.seed for o in missed]}")
     print(f"Sound, and not passed: seeds {[o.seed for o in alarms]}")
     return bool(missed) or len(alarms) >= 0.02 * runs / 2
 

@@ -59,6 +59,7 @@ from procedures.analysis.tables.cautions import (
     drift_findings,
     flux_findings,
     nu_findings,
+    open_misfit_findings,
     refresh_findings,
     spoilt_reference_findings,
 )
@@ -294,7 +295,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     )
     absent = [label.id for label in wanted if not isinstance(label, Capture)]
     summary = replace(summary, limits=judge_limits(recipe.limits, summary, absent))
-    return with_verdict(summary, notes.findings)
+    return with_verdict(summary, [*notes.findings, *open_misfit_findings(summary)])
 
 
 def _low_and_high(recipe: Recipe, evidence: Evidence) -> list[Labelled]:

@@ -16,6 +16,8 @@ from procedures.summary import Check, RunDrift, Summary, TableResult
 
 _SIGNAL_K = 70.0
 """Radiance over its slope, L / (dL/dT), for a long-wave camera. Shorter waves give less."""
+_UNSEEN_FACTOR = 2.0
+"""As with a bend, a check vouches for no more than this many times the error that it sees."""
 _MOST_CORRECTABILITY = 3.0
 """A pattern of this many times the noise is plain in every frame."""
 _MOST_SHARE_LEFT = 0.2
@@ -215,4 +217,25 @@ def flux_findings(fitted: FittedTables, survey: Survey) -> Iterator[Finding]:
                 f"The levels of table {name!r} follow the sensor's temperature, so they are its "
                 "drift and no levels of flux. The table's gain is wrong for any scene.",
                 [of_table(name)],
+            )
+
+
+def open_misfit_findings(summary: Summary) -> Iterator[Finding]:
+    """A misfit is measured well only if it is the only one, and a later capture shows it gone."""
+    for limit in summary.limits:
+        if not (limit.passed and limit.table and limit.max and limit.value):
+            continue
+        table = summary.tables[limit.table]
+        each = ({n for one in suspects for n in one.captures} for suspects in summary.misfits)
+        own = [named for named in each if not named.isdisjoint(table.captures)]
+        is_open = len(own) > 1 or any(max(table.captures) in named for named in own)
+        if is_open and limit.value * _UNSEEN_FACTOR > limit.max:
+            why = (
+                "several captures are spoilt" if len(own) > 1 else "its last capture may be spoilt"
+            )
+            yield Finding.of(
+                Code.OPEN_MISFIT,
+                f"Table {limit.table!r} meets its limit on {limit.name} narrowly, and {why}. So "
+                "it may be worse than the checks show.",
+                [of_table(limit.table)],
             )
