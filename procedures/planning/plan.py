@@ -149,10 +149,9 @@ def _unseen_references(
 
     def level(capture: PlannedCapture) -> float:
         own = capture.conditions
-        sees_it = own.along(SOURCE) == "blackbody" and own.blackbody_c is not None
-        return (own.integration_time_s or 1.0) * float(
-            spectrum.radiance(own.blackbody_c if sees_it else room_c)
-        )
+        seen_c = own.blackbody_c if own.along(SOURCE) == "blackbody" else None
+        flux = spectrum.radiance(room_c if seen_c is None else seen_c)
+        return (own.integration_time_s or 1.0) * float(flux)
 
     timed = [capture for capture in captures if capture.conditions.fill_percent is None]
     for name, method in recipe.tables.items():

@@ -60,7 +60,7 @@ def test_the_bench_warns_as_soon_as_it_can_and_the_report_shows_the_misfit(tmp_p
             "driver": "simulated",
             "heating_rate": "9000 K/min",
             "cooling_rate": "9000 K/min",
-            "time_constant": "0.01 s",
+            "lag": "0.01 s",
         },
     }
     result = station.run(recipe_with(STEPS), bench, tmp_path / "run", yes=True, on_event=follow)

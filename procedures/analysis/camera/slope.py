@@ -65,7 +65,7 @@ class Slopes:
         """The mean slope between the two levels."""
         self._levels = levels
         believed = [capture for capture in survey.usable if capture.id not in doubted]
-        self._curves = []
+        self._curves: list[_Curve] = []
         for series in find_series(believed, BLACKBODY):
             first, *others = (survey.captures[c.id].thumbnail for c in series.captures)
             rises_dn = [0.0, *(self._rise_dn(other - first) for other in others)]

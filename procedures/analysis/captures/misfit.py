@@ -59,6 +59,13 @@ class _Part(NamedTuple):
     covariance: Floats
     doubt: Floats
     is_smooth: bool
+    least_dn: float
+    """The least misfit that counts."""
+
+    @property
+    def clear(self) -> float:
+        """The variance that any sound capture may have."""
+        return (_CLEAR * self.least_dn) ** 2
 
 
 @dataclass(frozen=True)
@@ -86,20 +93,23 @@ class _Misfits:
 
         What spoils a capture shows against every curve, while a bend or a drift does not.
         """
-        every = [self.weights(unit, curve) for curve in self.curves]
+        line, bent, drifting, _ = every = [self.weights(unit, curve) for curve in self.curves]
         # Each pixel's own bend is grain, so only a curve with a bend can judge grain.
-        if every[0] is None or (every[1] is None and not part.is_smooth):
+        if line is None or (bent is None and not part.is_smooth):
             return None
+        # The takes of a repeated level may be all that shows a drift.
+        left = self.scatter(self.curves[2], part) if len(unit) > 1 and drifting is None else None
+        if left is not None and left < part.clear:
+            return None
+        doubt = part.doubt + part.clear * np.eye(len(line))
         best = min(
-            (weights for weights in every if weights is not None),
-            key=lambda weights: weights @ (part.covariance + part.doubt) @ weights,
+            (w for w in every if w is not None),
+            key=lambda w: float(w @ (part.covariance + doubt) @ w),
         )
         # A real bend is no parabola, so a misfit within what the others bend by proves nothing.
-        bend = np.zeros_like(best) if every[1] is None else every[0] - every[1]
-        is_sure = best @ (part.covariance - part.doubt) @ best > max(
-            bend @ part.covariance @ bend, 0
-        )
-        return best if is_sure else None
+        bend = np.zeros_like(line) if bent is None else line - bent
+        sure = best @ (part.covariance - doubt) @ best - max(bend @ part.covariance @ bend, 0)
+        return best if sure > 0 and best @ part.covariance @ best > part.least_dn**2 else None
 
     def scatter(self, curve: Floats, part: _Part) -> float | None:
         """The variance that a curve leaves in a believed capture, if any capture is to spare."""
@@ -126,23 +136,24 @@ def _spoilt_in(series: EvenSeries, spectrum: Spectrum | None) -> Iterator[list[S
     levels, patterns = _against_a_line(thumbnails, valid, series)
     line, bend, drift = series.columns(levels)
     curves = [line, np.c_[line, bend], np.c_[line, drift], np.c_[line, bend, drift]]
-    smooth, whole = _covariances(patterns, valid)
-    unbend = _unbending(smooth, line, bend[:, 0], _array_bend(series, line, bend, spectrum), levels)
-    smooth, whole = unbend @ smooth @ unbend.T, unbend @ whole @ unbend.T
+    covariances = _covariances(patterns, valid)
+    most_bend_dn = _BEND_MARGIN * _array_bend(series, line, bend, spectrum) * np.ptp(levels) / 2
     chance = max(_CHANCE_SIGMAS / np.sqrt(np.count_nonzero(valid)), _STRIPES_SHARE)
-    parts, noise_dn = [_Part(smooth, chance * (whole - smooth), True)], series.noise_dn
-    if noise_dn is None:
-        noise_dn = float(np.sqrt(max(np.diag(whole - smooth).max(), 0)))
-    else:
-        noise = np.diag(series.variances())
-        parts.append(_Part(whole - noise, noise, False))
-    least_dn = max(noise_dn, _LEAST_OF_THE_SPAN * float(np.ptp(levels)))
-
-    misfits = _Misfits(curves, list(range(len(levels))))
+    noise, misfits = np.diag(series.variances()), _Misfits(curves, list(range(len(levels))))
     for _ in range(_MOST_SPOILT):
+        unbend = _unbending(covariances[0], misfits, bend[:, 0], most_bend_dn)
+        smooth, whole = (unbend @ own @ unbend.T for own in covariances)
+        # Single frames do not show their noise, but it is no more than their grain.
+        noise_dn = series.noise_dn or float(np.sqrt(max(np.diag(whole - smooth).max(), 0)))
+        least_dn = max(noise_dn, _LEAST_OF_THE_SPAN * float(np.ptp(levels)))
         units = _units(series.captures, misfits.kept)
-        found = (_suspects(misfits, units, part, least_dn) for part in parts)
-        if not (suspects := next(filter(None, found), None)):
+        suspects = _suspects(
+            misfits, units, _Part(smooth, chance * (whole - smooth), True, least_dn)
+        )
+        if series.noise_dn and not suspects:
+            grainy = _Part(whole - noise, noise, False, _LEAST_GRAIN * least_dn)
+            suspects = _suspects(misfits, units, grainy)
+        if not suspects:
             return
         yield [_described(series, *suspect) for suspect in suspects]
         misfits = misfits.without(suspects[0][0])
@@ -202,21 +213,17 @@ def _array_bend(series: EvenSeries, line: Floats, bend: Floats, spectrum: Spectr
     return float(abs(terms[0] / terms[2])) if np.ptp(exposures) else _UNKNOWN_BEND
 
 
-def _unbending(
-    smooth: Floats, line: Floats, square: Floats, array_bend: float, levels: Floats
-) -> Floats:
-    """The sum of the patterns and the gains that takes out what shading makes of a bend.
+def _unbending(smooth: Floats, misfits: _Misfits, square: Floats, most_dn: float) -> Floats:
+    """The sums of each pattern and the gains that take out what shading makes of a bend.
 
     A pixel that gets more light is further along the bend. So the array's own bend bounds a smooth
     misfit in the shape of the gains, which is no fault of any capture.
     """
-    basis = basis_of(line)
-    bent = square - basis @ (basis.T @ square)
-    most_dn = _BEND_MARGIN * array_bend * np.ptp(levels) / 2
-    size_dn = bent @ smooth[:-1, -1] / (bent @ bent * smooth[-1, -1])
-    return np.asarray(
-        np.c_[np.eye(len(bent)), -np.clip(np.nan_to_num(size_dn), -most_dn, most_dn) * bent]
-    )
+    line, kept = misfits.curves[0], list(misfits.kept)
+    bent = square - line @ np.linalg.lstsq(line[kept], square[kept], rcond=DISTINCT)[0]
+    size_dn = bent[kept] @ smooth[kept, -1] / (bent[kept] @ bent[kept] * smooth[-1, -1])
+    size_dn = np.clip(np.nan_to_num(size_dn), -most_dn, most_dn)
+    return np.asarray(np.c_[np.eye(len(bent)), -size_dn * bent])
 
 
 def _units(captures: Sequence[Capture], kept: Sequence[int]) -> list[Unit]:
@@ -230,35 +237,31 @@ def _units(captures: Sequence[Capture], kept: Sequence[int]) -> list[Unit]:
 
 
 def _suspects(
-    misfits: _Misfits, units: Sequence[Unit], part: _Part, least_dn: float
+    misfits: _Misfits, units: Sequence[Unit], part: _Part
 ) -> list[tuple[Unit, Floats, float]]:
     """Those that miss, and without which the rest agree best. Each has its weights and size."""
-    least_dn *= 1 if part.is_smooth else _LEAST_GRAIN
-    off, clear = {}, (_CLEAR * least_dn) ** 2
-    for unit in units:
-        if (weights := misfits.kindest(unit, part)) is not None:
-            variance = float(weights @ part.covariance @ weights)
-            if variance > max(least_dn**2, clear * weights @ weights):
-                off[unit] = weights, variance
-    rounds = []
+    off = {unit: w for unit in units if (w := misfits.kindest(unit, part)) is not None}
+    sizes = {unit: float(weights @ part.covariance @ weights) for unit, weights in off.items()}
+    by_curve: list[dict[Unit, float]] = []
     for curve in misfits.curves if off else ():
         left = {unit: misfits.without(unit).scatter(curve, part) for unit in off}
-        if curve is misfits.curves[0] or any(one is not None for one in left.values()):
-            rounds.append({unit: one or 0.0 for unit, one in left.items()})
-    if not rounds:
+        if not by_curve or any(one is not None for one in left.values()):
+            by_curve.append({unit: one or 0.0 for unit, one in left.items()})
+    if not by_curve:
         return []
     # The plainest curve that the rest follow is believed, or else the one that they follow best.
-    scatters = min(rounds, key=lambda own: max(min(own.values()), clear))
+    scatters = min(by_curve, key=lambda own: max(min(own.values()), part.clear))
     best = min(scatters.values())
     suspects = [
-        (unit, weights, variance**0.5)
-        for unit, (weights, variance) in off.items()
-        if scatters[unit] <= _RIVAL * best + clear
-        and (part.is_smooth or variance > _FINE_OVER_THE_REST * best * (weights @ weights))
+        unit
+        for unit, weights in off.items()
+        if scatters[unit] <= _RIVAL * best + part.clear
+        and (part.is_smooth or sizes[unit] > _FINE_OVER_THE_REST * best * (weights @ weights))
     ]
-    singles = {unit[0] for unit, _, _ in suspects if len(unit) == 1}
-    plain = [one for one in suspects if len(one[0]) == 1 or singles.isdisjoint(one[0])]
-    return sorted(plain, key=lambda one: (max(scatters[one[0]], clear), len(one[0]), one[2]))
+    singles = {unit[0] for unit in suspects if len(unit) == 1}
+    suspects = [unit for unit in suspects if len(unit) == 1 or singles.isdisjoint(unit)]
+    suspects.sort(key=lambda unit: (max(by_curve[0][unit], part.clear), len(unit), sizes[unit]))
+    return [(unit, off[unit], sizes[unit] ** 0.5) for unit in suspects]
 
 
 def _described(series: EvenSeries, unit: Unit, weights: Floats, size_dn: float) -> Suspect:

@@ -20,8 +20,10 @@ _DIM_RESPONSE = 0.55
 """A share of the smooth shading. Just over half, it puts the edge in the middle of its blur."""
 _LEAST_DIM_SHARE = 0.005
 """Of the region. Less is a cluster of dead pixels."""
-_BLUR_WIDTHS = 1.25
-"""This far inside the middle of a Gaussian edge, a pixel lacks under 0.1 % of the source."""
+_BLUR_WIDTHS = 1.75
+"""This far inside the middle of an edge with long tails, a pixel lacks 0.1 % of the source."""
+_WIDEST_BLUR = 0.25
+"""Of the frame. A wider edge cannot be told from shading."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,12 @@ def find_small_source(
             return None
     if response is None:
         return None
-    # The edge is as wide as its steepest slope makes it.
-    edge = dim ^ ndimage.binary_dilation(dim)
-    slope = np.median(np.hypot(*np.gradient(response))[edge & within])
-    clear = ndimage.distance_transform_edt(~dim) > _BLUR_WIDTHS / max(slope, 0.02) + 1
+    # The edge is as wide as its steepest slope makes it. Shading would follow part of that.
+    plain = ndimage.median_filter(np.nan_to_num(levels[-1].thumbnail - levels[0].thumbnail), 3)
+    edge = within & ndimage.maximum_filter(dim, 7) & ~dim
+    slope = np.percentile(np.hypot(*np.gradient(plain))[edge], 90) / np.median(plain[within & ~dim])
+    width = min(1 / slope, max(dim.shape) * _WIDEST_BLUR)
+    clear = ndimage.distance_transform_edt(~dim) > _BLUR_WIDTHS * width + 1
     share = 1 - float(np.mean(dim[within]))
     return SmallSource(dim, share, _region_in(clear, within, region.shape))
 
@@ -115,7 +119,7 @@ def _region_in(clear: Mask, within: Mask, shape: tuple[int, ...]) -> str | None:
     """The larger of a circle and a rectangle that lie in a thumbnail's clear part."""
     if not (clear & within).any():
         return None
-    step, places = thumbnail_step(shape), np.indices(clear.shape)
+    step, places = thumbnail_step(shape), list(np.mgrid[: len(clear), : clear.shape[1]])
     row, column = (round(float(own[clear & within].mean())) for own in places)
     distances = np.hypot(places[0] - row, places[1] - column)
     radius = float(distances[~clear].min()) - 0.5

@@ -80,8 +80,8 @@ def find_map(views: Sequence[Capture], response: Floats) -> FittedMap:
     coarse, fine = (Bins.of(differences, response, across) for across, _ in (_COARSE, _FINE))
     shape, labelled = response.shape, _guess(views, response.shape)
     noise_k, differ_k = coarse.noise_k(coarse.kelvin), coarse.differ_k()
-    longest = np.abs(labelled.poses[:, :2]).max() / max(shape)
-    is_even = (longest > _TELLING_SHIFT or _are_unknown(views).any()) and (
+    longest = float(np.abs(labelled.poses[:, :2]).max()) / max(shape)
+    is_even = (longest > _TELLING_SHIFT or bool(_are_unknown(views).any())) and (
         differ_k < math.hypot(_EVEN_K, min(noise_k, 2 * _EVEN_K))
     )
     try:
