@@ -17,6 +17,12 @@ _LEAST_PILE = 5
 """Noise hardly gives so many pixels of a scene the same highest count."""
 _STRAYS = 0.005
 """The share of pixels that may lie beyond the level at which the rest clip, as defects do."""
+_NEAR_THE_RAIL, _MANY_NEAR = 0.25, 0.025
+"""Within a sigma of the rail, a clipped tail leaves over these shares: of itself, or of all."""
+_PILE_VALUES, _SPIKE = 20, 5
+"""A pile has over so many pixels and values below it, and so many times its neighbours' pixels."""
+_MOST_BEYOND = 0.2
+"""A share of the pixels. Markers and defects beyond a pile are fewer."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,7 @@ def at_the_rails(
             free = values[~sample(there, region).astype(bool)]
             spread = robust_sigma(free) if free.size else 0.0
             near = np.count_nonzero(np.abs(free - rail) < spread) / values.size
-            if share > _CLIPPED_OUTRIGHT or near > min(share, 0.1) / 4:
+            if share > _CLIPPED_OUTRIGHT or near > min(share * _NEAR_THE_RAIL, _MANY_NEAR):
                 problem = f"{share:.1%} of its pixels are at the {name} of the range, {rail:.0f}"
     return railed, problem
 
@@ -96,11 +102,15 @@ def _ends_of_the_range(lowest: Array, highest: Array, bits: int | None) -> tuple
 def _pile(values: Array) -> float | None:
     """The value at which a spread of values ends in a spike, as where a camera clips early."""
     distinct, counts = np.unique(values, return_counts=True)
-    least = max(_CLIPPED_TAIL * values.size, 20)
+    least = max(_CLIPPED_TAIL * values.size, _PILE_VALUES)
     for index in np.flatnonzero(counts > least):
         beyond = counts[index + 1 :]
         ends_here = beyond[beyond <= least].sum() <= min(_STRAYS * values.size, counts[index])
-        ends_here &= beyond.sum() < 0.2 * values.size
-        if index > 20 and ends_here and counts[index] > 5 * counts[index - 5 : index].max():
+        ends_here &= beyond.sum() < _MOST_BEYOND * values.size
+        if (
+            index > _PILE_VALUES
+            and ends_here
+            and counts[index] > _SPIKE * counts[index - _SPIKE : index].max()
+        ):
             return float(distinct[index])
     return None

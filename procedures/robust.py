@@ -6,6 +6,8 @@ from procedures.arrays import Array, Floats, Mask
 
 _SAMPLE_SIZE = 50_000
 MAD_TO_SIGMA = 1.4826
+ROUNDING = 1e-6
+"""A share of the level that keeps a sensor with no scatter from failing on rounding errors."""
 OUTLIER_SIGMAS = 4.0
 """A robust fit leaves out what lies further off, which is 1 in 16,000 of Gaussian values."""
 

@@ -110,12 +110,15 @@ class Pictures:
         """What the likeliest capture misses by, for the first few misfits."""
         figures, captures = [], self._subject.captures
         response = self._calibration.responsivity_dn_per_k
+        follows = any(own.form.follows_the_camera for own in self._calibration.tables.values())
         for suspect, *others in self._subject.summary.misfits[:_MOST_TABLES]:
             try:
-                image = np.sum([w * captures[n].mean for n, w in suspect.weights.items()], axis=0)
-            except DamagedCapture:
+                image = np.sum(
+                    [w * self._steady(captures[n]) for n, w in suspect.weights.items()], axis=0
+                )
+            except (DamagedCapture, Unmeasurable):
                 continue
-            if response is not None:
+            if response is not None and not follows:
                 image /= np.where(self._good, response / response[self._good].mean(), 1)
             image -= np.median(sample(image, self._good))
             sign = -1 if self._subject.summary.polarity == "falling" else 1
@@ -134,6 +137,14 @@ class Pictures:
                 self._map("Misfit", caption, image, self._good, (-reach, reach), unit, "RdBu_r")
             )
         return figures
+
+    def _steady(self, capture: Capture) -> Array:
+        """Its mean; but corrected, where a table follows the camera's temperature."""
+        for tables in self._calibration.tables.values():
+            if tables.form.follows_the_camera:
+                curve, _ = curve_for(capture, 0.0, tables, (), self._good)
+                return curve.evaluate(capture.mean)
+        return capture.mean
 
     def bad_pixels(self) -> Figure:
         """By kind of reason."""

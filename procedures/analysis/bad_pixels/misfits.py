@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.offsets import ROUNDING
 from procedures.analysis.captures.even_series import EvenSeries, basis_of
 from procedures.analysis.captures.look import thumbnail_of
 from procedures.arrays import Array, Floats, Mask
 from procedures.kernels.threads import in_order
-from procedures.robust import OUTLIER_SIGMAS, patches_in, robust_sigma, sample
+from procedures.robust import OUTLIER_SIGMAS, ROUNDING, patches_in, robust_sigma, sample
 
 PATCH = 5
 """An area of this side that misses is in the scene. The checks judge it, so it is not flagged."""
 _PIXELS_FOR_A_LEVEL = 10_000
+"""Their mean has a hundredth of a pixel's noise."""
 _LEAST_JUMP = 3.0
 """In the noise of one frame. A pixel that moves by less does not show in a picture."""
 

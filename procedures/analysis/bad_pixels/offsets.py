@@ -8,11 +8,23 @@ from procedures.analysis.evidence import Unmeasurable, or_none
 from procedures.arrays import Floats, Mask
 from procedures.axes import INTEGRATION_TIME
 from procedures.recipe.sections import Thresholds
-from procedures.robust import natural_ends, robust_sigma, sample, without_stripes
+from procedures.robust import (
+    OUTLIER_SIGMAS,
+    ROUNDING,
+    natural_ends,
+    robust_sigma,
+    sample,
+    without_stripes,
+)
 
 _NEIGHBOURHOOD = 5
-ROUNDING = 1e-6
-"""A share of the level that keeps a sensor with no scatter from failing on rounding errors."""
+"""The median of so wide a square holds against a cluster of a dozen."""
+_WITHOUT_THE_GAINS = 0.9
+"""If the gains leave less of the pattern than this, they explain a fifth of its variance."""
+_LONGEST_DARK_TAIL = 8
+"""Times the median. Sound dark current is log-normal, and reaches about so far."""
+_SIGMAS_AT_90 = 1.645
+"""Nine in ten Gaussian values lie within this."""
 
 
 def offset_outliers(found: PixelMap, limits: Thresholds) -> Mask:
@@ -44,7 +56,7 @@ def _far_from_neighbours(image: Floats, good: Mask, scatter: float, sigmas: floa
         far |= np.abs(detail - median) > sigmas * scatter
     for stripes in (row_stripes, column_stripes):
         # Alternate lines often sit at two levels, of which a median would see only one.
-        usual = np.percentile(np.abs(stripes), 90) / 1.645
+        usual = np.percentile(np.abs(stripes), 90) / _SIGMAS_AT_90
         far |= np.abs(stripes) > sigmas * np.hypot(usual, scatter)
     return far
 
@@ -55,9 +67,9 @@ def _without_gains(image: Floats, step: Floats, good: Mask) -> Floats | None:
     if not pairs.any():
         return None
     own, gains = sample(np.diff(image), pairs), sample(np.diff(step), pairs)
-    tame = np.abs(own) <= 4 * robust_sigma(own)
+    tame = np.abs(own) <= OUTLIER_SIGMAS * robust_sigma(own)
     share = own[tame] @ gains[tame] / (gains[tame] @ gains[tame])
-    explained = robust_sigma(own - share * gains) < 0.9 * robust_sigma(own)
+    explained = robust_sigma(own - share * gains) < _WITHOUT_THE_GAINS * robust_sigma(own)
     return np.nan_to_num(image - share * step) if share > 0 and explained else None
 
 
@@ -78,7 +90,6 @@ def _hot(found: PixelMap, sigmas: float) -> Mask:
             survey.captures[long.id].quantum_dn / 2, ROUNDING * abs(survey.level_dn(long))
         )
         scatter = max(robust_sigma(sample(detail, good)), least_dn)
-        # Dark current has a long tail of its own, which is sound.
-        tail = min(natural_ends(values)[1], 8 * np.median(values))
+        tail = min(natural_ends(values)[1], _LONGEST_DARK_TAIL * np.median(values))
         hot |= (detail > sigmas * scatter) & (rise > tail)
     return hot

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from procedures.analysis.bad_pixels.misfits import PixelMisfits
 from procedures.analysis.camera.response import PixelResponse
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Unmeasurable, known
@@ -24,6 +25,8 @@ class PixelMap:
     references: Sequence[Capture]
     response: PixelResponse
     flags: NDArray[np.uint16]
+    misfits: Sequence[PixelMisfits] = ()
+    """For each series of even captures, once the grossly bad pixels are known."""
 
     @cached_property
     def good(self) -> Mask:

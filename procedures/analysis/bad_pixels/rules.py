@@ -1,12 +1,11 @@
 """The bad-pixel rules. One that lacks its data is skipped with a warning, never guessed."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from procedures.analysis.bad_pixels.misfits import PATCH, PixelMisfits, fit_pixels
+from procedures.analysis.bad_pixels.misfits import PATCH, fit_pixels
 from procedures.analysis.bad_pixels.offsets import offset_outliers
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.captures.even_series import EvenSeries
@@ -113,8 +112,9 @@ def _blinking(found: PixelMap, limits: Thresholds) -> Mask:
     return np.asarray(jumps | (pool.correlation_sigmas(found.survey.region) > limits.blinking))
 
 
-def _nonlinear(misfits: Sequence[PixelMisfits], limits: Thresholds) -> Mask:
-    if not (bent := [own.nonlinear(limits.nonlinear) for own in misfits if own.bend is not None]):
+def _nonlinear(found: PixelMap, limits: Thresholds) -> Mask:
+    bent = [own.nonlinear(limits.nonlinear) for own in found.misfits if own.bend is not None]
+    if not bent:
         raise Unmeasurable("it needs three known levels of temperature or of integration time")
     return np.asarray(np.any(bent, axis=0))
 
@@ -139,11 +139,11 @@ _RULES: dict[Reason, Callable[[PixelMap, Thresholds], Mask]] = {
     Reason.STUCK: _stuck,
     Reason.SATURATED: _saturated,
     Reason.OFFSET: offset_outliers,
+    Reason.NONLINEAR: _nonlinear,
     Reason.NOISY: _noisy,
     Reason.NETD: _netd,
     Reason.BLINKING: _blinking,
 }
-_ORDER = [*list(_RULES)[:5], Reason.NONLINEAR, *list(_RULES)[5:]]
 
 
 @dataclass(frozen=True)
@@ -166,34 +166,31 @@ def apply_rules(found: PixelMap, every: Sequence[EvenSeries], section: BadPixels
     for name in section.listed:
         found = found.flagged(_listed(name, found.evidence), Reason.LISTED)
     skipped: dict[str, list[Reason]] = {}
-    wanted = [r for r in _ORDER if section.rules is None or r.key in section.rules]
-    misfits: list[PixelMisfits] = []
-    for reason in _ORDER:
+    wanted = [r for r in _RULES if section.rules is None or r.key in section.rules]
+    for reason, rule in _RULES.items():
         if reason is Reason.NONLINEAR and {Reason.NONLINEAR, Reason.BLINKING} & {*wanted}:
-            misfits = [own for series in every if (own := fit_pixels(series, found.good))]
+            fits = (fit_pixels(series, found.good) for series in every)
+            found = replace(found, misfits=[own for own in fits if own])
         try:
             if reason not in wanted:
                 raise Unmeasurable("the recipe leaves the rule out")
             if not found.good.any():
                 raise Unmeasurable("no good pixel is left")
-            rule = (
-                partial(_RULES[reason], found) if reason in _RULES else partial(_nonlinear, misfits)
-            )
-            found = found.flagged(rule(section.thresholds), reason)
+            found = found.flagged(rule(found, section.thresholds), reason)
         except Unmeasurable as why:
             notes.null([f"bad_pixels.by_reason.{reason.key}"], why)
             skipped.setdefault(str(why), []).append(reason)
     before = found.good
     if Reason.SATURATED in wanted:
         found = found.flagged(_railed_between(found), Reason.SATURATED)
-    for own in misfits if Reason.BLINKING in wanted else ():
+    for own in found.misfits if Reason.BLINKING in wanted else ():
         jumped = own.changed(section.thresholds.nonlinear)
         found = found.flagged(jumped & found.good, Reason.BLINKING)
     if isinstance(found.response.levels, Unmeasurable) and Reason.DEAD in wanted:
         notes.null(
             ["bad_pixels"], f"dead pixels could not be looked for, as {found.response.levels}"
         )
-    elif sum(map(len, skipped.values())) == len(_ORDER):
+    elif sum(map(len, skipped.values())) == len(_RULES):
         notes.null(["bad_pixels"], "no bad-pixel rule was applied")
     for cause, reasons in skipped.items():
         if reasons[0] in wanted:

@@ -119,11 +119,8 @@ def mk_per_dn(responsivity: Responsivity, noise: Capture, survey: Survey) -> Arr
     seen = survey.captures[noise.id]
     half = (seen.stack.distinct_frames - 1) / 2
     c4 = math.exp(math.lgamma(half + 0.5) - math.lgamma(half)) / math.sqrt(half)
-    return (
-        1000
-        * seen.repeats_factor**0.5
-        / (responsivity.dn_per_k * responsivity.factor_for(noise) * c4)
-    )
+    slope = responsivity.dn_per_k * responsivity.factor_for(noise)
+    return np.asarray(1000 * math.sqrt(seen.repeats_factor) / (slope * c4))
 
 
 def _steady_noise_dn(noise: Capture, region: Mask, excluded: Mask) -> Array:

@@ -8,11 +8,13 @@ from procedures.arrays import Mask
 from procedures.captures import Capture
 from procedures.errors import DamagedCapture
 from procedures.findings import Code, Finding
-from procedures.robust import robust_sigma, sample
+from procedures.robust import OUTLIER_SIGMAS, robust_sigma, sample
 from procedures.summary import Gap
 
 _MARGIN = 1.25
 """A factor on the expected rms. A drift exceeds it at 0.75 of the noise, as 1 + 0.75² = 1.25²."""
+_MOST_GAIN_SPREAD = 0.2
+"""Few arrays have more. A wider spread of levels is their offsets."""
 
 
 def judge_gap(earlier: Capture, again: Capture, region: Mask) -> Gap:
@@ -35,9 +37,11 @@ def judge_gap(earlier: Capture, again: Capture, region: Mask) -> Gap:
     expected = float(variance[variance <= np.percentile(variance, 99)].mean())
     # A source that comes back a little warmer shows the gain pattern, which is no drift.
     gain_pattern = np.median(change) * min(
-        robust_sigma(levels) / (abs(np.median(levels)) or 1), 0.2
+        robust_sigma(levels) / (abs(np.median(levels)) or 1), _MOST_GAIN_SPREAD
     )
-    allowed_dn = float(np.sqrt(expected + gain_pattern**2) * (_MARGIN + 4 / np.sqrt(change.size)))
+    allowed_dn = float(
+        np.sqrt(expected + gain_pattern**2) * (_MARGIN + OUTLIER_SIGMAS / np.sqrt(change.size))
+    )
     pattern_dn = robust_sigma(change)
     return Gap(*identity, pattern_dn > allowed_dn, pattern_dn, allowed_dn)
 

@@ -14,6 +14,7 @@ from procedures.arrays import Floats, Mask
 from procedures.axes import BLACKBODY
 from procedures.captures import Capture
 from procedures.findings import Code, Finding
+from procedures.methods.weak_step import LEAST_SIGNAL_TO_NOISE
 from procedures.robust import sample
 
 _DRIFT = 0.05
@@ -22,6 +23,12 @@ _CAUSES = (
     "A label may be wrong, files may be swapped, the source may not have reached its setpoint, "
     "or the camera's level may have drifted."
 )
+_LEAST_PIXELS = 100
+"""Fewer do not show how a pattern grows."""
+_SLOW_NOISE = 1 / 3
+"""The share of a frame's variance that averaging may leave, as it does of 1/f noise."""
+_PATTERN_OVER_NOISE, _LEAST_GAIN_SPREAD = 4, 1e-3
+"""The gains must print twice the noise, and more than a corrected camera leaves."""
 
 
 def find_contradictions(
@@ -58,7 +65,7 @@ def _backwards(
     takes = list(series.takes)
     ends_dn = [survey.level_dn(takes[end]) for end in (0, -1)]
     noise_dn = sum(survey.mean_noise[takes[end].id].least for end in (0, -1)) ** 0.5
-    if not trends or abs(ends_dn[1] - ends_dn[0]) <= 30 * noise_dn:
+    if not trends or abs(ends_dn[1] - ends_dn[0]) <= LEAST_SIGNAL_TO_NOISE * noise_dn:
         return None
     sign = trends[0].sign
     if survey.polarity and sign != survey.direction:
@@ -138,17 +145,19 @@ def _pattern_lag(
     near = min(rest, key=lambda other: abs(survey.level_dn(other) - level_dn))
     far = max(rest, key=lambda other: abs(survey.level_dn(other) - survey.level_dn(near)))
     judged = good & ~(survey.railed(capture) | survey.railed(near) | survey.railed(far))
-    if np.count_nonzero(judged) < 100:
+    if np.count_nonzero(judged) < _LEAST_PIXELS:
         return 0
     base = sample(near.mean, judged)
     step, change = sample(far.mean, judged) - base, sample(capture.mean, judged) - base
-    # Averaging may leave much more than it does of white noise, as it does of 1/f noise.
     noise = sum(
-        max(survey.mean_noise[one.id].most, (survey.captures[one.id].frame_variance or 0.0) / 3)
+        max(
+            survey.mean_noise[one.id].most,
+            (survey.captures[one.id].frame_variance or 0.0) * _SLOW_NOISE,
+        )
         for one in (near, far)
     )
-    if not step.var() > max(4 * noise, (1e-3 * step.mean()) ** 2):
+    if not step.var() > max(_PATTERN_OVER_NOISE * noise, (_LEAST_GAIN_SPREAD * step.mean()) ** 2):
         return 0
     lag_dn = change.mean() - np.cov(step, change, ddof=0)[0, 1] / step.var() * step.mean()
     doubt_dn = noise / step.var() * (abs(change.mean()) + abs(step.mean()) / 2)
-    return 0 if abs(lag_dn) < 0.5 * abs(error_dn) + doubt_dn else int(np.sign(lag_dn * error_dn))
+    return 0 if abs(lag_dn) < abs(error_dn) / 2 + doubt_dn else int(np.sign(lag_dn * error_dn))

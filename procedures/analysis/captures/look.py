@@ -19,6 +19,7 @@ from procedures.robust import robust_sigma, sample
 from procedures.summary import NOISE_TERMS, CaptureResult
 
 _THUMBNAIL_SIDE = 320
+"""A patch of a hundredth of the width still has three of its pixels."""
 _ONE_VALUE = 0.95
 """A share of the pixels that only a clipped or a blank frame has at one value."""
 _BLACK_STEPS = 4

@@ -48,9 +48,16 @@ _FINE_OVER_THE_REST = 10.0
 _LEAST_GRAIN = 2.0
 """A sound converter gives each level a grain of its own, so grain must miss by this much more."""
 _MOST_SPOILT = 5
+"""With more in one series, naming them helps nobody."""
 
 Unit = tuple[int, ...]
 """One capture, or every take of one level, by their places in the series."""
+_UNDETERMINED = 5 * DISTINCT
+"""What weights may leave of a column. Repeated levels that differ a little leave less."""
+_LEAST_PATCH = 3
+"""In a thumbnail's pixels. A line or a small cluster is narrower."""
+_PIXELS_FOR_A_SIGMA = 4000
+"""They give it to 2 %."""
 
 
 class _Part(NamedTuple):
@@ -85,7 +92,7 @@ class _Misfits:
         weights[list(unit)] = 1 / len(unit)
         weights[rest] = -wanted @ np.linalg.pinv(curve[rest], rcond=DISTINCT)
         most = 1 / (1 - MOST_LEVERAGE) if curve is self.curves[0] else _MOST_WEIGHT
-        is_determined = np.abs(weights @ curve).max() < 5 * DISTINCT and weights @ weights <= most
+        is_determined = np.abs(weights @ curve).max() < _UNDETERMINED and weights @ weights <= most
         return weights if is_determined else None
 
     def kindest(self, unit: Unit, part: _Part) -> Floats | None:
@@ -102,13 +109,13 @@ class _Misfits:
         if left is not None and left < part.clear:
             return None
         doubt = part.doubt + part.clear * np.eye(len(line))
-        best = min(
-            (w for w in every if w is not None),
-            key=lambda w: float(w @ (part.covariance + doubt) @ w),
-        )
+        usable = [weights for weights in every if weights is not None]
+        best = usable[int(np.argmin([w @ (part.covariance + doubt) @ w for w in usable]))]
         # A real bend is no parabola, so a misfit within what the others bend by proves nothing.
         bend = np.zeros_like(line) if bent is None else line - bent
-        sure = best @ (part.covariance - doubt) @ best - max(bend @ part.covariance @ bend, 0)
+        sure = best @ (part.covariance - doubt) @ best - max(
+            float(bend @ part.covariance @ bend), 0
+        )
         return best if sure > 0 and best @ part.covariance @ best > part.least_dn**2 else None
 
     def scatter(self, curve: Floats, part: _Part) -> float | None:
@@ -176,11 +183,11 @@ def _against_a_line(thumbnails: Array, valid: Mask, series: EvenSeries) -> tuple
 def _wild_pixels(patterns: Array, valid: Mask) -> Mask:
     """Single pixels and lines that miss, in any capture. That is their own fault."""
     wild, some = np.zeros_like(valid), np.flatnonzero(valid)
-    some = some[:: len(some) // (20 * _LEAST_PIXELS) | 1]
+    some = some[:: len(some) // _PIXELS_FOR_A_SIGMA | 1]
     for pattern in patterns[:-1]:
         usual = pattern.take(some)
         wild |= np.abs(pattern - np.median(usual)) > _WILD_SIGMAS * robust_sigma(usual)
-    return wild & ~patches_in(wild, 3)
+    return wild & ~patches_in(wild, _LEAST_PATCH)
 
 
 def _covariances(patterns: Array, valid: Mask) -> tuple[Floats, Floats]:

@@ -8,8 +8,14 @@ from instruments.planck import Spectrum
 from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.captures.series import Series, find_series
 from procedures.analysis.captures.smoothness import Smoothness
+from procedures.analysis.captures.stack_faults import FRAMES_TO_JUDGE
 
 _CLEAR_NOISE_RATIO = 1.07
+"""Noise that does not depend on the flux differs by a few per cent between stacks."""
+_PHOTON_LIMITED = 1.5
+"""The variance grows by this factor only if photons make much of it."""
+_STRAIGHT, _MIDDLE = 0.08, 0.3
+"""Shares of their spans: off the line, and off the middle for the level that tests the line."""
 
 
 def certain_direction(
@@ -40,7 +46,8 @@ def noise_direction(series: Series, seen: Mapping[int, Surveyed]) -> int:
     """1 if the end of a series with more counts is clearly the noisier, −1 if the other is."""
     ends = sorted((seen[series.takes[end].id] for end in (0, -1)), key=lambda one: one.level_dn)
     if not all(
-        one.resolves_noise and one.capture.frames >= 8 and not one.stack.fault for one in ends
+        one.resolves_noise and one.capture.frames >= FRAMES_TO_JUDGE and not one.stack.fault
+        for one in ends
     ):
         return 0
     low, high = (one.stack.noise_dn or 0.0 for one in ends)
@@ -52,9 +59,9 @@ def _photon_transfer(flat: Sequence[Surveyed]) -> int:
     noisy = [one for one in flat if one.resolves_noise and not one.stack.fault]
     levels = np.array([one.level_dn for one in noisy])
     variances = np.array([(one.stack.noise_dn or 0.0) ** 2 for one in noisy])
-    if len(noisy) < 3 or variances.max() < 1.5 * variances.min() or not np.ptp(levels):
+    if len(noisy) < 3 or variances.max() < _PHOTON_LIMITED * variances.min() or not np.ptp(levels):
         return 0
     place = (levels - levels.min()) / np.ptp(levels)
     line = np.polyfit(place, variances, 1)
-    straight = np.abs(variances - np.polyval(line, place)).max() < 0.08 * np.ptp(variances)
-    return int(np.sign(line[0])) if straight and np.any(abs(place - 0.5) < 0.3) else 0
+    straight = np.abs(variances - np.polyval(line, place)).max() < _STRAIGHT * np.ptp(variances)
+    return int(np.sign(line[0])) if straight and np.any(abs(place - 0.5) < _MIDDLE) else 0

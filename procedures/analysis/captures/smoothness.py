@@ -18,7 +18,13 @@ _BOWS = {3: 3.0, 4: 6.0, 5: 12.0}
 """How far a response may bow from a line, in tolerances, by the number of levels that show it.
 With few levels a bow cannot be told from a wrong label, so less is allowed."""
 _POSSIBLE_BANDS_UM = ((1.0, 1.7), (2.0, 2.5), (3.0, 3.5), (3.7, 4.8), (5.0, 6.0), (8.0, 14.0))
+"""Those of usual cameras, from short-wave to long-wave."""
 _MOST_SUSPECTS = 8
+"""Only the furthest from the curve are tried, in pairs, to keep a long series quick."""
+_RIVAL, _CHANCE = 2.0, 0.1
+"""A curve is as good as the best, within this factor of its roughness and so many tolerances."""
+_APART = 0.05
+"""Of the span. Closer labels may be out of order by their own errors."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,9 @@ class Smoothness:
             rests = sorted([i for i in everything if i not in out] for out in outs)
             trends = (self.trend(rest) for rest in rests if len(set(self._labels[rest])) > 2)
             if smooth := sorted((t for t in trends if t.misfit <= 1), key=_roughness):
-                return [t for t in smooth if _roughness(t) <= 2 * _roughness(smooth[0]) + 0.1]
+                return [
+                    t for t in smooth if _roughness(t) <= _RIVAL * _roughness(smooth[0]) + _CHANCE
+                ]
         return []
 
     def trend(self, kept: Sequence[int]) -> Trend:
@@ -91,11 +99,11 @@ class Smoothness:
         levels_dn[first], levels_dn[last] = self.levels_dn[kept[-1]], self.levels_dn[kept[0]]
         other = copy(self)
         other.levels_dn = levels_dn
-        return _roughness(other.trend(kept)) + 0.2 < _roughness(trend) / 2
+        return _roughness(other.trend(kept)) + _RIVAL * _CHANCE < _roughness(trend) / _RIVAL
 
     def out_of_order(self) -> bool:
         """Whether the levels go both up and down, between labels that are clearly apart."""
-        apart = np.diff(self._values) > 0.05 * np.ptp(self._values)
+        apart = np.diff(self._values) > _APART * np.ptp(self._values)
         steps = np.diff(self.levels_dn)[apart]
         return bool(steps.size and steps.min() <= 0 <= steps.max())
 
@@ -105,7 +113,9 @@ class Smoothness:
         terms = np.column_stack([np.ones_like(x), x, arch])
         span_dn = float(np.ptp(levels)) or 1.0
         tolerance_dn = self._within * span_dn
-        most_dn = bow_share * _BOWS.get(min(len(set(self._labels[kept])), 5), 0.0) * tolerance_dn
+        most_dn = (
+            bow_share * _BOWS.get(min(len(set(self._labels[kept])), max(_BOWS)), 0.0) * tolerance_dn
+        )
         bow_dn = float(np.clip(np.linalg.lstsq(terms[kept], levels)[0][2], -most_dn, most_dn))
         line = np.linalg.lstsq(terms[kept, :2], levels - bow_dn * arch[kept])[0]
         expected = terms[:, :2] @ line + bow_dn * arch
@@ -119,4 +129,4 @@ class Smoothness:
 
 
 def _roughness(trend: Trend) -> float:
-    return trend.misfit + trend.bow / 3
+    return trend.misfit + trend.bow / _BOWS[3]

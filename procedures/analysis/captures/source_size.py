@@ -24,6 +24,8 @@ _BLUR_WIDTHS = 1.75
 """This far inside the middle of an edge with long tails, a pixel lacks 0.1 % of the source."""
 _WIDEST_BLUR = 0.25
 """Of the frame. A wider edge cannot be told from shading."""
+_LEAST_DIM_SIDE = 5
+"""In a thumbnail's pixels. Dead lines and a sensor's blind border are narrower."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,10 @@ def find_small_source(
         areas, _ = ndimage.label(dim | ~within)
         rim = np.r_[areas[0], areas[-1], areas[:, 0], areas[:, -1], areas[~within]]
         dim &= np.isin(areas, rim[rim > 0])
-        if np.mean(ndimage.minimum_filter(dim | ~within, 5)[within]) <= _LEAST_DIM_SHARE:
+        if (
+            np.mean(ndimage.minimum_filter(dim | ~within, _LEAST_DIM_SIDE)[within])
+            <= _LEAST_DIM_SHARE
+        ):
             return None
     if response is None:
         return None

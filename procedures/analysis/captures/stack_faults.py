@@ -9,7 +9,7 @@ from procedures.analysis.captures.planes import LineMeans
 from procedures.arrays import Array
 from procedures.robust import MAD_TO_SIGMA, robust_sigma, sample
 
-_FRAMES_TO_JUDGE = 8
+FRAMES_TO_JUDGE = 8
 """Fewer frames have no usual behaviour for one of them to depart from."""
 _LINES_TO_JUDGE = 16
 """Fewer lines have no median to go by."""
@@ -29,6 +29,8 @@ _DRIFT_SIGMAS = 5.0
 """Noise alone gives such a slope in under one stack of a thousand."""
 FILTERED = 0.4
 """A sensor's lag and 1/f noise correlate its frames by a few tenths, and a noise filter by more."""
+_LEAST_PICTURES = 4
+"""With two whole ones between the first and the last, a steady rate shows."""
 
 
 @dataclass(frozen=True)
@@ -82,13 +84,13 @@ def examine_stack(lines: LineMeans, differences: Array) -> StackFacts:
     if not (kinds := [means for means in kinds if means.size]):
         # The pixels can still show that they moved together, though not when or how suddenly.
         is_slow = noise_dn**2 > _SLOW_OVER_QUICK_VARIANCE * np.nanmedian(quick)
-        unsteady = bool(count >= _FRAMES_TO_JUDGE and is_slow)
+        unsteady = bool(count >= FRAMES_TO_JUDGE and is_slow)
         return StackFacts(count, noise_dn, (quiet_dn, noise_dn), may_step=unsteady)
     black = int(np.count_nonzero(~np.hstack(kinds).any(axis=1)))
     starts, repeated = _pictures(kinds)
     kinds = [means[starts] for means in kinds]
     facts = StackFacts(len(starts), noise_dn, repeated_frames=repeated, black_frames=black)
-    if len(starts) < _FRAMES_TO_JUDGE:
+    if len(starts) < FRAMES_TO_JUDGE:
         return facts
     step = None if repeated else find_step(kinds, noise_dn)
     odd = () if step else _odd_frames(kinds[0], noise_dn) or _odd_end(kinds)
@@ -117,7 +119,7 @@ def _pictures(kinds: Sequence[Array]) -> tuple[Array, int]:
     starts = np.flatnonzero(np.r_[True, np.diff(means, axis=0).any(axis=1)])
     held = np.diff(starts, append=len(means))
     # The first and the last picture may be cut short.
-    if distinct == len(starts) > 3 and held[1:-1].min() > max(held.max() - 2, 1):
+    if distinct == len(starts) >= _LEAST_PICTURES and held[1:-1].min() > max(held.max() - 2, 1):
         return starts, 0
     return np.arange(len(means)), len(means) - distinct
 
@@ -164,7 +166,7 @@ def find_step(kinds: Sequence[Array], noise_dn: float) -> int | None:
 
     `kinds` holds the row means and the column means, each as frames × lines.
     """
-    if len(kinds[0]) < _FRAMES_TO_JUDGE:
+    if len(kinds[0]) < FRAMES_TO_JUDGE:
         return None
     levels = np.median(kinds[0] - kinds[0].mean(axis=0), axis=1)
     changes = np.diff(levels)

@@ -31,6 +31,8 @@ _SWEEP_K = 5.0
 """A sensor that merely warms up during a run moves by less."""
 _UNEXPLAINED = 0.25
 """The share of the levels' spread that the lag of a camera in a ramp may leave."""
+_LIKELY_HEADROOM = 4
+"""Without a bit depth, the range is taken as this many times the highest count."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,9 @@ class Survey:
     @cached_property
     def _likely_noise_dn(self) -> float:
         highest_dn = max(seen.highest_dn for seen in self.captures.values())
-        return _LIKELY_NOISE * (2.0**self.bits if self.bits else min(4 * abs(highest_dn), 2**14))
+        return _LIKELY_NOISE * (
+            2.0**self.bits if self.bits else min(_LIKELY_HEADROOM * abs(highest_dn), 2**14)
+        )
 
 
 def survey_captures(

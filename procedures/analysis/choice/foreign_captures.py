@@ -10,7 +10,9 @@ from procedures.captures import Capture
 from procedures.robust import robust_sigma, sample
 
 _MOST_PIXELS = 4000
+"""They give a correlation to 0.02."""
 _LEAST_CORRELATION = 0.3
+"""Views through one sensor have far more, and unrelated patterns far less."""
 _FAINTEST_PATTERN = 0.01
 """As a share of the usual capture's pattern."""
 

@@ -18,10 +18,13 @@ from procedures.axes import CHAMBER, INTEGRATION_TIME, Axis
 from procedures.captures import Capture
 
 _MOST_FOR_A_POLYNOMIAL = 4
+"""Beyond a cubic, a polynomial swings between its levels."""
 _BEND_WITH_FOUR_LEVELS = 3.0
 """A curve then has only one check, so a line is kept unless it leaves this many times the noise."""
 _LEAST_SOAKS = 5
+"""Four follow the bend over the temperature, and one checks it."""
 _SOAKS_APART_K = 1.0
+"""A camera's reading wanders by less within one soak."""
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,13 @@ from procedures.unevenness import Pose, Surface
 _COARSE, _FINE = (32, 10), (64, 20)
 """The bins and the knots across the frame."""
 _PLAIN_KNOTS = 4
+"""Enough for a bowl and a slope."""
 _BLURS = (0.015, 0.04)
 """Shifts are looked for by fine features and by coarse ones, in shares of the frame's width."""
 _HAND, _TURNING, _UNKNOWN = 0.02, 0.08, 0.3
 """How far from its label a view may lie, as a share of the frame's width."""
 _FURTHEST = 0.3
+"""Of the width. Views that lie further apart overlap too little to be matched."""
 _MISFIT_TO_ERROR = 3.0
 """Small shifts magnify whatever the model cannot follow by about this much."""
 _SCALE_ERROR = 0.02
@@ -48,6 +50,10 @@ _MAP_OVER_ERROR = 4.0
 """A map is worth having if, without its own error, it is this many times that error."""
 _LEAST_SIDE, _LEAST_PIXELS = 16, 200
 """A smaller frame has fewer pixels than the map has knots."""
+_ASTRAY, _ASTRAY_TURNED = 4 * _HAND, 3 * _TURNING
+"""A view that is so far from its label is more than a slip of the hand."""
+_NEGLIGIBLE_K = _HARMLESS_K / 5
+"""Even magnified by small shifts, so little stays harmless."""
 
 
 @dataclass(frozen=True)
@@ -233,9 +239,7 @@ def _judged(
             "view. Check that the camera was turned, or leave that view out"
         )
     unexplained_k = math.sqrt(max(found.misfit_k**2 - found.noise_k**2, 0.0))
-    fits_badly = (
-        found.misfit_k > _OVER_THE_NOISE * found.noise_k and unexplained_k > _HARMLESS_K / 5
-    )
+    fits_badly = found.misfit_k > _OVER_THE_NOISE * found.noise_k and unexplained_k > _NEGLIGIBLE_K
     error_k = math.hypot(
         found.error_k, _MISFIT_TO_ERROR * unexplained_k, _SCALE_ERROR * found.rms_k
     )
@@ -278,5 +282,5 @@ def _judged(
 def _is_astray(conditions: Conditions, found: Pose, shape: tuple[int, ...]) -> bool:
     off = math.dist(found[:2], stated_pose(conditions, shape)[:2]) / max(shape)
     return conditions.shift != "unknown" and off > (
-        3 * _TURNING if conditions.turn_deg else 4 * _HAND
+        _ASTRAY_TURNED if conditions.turn_deg else _ASTRAY
     )

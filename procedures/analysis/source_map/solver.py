@@ -14,18 +14,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from procedures.analysis.source_map.spline import as_matrix, basis, bending
-from procedures.analysis.source_map.views import Bins
+from procedures.analysis.source_map.views import LEAST_NOISE_K, Bins
 from procedures.arrays import Floats
+from procedures.robust import MAD_TO_SIGMA
 from procedures.unevenness import Pose, Surface
 
 MOST_STEPS = 25
+"""A fit that settles does so in about ten."""
 _LONGEST_STEP = 0.04
 """As a share of the frame's width."""
 _HUBER_SIGMAS = 2.5
+"""Bins that miss by more count for less, at a cost of under 1 % in Gaussian noise."""
 _CAMERA_TERMS = 2
 """The line that is fitted to each bin uses up this many of its views."""
 _BENDING_K, _SIZE_K, _DRIFT_K, _USUAL_JITTER_K = 0.1, 30.0, 0.5, 0.003
 """The priors. They are weak, so that whatever the views leave open shows in the expected error."""
+_SETTLED_K, _SETTLED_SHARE = 2e-4, 0.003
+"""A step that changes the map by less is far under the map's own error."""
 
 
 @dataclass(frozen=True)
@@ -164,13 +169,15 @@ class _Fit:
         self._linearise()
         self._reweigh()
         size_k = np.std(self._home @ self._surface.knots_k.ravel())
-        return share == 1 and bool(np.std(self._home @ of_knots) < max(2e-4, 0.003 * size_k))
+        return share == 1 and bool(
+            np.std(self._home @ of_knots) < max(_SETTLED_K, _SETTLED_SHARE * size_k)
+        )
 
     def _reweigh(self) -> None:
         """Renew the size of the misfit, the Huber weights and the jitter."""
         plain, count = self._bins.weights[self._seen], len(self._views)
         scaled = np.abs(self._misfits) * np.sqrt(plain / self._free_share)
-        self._sigma_k = max(1.4826 * float(np.median(scaled)), 5e-5)
+        self._sigma_k = max(MAD_TO_SIGMA * float(np.median(scaled)), LEAST_NOISE_K)
         self._weights = plain / np.maximum(scaled / (_HUBER_SIGMAS * self._sigma_k), 1)
         self._misfits = self._less_the_camera(self._misfits)
         # Only levels that neither drift nor a slope of the source can explain show the jitter.

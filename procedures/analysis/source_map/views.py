@@ -11,7 +11,9 @@ from procedures.arrays import Array, Floats, Mask
 from procedures.robust import robust_sigma, sample
 
 _OUTLIER_SIGMAS = 6.0
-_LEAST_NOISE_K = 5e-5
+"""Noise puts a pixel this far out twice in 10⁹ times, so it has blinked."""
+LEAST_NOISE_K = 5e-5
+"""It keeps views without noise from being divided by zero."""
 
 
 def steady_pixels(differences: Array, good: Mask) -> Mask:
@@ -79,7 +81,7 @@ class Bins:
         `fitted` is the number of terms over the views that were taken away from each bin.
         """
         scaled, seen = np.asarray(images) * np.sqrt(self.weights), self.weights > 0
-        found = [_LEAST_NOISE_K]
+        found = [LEAST_NOISE_K]
         for values, mask in ((scaled, seen), (scaled.swapaxes(1, 2), seen.T)):
             whole = mask[:, 2:] & mask[:, 1:-1] & mask[:, :-2]
             if whole.any():

@@ -14,14 +14,20 @@ from procedures.correction.tables import TableSet
 from procedures.findings import Code, Finding, of_table
 from procedures.summary import Check, RunDrift, Summary, TableResult
 
-_SIGNAL_K = 70.0
-"""Radiance over its slope, L / (dL/dT), for a long-wave camera. Shorter waves give less."""
+_SIGNAL_K = (14.0, 70.0)
+"""Radiance over its slope, L / (dL/dT), for a short-wave camera and for a long-wave one."""
 _UNSEEN_FACTOR = 2.0
 """As with a bend, a check vouches for no more than this many times the error that it sees."""
 _MOST_CORRECTABILITY = 3.0
 """A pattern of this many times the noise is plain in every frame."""
 _MOST_SHARE_LEFT = 0.2
 """Of the raw pattern. It stands in where single frames do not show their noise."""
+_SIGNAL_IN_SPANS = (0.25, 10.0)
+"""Without a responsivity, the span of usual levels bounds the signal so."""
+_FAIR_MEAN = (1 / 3, 2.0)
+"""Over the signal. Beyond these, the offset changes NU by more than a limit allows for."""
+_UNTRIED_END = 1 / 3
+"""Of the range. A check that is further from an end says little of it."""
 
 
 def drift_findings(
@@ -116,7 +122,7 @@ def _untried(
     if not (reached := span(capture.measured.camera_c for capture in checked)):
         return
     low_c, high_c = fitted_c = tables.members[0].ranges[SENSOR]
-    if max(reached[0] - low_c, high_c - reached[1]) > (high_c - low_c) / 3:
+    if max(reached[0] - low_c, high_c - reached[1]) > _UNTRIED_END * (high_c - low_c):
         yield (
             f"was fitted at {SENSOR.lead}{SENSOR.describe_range(fitted_c)}, but checked only at "
             f"{SENSOR.describe_range(reached)}. An error towards an end of its range would not show"
@@ -139,13 +145,12 @@ def nu_findings(
             continue
         seen, mean_dn = survey.captures[check.capture], abs(check.level_dn)
         slope, at_c = dn_per_k(seen.capture), seen.capture.blackbody_c
-        # Without a responsivity, the span of the levels only bounds the signal from below.
-        least_dn, most_dn = span_dn / 4, 10 * span_dn
+        least_dn, most_dn = (share * span_dn for share in _SIGNAL_IN_SPANS)
         if slope and spectrum and at_c is not None:
             least_dn = most_dn = slope * float(spectrum.radiance(at_c)) / spectrum.slope(at_c)
         elif slope:
-            least_dn, most_dn = slope * _SIGNAL_K / 5, slope * _SIGNAL_K
-        if mean_dn < least_dn / 3 or 0 < 2 * most_dn < mean_dn:
+            least_dn, most_dn = (slope * kelvin for kelvin in _SIGNAL_K)
+        if mean_dn < _FAIR_MEAN[0] * least_dn or 0 < _FAIR_MEAN[1] * most_dn < mean_dn:
             kind = "near zero" if mean_dn < least_dn else "mostly offset"
             yield Finding.of(
                 Code.WEAK_LIMIT,

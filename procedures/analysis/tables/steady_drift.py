@@ -17,6 +17,9 @@ from procedures.arrays import Array, Floats, Mask
 from procedures.captures import Capture, Plane, moments
 from procedures.robust import robust_sigma, sample
 
+_NOISE_MARGIN = 1.2
+"""On the takes' variance. It keeps chance from being carried far beyond them."""
+
 
 @dataclass(frozen=True)
 class SteadyDrift:
@@ -41,8 +44,7 @@ class SteadyDrift:
         if size > np.ptp(levels) / 2:
             return cls((), {}, good)  # They are two levels under one label, and no repeat.
         noise = sum(survey.mean_noise[takes[end].id].least for end in (0, -1))
-        # The margin keeps chance from being carried far beyond the takes.
-        trust = max(1 - 1.2 * noise / spread**2, 0.0) if spread else 1.0
+        trust = max(1 - _NOISE_MARGIN * noise / spread**2, 0.0) if spread else 1.0
         return cls(takes, moments(session), good, trust)
 
     def at_the_end(self, *takes: Capture) -> Capture:
