@@ -86,7 +86,7 @@ def run(bench, tmp_path, *settings, recipe=HOT):
 def test_a_short_campaign_of_endings(tmp_path):
     # Each ending costs a new process, which is slow under Wine. The full campaign has them all.
     endings = ["segfault", "exit in grab", "workers, then kill"]
-    endings += ["session end"] if WINDOWS else ["kill of the group", "helper, then kill"]
+    endings += ["session end"] if WINDOWS else ["printing, then kill", "helper, then kill"]
     assert list(campaign(tmp_path, "watlow_f4", endings, seed=1).delays_s) == endings
 
 

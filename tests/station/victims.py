@@ -166,9 +166,12 @@ def _live(scratch, arguments):
         os.setsid()
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     for descriptor, name in ((1, "stdout"), (2, "stderr")):
-        stream = (scratch / name).open("a", encoding="utf-8")
-        os.dup2(stream.fileno(), descriptor)
-        setattr(sys, name, stream)
+        with (scratch / name).open("a") as file:
+            os.dup2(file.fileno(), descriptor)
+        # The command knows its real output by the descriptor, and by `sys.__stdout__`.
+        standard = os.fdopen(descriptor, "w", 1, encoding="utf-8", closefd=False)
+        setattr(sys, name, standard)
+        setattr(sys, f"__{name}__", standard)
     station.results.render_report = lambda *_: NOT_DRAWN
     _note_watchdogs(scratch / "watchdogs")
     mishaps = set()
