@@ -157,7 +157,7 @@ def test_a_driver_that_exits_is_a_fault_and_the_rest_is_parked(
 ):
     monkeypatch.setattr("procedures.acquisition.bench._PARKING_PAUSE_S", 0)
     bench.blackbody.take_setpoint(90)
-    flags = *exiting(tmp_path, role, method, when), *SMALL_FLAGS, "--yes", "--out", "run"
+    flags = *exiting(tmp_path, role, method, when), *SMALL_FLAGS, "--yes"
     outcome = cli("run", write(tmp_path / "r.yaml", RECIPE), "--bench", bench.path, *flags)
     assert (outcome.status, bench.blackbody.setpoint_c, bench.shield.state) == (3, 25, "out")
     assert f"{role} (own.py:Own" in outcome.err and "own.py:11: SystemExit" in outcome.err
