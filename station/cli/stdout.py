@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import TextIO
 
+_PROTECT_FROM_CLOSE, _STD_OUTPUT_HANDLE = 2, -11
+
 _reserved: TextIO | None = None
 
 
@@ -30,13 +32,27 @@ def reserving_stdout() -> Iterator[None]:
                     os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors
                 )
                 stack.callback(_close, own)
-                os.dup2(2, 1)
+                _send_stdout_to_stderr()
                 _reserved = own
             stack.enter_context(redirect_stdout(sys.stderr))
         try:
             yield
         finally:
             _reserved = None
+
+
+def _send_stdout_to_stderr() -> None:
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        # Each C runtime has its own note of the handle. Once closed, its number would go to the
+        # next file or port that is opened, and a library would print into that.
+        kernel, old = ctypes.windll.kernel32, ctypes.c_void_p(msvcrt.get_osfhandle(1))
+        kernel.SetHandleInformation(old, _PROTECT_FROM_CLOSE, _PROTECT_FROM_CLOSE)
+        ctypes.cdll.msvcrt._dup2(2, 1)  # The runtime of libraries that were built with MinGW.
+        kernel.SetStdHandle(_STD_OUTPUT_HANDLE, ctypes.c_void_p(msvcrt.get_osfhandle(2)))
+    os.dup2(2, 1)
 
 
 def _close(stream: TextIO) -> None:
