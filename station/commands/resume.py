@@ -103,8 +103,9 @@ def resume_run(
 
 def _refuse_another_setup(stored: Setup, spec: BenchSpec, settings: Sequence[str]) -> None:
     """Analysis reads the stored setup and never the bench, so such a change would be ignored."""
+    # An emissivity that is not stated counts as 1, and format 2 stored it as that.
     was, now = (
-        json.loads(json.dumps(asdict(setup)))
+        json.loads(json.dumps(asdict(setup) | {"emissivity": setup.emissivity or 1.0}))
         for setup in (stored, setup_of(spec, stored.shape, stored.bits))
     )
     if changes := [f"{key} from {was[key]} to {now[key]}" for key in now if now[key] != was[key]]:
