@@ -108,7 +108,8 @@ class Code(StrEnum):
         "spoilt_capture",
         _DOUBT,
         "The other captures contradict a capture's pattern",
-        "Look at its picture in the report, for a draught, dew or a hand. Then take it again.",
+        "Look at its picture in the report, for a draught, dew, a hand or full wells. Remove "
+        "the cause, and take it again.",
     )
     NOT_FLUX = (
         "not_flux",
@@ -143,7 +144,7 @@ class Code(StrEnum):
     OPEN_MISFIT = (
         "open_misfit",
         _WITHHOLDS,
-        "A misfit of over half the limit is not the only one, or lasts to the end",
+        "A spoilt capture may have harmed a table more than its checks show",
         "Remove its cause, and run it again.",
     )
     UNSEEN_REFERENCE = (

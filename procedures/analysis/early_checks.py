@@ -91,6 +91,8 @@ class EarlyChecks:
         survey, capture = self._survey(self._seen.values()), latest.capture
         if small := find_small_source([*self._seen.values()], self.region, survey.mean_noise):
             found = [small.finding]
+        elif survey.clips_apart(latest):
+            found = []  # Only a second level shows whether that is a surround.
         elif latest.blank:
             found = [Finding.of(Code.BLANK, f"Left out: {capture} {latest.unusable}.", [capture])]
         elif latest.saturated:
@@ -116,7 +118,8 @@ class EarlyChecks:
             yield spoilt_finding(suspects, survey.usable)
 
     def _refusal(self, name: str, latest: Surveyed, evidence: Callable[[], Evidence]) -> str | None:
-        if latest.unusable and not self._recipe.tables[name].skips_unfit:
+        is_unfit = latest.unusable and not self._survey([latest]).clips_apart(latest)
+        if is_unfit and not self._recipe.tables[name].skips_unfit:
             return f"{latest.capture} {why_unfit(latest)}"
         if not self._references[name] <= self._seen.keys():
             return None

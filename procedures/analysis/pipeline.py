@@ -91,6 +91,14 @@ from procedures.summary import (
 # Bad pixels divide by zero as a matter of course. They are flagged, and enter no result.
 quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore")
 
+_ECHOES_OF_A_SMALL_SOURCE = {
+    Code.WRONG_LABEL,
+    Code.OFF_THE_CURVE,
+    Code.RULES_SKIPPED,
+    Code.NOT_MEASURED,
+}
+"""The array's level is then partly the surround's. These follow from that, and would mislead."""
+
 
 @dataclass(frozen=True)
 class CalibrationParts:
@@ -263,7 +271,9 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
         effects = measure_effects(parts.unmapped, parts.fitted, found, dn_per_k)
         source_map = SourceMapFigures(parts.source_map.results, effects)
     ranking = notes.measured("ranking", lambda: rank_tables(checks)) if len(checks) > 1 else None
-    against = {topic for f in notes.findings if f.effect is Effect.FAILS for topic in f.about}
+    echoes = _ECHOES_OF_A_SMALL_SOURCE if survey.small_source else ()
+    findings = [finding for finding in notes.findings if finding.code not in echoes]
+    against = {topic for f in findings if f.effect is Effect.FAILS for topic in f.about}
     summary = Summary(
         **vars(provenance),
         responsivity_dn_per_k=parts.maps.responsivity_dn_per_k.mean,
@@ -295,7 +305,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     )
     absent = [label.id for label in wanted if not isinstance(label, Capture)]
     summary = replace(summary, limits=judge_limits(recipe.limits, summary, absent))
-    return with_verdict(summary, [*notes.findings, *open_misfit_findings(summary)])
+    return with_verdict(summary, [*findings, *open_misfit_findings(summary)])
 
 
 def _low_and_high(recipe: Recipe, evidence: Evidence) -> list[Labelled]:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from procedures.analysis.limits import failed_limits
 from procedures.errors import InputError
-from procedures.findings import Code, Finding, alarms
+from procedures.findings import Code, Effect, Finding, alarms
 from procedures.summary import Status, Summary, Verdict
 from station.errors import StorageError
 from station.store.atomic import PARTIAL_PREFIX
@@ -22,6 +22,7 @@ _NAMES = RunFolder(Path())
 _MARKS_OF_A_RUN = {path.name for path in (_NAMES.summary, _NAMES.session, _NAMES.calibration)}
 _REMAINS_OF_A_RUN = {_NAMES.report.name, _NAMES.log.name}
 """Other programs use these names too, so it takes both to mark a run."""
+_SAID_IN_WORDS = {Code.UNFINISHED, Code.NOT_FITTED, Code.UNCHECKED}
 _PARTS_OF_A_RUN = {_NAMES.unfinished.name, _NAMES.damaged.name}
 _COMPARED = (
     "verdict",
@@ -188,6 +189,10 @@ def _faults(summary: Summary) -> Iterator[str]:
             yield f"table {name} is {'not fitted' if table.problem else 'unchecked'}"
     for number in summary.discredited:
         yield f"capture {number} cannot be trusted"
+    weighty = (
+        one.code for one in summary.findings if one.effect in (Effect.FAILS, Effect.WITHHOLDS)
+    )
+    yield from (str(code) for code in dict.fromkeys(weighty) if code not in _SAID_IN_WORDS)
 
 
 def _in_brief(alarm: Finding) -> str:

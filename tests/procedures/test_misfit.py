@@ -35,7 +35,7 @@ def suspects(figures):
 
 @pytest.mark.long
 def test_a_short_campaign_of_further_mishaps():
-    outcomes = [mishap_campaign.run(seed) for seed in (*range(48), 51, 65, 77, 419)]
+    outcomes = [mishap_campaign.run(seed) for seed in (*range(48), 51, 65, 77, 419, 1049, 1409)]
     assert not [o.seed for o in outcomes if o.verdict == "pass" and mishap_campaign.is_over(o)]
     assert all((o.verdict, o.warnings) == ("pass", []) for o in outcomes if o.mishap is None)
 
@@ -119,12 +119,45 @@ def test_drift_that_a_table_takes_out_is_no_misfit():
     assert (figures["verdict"], figures["misfits"]) == ("pass", [])
 
 
-@pytest.mark.parametrize(("kelvin", "verdict"), [(0.04, "pass"), (0.075, "none"), (0.15, "fail")])
-def test_a_misfit_that_lasts_to_the_end_withholds_a_narrow_pass(kelvin, verdict):
-    detector = Detector(noise=2)
-    dust = warmer(detector, 20, kelvin * HAND / HAND.std())
-    captures = takes(detector, f"{SWEEP} check:20", lambda index: dust * (index == 5))
-    assert analyse(detector, captures).figures["verdict"] == verdict
+@pytest.mark.parametrize(
+    ("spoilt", "kelvin", "verdict"),
+    [
+        (5, 0.04, "none"),
+        (5, 0.15, "fail"),
+        (3, 0.075, "pass"),
+        (1, 0.04, "pass"),
+        (1, 0.075, "none"),
+    ],
+)
+def test_a_misfit_that_may_be_worse_than_it_looks_withholds_the_pass(spoilt, kelvin, verdict):
+    detector, order = Detector(noise=2), "cold:20 hot:40 check:35 check:30 check:25 check:20"
+    dust = warmer(detector, [20, 40, 35, 30, 25, 20][spoilt], kelvin * HAND / HAND.std())
+    captures = takes(detector, order, lambda index: dust * (index == spoilt))
+    assert analyse(detector, captures, TABLE + LIMIT).figures["verdict"] == verdict
+
+
+def test_a_misfit_that_is_partly_smooth_counts_with_its_grain():
+    detector = Detector()
+    ripple = warmer(detector, 40, 0.19 * np.sqrt(2) * np.sin(1.3 * COLUMNS + 0.9 * ROWS))
+    order = "cold:20 hot:40 check:24 check:28 check:20"
+    captures = takes(detector, order, lambda index: ripple * (index == 1))
+    (limit,) = analyse(detector, captures, TABLE + LIMIT).figures["limits"]
+    assert limit["value"] == pytest.approx(190, rel=0.15)
+
+
+def test_a_still_patch_in_the_noise_capture_does_not_move_netd_to_another_temperature():
+    detector, order = Detector(), "cold:20 hot:40 check:35 check:30 check:25 check:20"
+    chill = warmer(detector, 30, 0.1 * DRAUGHT)
+    figures = analyse(detector, takes(detector, order, lambda index: chill * (index == 3))).figures
+    assert (suspects(figures), figures["response"]["noise"]) == ([[[4]]], 4)
+
+
+def test_a_cable_in_one_check_flags_no_pixel_that_it_never_covered():
+    detector, order = Detector(bend=0.03), "cold:20 hot:40 check:35 check:30 check:25 check:20"
+    cable = (np.abs(ROWS - 0.6 * COLUMNS - 10) < 1.5) & (COLUMNS < 12)
+    cold = cable * (detector.level(22) - detector.level(35))
+    result = analyse(detector, takes(detector, order, lambda index: cold * (index == 2)))
+    assert not result.bad_pixels[~cable].any()
 
 
 @pytest.mark.parametrize("value", [0, 5000, 16383])
@@ -168,13 +201,13 @@ def test_a_reference_that_nothing_sees_leaves_its_table_unchecked():
     assert figures["verdict"] != "pass" and figures["tables"]["main"]["unchecked"]
 
 
-@pytest.mark.parametrize("surround", ["room", "zero"])
+@pytest.mark.parametrize("surround", ["room", "zero", "full"])
 @pytest.mark.parametrize("blur", [0.3, 2])
 @pytest.mark.parametrize("radius", [15, 33])
 def test_a_small_source_fails_and_its_region_gives_a_true_table(radius, blur, surround):
     detector = Detector(bad_share=0.002)
     share = 0.5 + 0.5 * np.tanh((radius - np.hypot(ROWS - 22, COLUMNS - 34)) / blur)
-    around = detector.level(22) if surround == "room" else 0
+    around = {"room": detector.level(22), "zero": 0, "full": 16383}[surround]
     order = "cold:25 hot:45 check:35 check:25"
     levels = [25, 45, 35, 25]
     captures = takes(detector, order, lambda i: (1 - share) * (around - detector.level(levels[i])))

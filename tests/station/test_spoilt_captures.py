@@ -14,15 +14,16 @@ from tests.station.test_trust import calibrate
 from tests.support import said, write
 
 CAMERA = """
+import numpy as np
 from tests.detector import Detector
-from tests.procedures.test_misfit import HAND, warmer
+from tests.procedures.test_misfit import COLUMNS, HAND, ROWS, warmer
 
 detector = Detector()
 
 def grab():
     import builtins
     celsius = builtins.plate_c
-    return detector.frames(celsius, 1, warmer(detector, 30, 3 * HAND) * (celsius == 35))[0]
+    return {}
 """
 STEPS = [("cold", 20), ("hot", 40), ("check", 30), ("check", 25), ("check", 35), ("check", 20)]
 
@@ -45,8 +46,9 @@ def test_plan_says_when_no_other_capture_would_see_a_reference(count, unseen):
     assert len(returned) == 1 and "(hot: " in returned[0]
 
 
-def test_the_bench_warns_as_soon_as_it_can_and_the_report_shows_the_misfit(tmp_path, monkeypatch):
-    events = []
+def run_with(frame, tmp_path, monkeypatch, **more):
+    """The result, and each capture's id and each warning's code as they were announced."""
+    events, camera = [], write(tmp_path / "c.py", CAMERA.format(frame))
 
     def follow(event):
         events.append(event)
@@ -55,7 +57,7 @@ def test_the_bench_warns_as_soon_as_it_can_and_the_report_shows_the_misfit(tmp_p
 
     monkeypatch.setattr("builtins.plate_c", 20, raising=False)
     bench = {
-        "camera": {"driver": "python", "file": str(write(tmp_path / "c.py", CAMERA)), "bits": 14},
+        "camera": {"driver": "python", "file": str(camera), "bits": 14},
         "blackbody": {
             "driver": "simulated",
             "heating_rate": "9000 K/min",
@@ -63,8 +65,28 @@ def test_the_bench_warns_as_soon_as_it_can_and_the_report_shows_the_misfit(tmp_p
             "lag": "0.01 s",
         },
     }
-    result = station.run(recipe_with(STEPS), bench, tmp_path / "run", yes=True, on_event=follow)
+    result = station.run(
+        recipe_with(STEPS, **more), bench, tmp_path / "run", yes=True, on_event=follow
+    )
     told = [e.get("id") or e["code"] for e in events if e["event"] in ("capture", "warning")]
+    return result, told
+
+
+@pytest.mark.parametrize("surround", ["0", "detector.frames(22, 1)[0]"])
+def test_a_small_source_on_the_bench_fails_with_a_region(surround, tmp_path, monkeypatch, cli):
+    disc = "np.hypot(ROWS - 24, COLUMNS - 32) < 18"
+    frame = f"np.where({disc}, detector.frames(celsius, 1)[0], {surround})"
+    limits = {"residual_temperature": {"max": "100 mK"}}
+    result, told = run_with(frame, tmp_path, monkeypatch, limits=limits)
+    assert (result.verdict, told) == ("fail", [1, 2, "source_too_small", 3, 4, 5, 6])
+    assert said(result.summary["warnings"], "region: {circle")
+    assert not any("saturated" in warning for warning in result.summary["warnings"])
+    assert "source_too_small" in cli("list", tmp_path).out
+
+
+def test_the_bench_warns_as_soon_as_it_can_and_the_report_shows_the_misfit(tmp_path, monkeypatch):
+    frame = "detector.frames(celsius, 1, warmer(detector, 30, 3 * HAND) * (celsius == 35))[0]"
+    result, told = run_with(frame, tmp_path, monkeypatch)
     assert told == [1, 2, 3, 4, 5, "spoilt_capture", 6]
     session = station.open_session(result)
     page = render_report(session, result.calibration, stored_recipe(session))

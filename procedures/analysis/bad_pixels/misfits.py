@@ -93,9 +93,9 @@ def _levels_dn(series: EvenSeries, judged: Mask) -> Floats:
 def _beyond_its_gain(term: Floats, gains: Floats, judged: Mask) -> Floats:
     """A bend less what is usual for pixels of the same gain, which fill their wells alike."""
     x, y = sample(gains, judged) - 1, sample(term, judged)
-    powers, kept = np.vander(x, 3), np.ones(len(x), bool)
+    powers, misfit = np.vander(x, 3), y
     for _ in range(2):
+        kept = np.abs(misfit - np.median(misfit)) <= OUTLIER_SIGMAS * robust_sigma(misfit)
         weights = np.linalg.lstsq(powers[kept], y[kept])[0]
         misfit = y - powers @ weights
-        kept = np.abs(misfit - np.median(misfit)) <= OUTLIER_SIGMAS * robust_sigma(misfit)
     return np.asarray(term - np.polyval(weights, gains - 1))

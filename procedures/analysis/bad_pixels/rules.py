@@ -115,7 +115,9 @@ def _blinking(found: PixelMap, limits: Thresholds) -> Mask:
 def _nonlinear(found: PixelMap, limits: Thresholds) -> Mask:
     bent = [own.nonlinear(limits.nonlinear) for own in found.misfits if own.bend is not None]
     if not bent:
-        raise Unmeasurable("it needs three known levels of temperature or of integration time")
+        raise Unmeasurable(
+            "it needs three sound, known levels of temperature or of integration time"
+        )
     return np.asarray(np.any(bent, axis=0))
 
 

@@ -77,7 +77,6 @@ def find_noise_capture(
     levels: Levels | None,
     evidence: Evidence,
     survey: Survey,
-    doubted: Collection[int],
 ) -> Capture:
     """The recipe's choice; else a long stack like the two levels, as near midway as there is."""
     if section.noise:
@@ -94,12 +93,11 @@ def find_noise_capture(
     ends = (levels.low, levels.high) if levels else (pool[0], pool[0])
     ends_c = [c.conditions.blackbody_c for c in ends if c.conditions.blackbody_c is not None]
 
-    def unlikeness(capture: Capture) -> tuple[bool, bool, bool, float]:
+    def unlikeness(capture: Capture) -> tuple[bool, bool, float]:
         temperature_c = capture.conditions.blackbody_c
         return (
             capture.conditions.apart_from(BLACKBODY) != ends[1].conditions.apart_from(BLACKBODY),
             survey.captures[capture.id].stack.distinct_frames < FRAMES_FOR_NOISE_RULES,
-            capture.id in doubted,
             abs(temperature_c - float(np.mean(ends_c)))
             if ends_c and temperature_c is not None
             else np.inf,
@@ -177,10 +175,10 @@ def find_response(
     source: GreySource,
     doubted: Collection[int] = (),
 ) -> PixelResponse:
-    """`table_captures` are the first table's references. The `doubted` serve only if they must."""
+    """`table_captures` are the first table's references. The `doubted` give no slope."""
     levels = attempt(lambda: find_levels(section, table_captures, evidence, survey))
     responsivity = attempt(lambda: find_responsivity(known(levels), survey, source, doubted))
-    noise = attempt(lambda: find_noise_capture(section, or_none(levels), evidence, survey, doubted))
+    noise = attempt(lambda: find_noise_capture(section, or_none(levels), evidence, survey))
     scale = attempt(lambda: mk_per_dn(known(responsivity), known(noise), survey))
     netd = attempt(lambda: known(scale) * np.sqrt(known(noise).read("variance")))
     excluded = evidence.setup.excluded()

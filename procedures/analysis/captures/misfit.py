@@ -118,6 +118,11 @@ class _Misfits:
         )
         return best if sure > 0 and best @ part.covariance @ best > part.least_dn**2 else None
 
+    def least(self, unit: Unit, covariance: Floats) -> float:
+        """The rms by which a unit misses the curve that suits it best."""
+        every = (self.weights(unit, curve) for curve in self.curves)
+        return max(min(float(w @ covariance @ w) for w in every if w is not None), 0) ** 0.5
+
     def scatter(self, curve: Floats, part: _Part) -> float | None:
         """The variance that a curve leaves in a believed capture, if any capture is to spare."""
         basis, own = basis_of(curve[self.kept]), np.ix_(self.kept, self.kept)
@@ -162,7 +167,11 @@ def _spoilt_in(series: EvenSeries, spectrum: Spectrum | None) -> Iterator[list[S
             suspects = _suspects(misfits, units, grainy)
         if not suspects:
             return
-        yield [_described(series, *suspect) for suspect in suspects]
+        # The smooth part only shows which capture it is. Its grain goes into a table as well.
+        yield [
+            _described(series, unit, weights, max(size_dn, misfits.least(unit, whole - noise)))
+            for unit, weights, size_dn in suspects
+        ]
         misfits = misfits.without(suspects[0][0])
 
 

@@ -23,6 +23,7 @@ from procedures.captures import Capture, Labelled
 from procedures.errors import DamagedCapture
 from procedures.kernels.threads import in_order
 from procedures.methods.weak_step import MeanNoise
+from procedures.robust import robust_sigma
 
 DIRECTIONS: dict[Polarity | None, int] = {"rising": 1, "falling": -1, None: 0}
 _LIKELY_NOISE = 5 / 2**14
@@ -33,6 +34,11 @@ _UNEXPLAINED = 0.25
 """The share of the levels' spread that the lag of a camera in a ramp may leave."""
 _LIKELY_HEADROOM = 4
 """Without a bit depth, the range is taken as this many times the highest count."""
+
+_APART_SIGMAS = 7.0
+"""An array that clips in only a hundredth of its pixels gives under 6."""
+_LEAST_AREA = 50
+"""In a thumbnail's pixels. Fewer may be bad pixels alone."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,19 @@ class Survey:
         """Whether only the sensor's temperature sets two captures' levels apart."""
         alike = one.conditions.apart_from(CHAMBER) == other.conditions.apart_from(CHAMBER)
         return alike and self.following_the_sensor >= {one.id, other.id}
+
+    def clips_apart(self, seen: Surveyed) -> bool:
+        """Whether what clips is far from all the rest, as the surround of a small source may be.
+
+        Too much flux or too little leaves the other pixels close to the rail.
+        """
+        railed, within = thumbnail_of(self.railed(seen.capture)), thumbnail_of(self.region)
+        clipped, rest = seen.thumbnail[within & railed], seen.thumbnail[within & ~railed]
+        if not seen.unusable or min(clipped.size, rest.size) < _LEAST_AREA:
+            return False
+        # The nearer half may be the source's soft edge.
+        gaps_dn = np.sort(np.abs(rest - np.median(clipped)))[rest.size // 2 :]
+        return bool(np.median(gaps_dn) > _APART_SIGMAS * robust_sigma(gaps_dn))
 
     def railed(self, capture: Capture) -> Mask:
         """The pixels at either end of the range."""
@@ -161,16 +180,13 @@ def without_blinks_of(survey: Survey, left_out: Collection[int], setup: Setup) -
 
 
 def _with_the_sources_size(survey: Survey) -> Survey:
-    """What clips around a small source is no saturation, if it is the darker part."""
+    """What clips around a small source is no saturation."""
     every, within = list(survey.captures.values()), thumbnail_of(survey.region)
     if not every or not (small := find_small_source(every, survey.region, survey.mean_noise)):
         return survey
-    darkest, brightest = (end(every, key=lambda seen: seen.mean_dn) for end in (min, max))
-    lit = within & ~small.dim
-    is_darker = np.nanmedian(darkest.thumbnail[small.dim]) <= np.nanmedian(brightest.thumbnail[lit])
-    if not is_darker and all(seen.unusable for seen in every):
+    if all(seen.unusable and not survey.clips_apart(seen) for seen in every):
         return survey
-    why = "the source does not fill the view"
+    why, lit = "the source does not fill the view", within & ~small.dim
     rails = ((seen, thumbnail_of(survey.railed(seen.capture))) for seen in every if seen.unusable)
     return replace(survey, small_source=small).with_changes(
         replace(seen, saturated=None, blank=why)

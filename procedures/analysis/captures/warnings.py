@@ -146,8 +146,8 @@ def level_findings(survey: Survey) -> Iterator[Finding]:
         yield Finding.of(
             Code.CORRELATED_FRAMES,
             f"Successive frames are correlated by {alike:.2f}. If a temporal filter does that, it "
-            f"flatters the noise: NETD is {np.sqrt((1 + alike) / (1 - alike) / seen):.1f} times as "
-            "high without it.",
+            "flatters the noise. Without a recursive one, NETD would be "
+            f"{np.sqrt((1 + alike) / (1 - alike) / seen):.1f} times as high.",
         )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain
 
 from instruments.planck import Spectrum
 from procedures.analysis.captures.survey import Survey
@@ -226,21 +227,26 @@ def flux_findings(fitted: FittedTables, survey: Survey) -> Iterator[Finding]:
 
 
 def open_misfit_findings(summary: Summary) -> Iterator[Finding]:
-    """A misfit is measured well only if it is the only one, and a later capture shows it gone."""
+    """A misfit is measured against other captures, and looks smaller if any of them shares it."""
     for limit in summary.limits:
         if not (limit.passed and limit.table and limit.max and limit.value):
             continue
         table = summary.tables[limit.table]
-        each = ({n for one in suspects for n in one.captures} for suspects in summary.misfits)
-        own = [named for named in each if not named.isdisjoint(table.captures)]
-        is_open = len(own) > 1 or any(max(table.captures) in named for named in own)
-        if is_open and limit.value * _UNSEEN_FACTOR > limit.max:
-            why = (
-                "several captures are spoilt" if len(own) > 1 else "its last capture may be spoilt"
-            )
+        each = ([one.captures for one in suspects] for suspects in summary.misfits)
+        own = [named for named in each if {*chain(*named)} & {*table.captures}]
+        named, last, why = {*chain(*chain(*own))}, max(table.captures), None
+        if limit.value * _UNSEEN_FACTOR > limit.max:
+            if len(own) > 1:
+                why = "narrowly, and several captures are spoilt"
+            elif suspects := sorted(named & {*table.references, last}):
+                why = f"narrowly, and capture {suspects[0]} may be spoilt"
+        # Dirt on the lens hardly shows before a source that is as warm as the room.
+        if [[last]] in own:
+            why = "but its last capture is spoilt, and the cause may have stayed"
+        if why:
             yield Finding.of(
                 Code.OPEN_MISFIT,
-                f"Table {limit.table!r} meets its limit on {limit.name} narrowly, and {why}. So "
-                "it may be worse than the checks show.",
+                f"Table {limit.table!r} meets its limit on {limit.name} {why}. So it may be worse "
+                "than the checks show.",
                 [of_table(limit.table)],
             )

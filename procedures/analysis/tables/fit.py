@@ -130,8 +130,14 @@ def _fit_one(
                 fitted.shutters.setdefault(name, []).extend(c for s in shutters for c in s if c)
             members.append(table)
     except (Refused, InputError) as refusal:
-        fitted.problems[name] = str(refusal)
-        fitted.refusals.append(InputError(f"refused: {refusal}", ("tables", name)))
+        # No choice of references would help then, and the run is to fail and give a region.
+        if found.survey.small_source:
+            fitted.problems[name] = "the source does not fill the view"
+            return
+        seen = (found.survey.captures[capture.id] for capture in picked_captures(picks))
+        faults = (f"{s.capture} {s.stack.fault}" for s in seen if s.stack.fault and not s.unusable)
+        fitted.problems[name] = why = "; ".join([str(refusal), *dict.fromkeys(faults)][:2])
+        fitted.refusals.append(InputError(f"refused: {why}", ("tables", name)))
         return
     members.sort(key=lambda member: member.value or 0.0)
     fitted.tables[name] = TableSet(name, method.method, type(method), tuple(members), method.per)
