@@ -154,7 +154,7 @@ def _choose_keys(places: Sequence[_Place]) -> None:
     with_unit = [place for place in reversed(places) if place.token.kind is TEMPERATURE]
     for place in sorted(with_unit, key=lambda place: -place.variety):
         take(place, (key for key in free if key != "integration_time"))
-    bare = [place for place in places if place.token.kind is None and place.key is None]
+    bare = [place for place in places if place.token.kind is None]
     for place in bare:
         if len(bare) > 1 and max(place.numbers, default=0) > _HIGHEST_LIKELY_C:
             take(place, ["integration_time"])
@@ -180,6 +180,8 @@ def _field(place: _Place) -> str:
         unit = place.token.written.split()[-1]
     elif place.key == "integration_time":
         unit = "us" if max(place.numbers, default=0) >= 50 else "ms"
+    elif min(place.numbers, default=0) > _HIGHEST_LIKELY_C:
+        return f"{{{place.key}}}"  # Such a template works only if the name has the unit.
     else:
-        unit = "K" if min(place.numbers, default=0) > _HIGHEST_LIKELY_C else "C"
+        unit = "C"
     return f"{{{place.key}:{unit}}}"

@@ -118,6 +118,7 @@ def test_ways_to_name_captures(folder, listing, expected):
         ("20C_tint1!|20C_tint2!", "no unit", "bb=20 us=1000|bb=20 us=2000"),
         ("20C_1!|20C_2!|20C_3!|20C_8!", "no unit", "|".join(f"bb=20 us={n}000" for n in "1238")),
         ("BB_20C|BB_40", "no unit", "bb=20|bb=40"),
+        ("bb_20_500|bb_30_800", "no unit", "bb=20 us=500|bb=30 us=800"),
         ("cold_20|hot_40", "no unit", "bb=20|bb=40"),
         ("20deg|30deg", "no unit", "bb=20|bb=30"),
         ("25C_40C|25C_50C", "could each be", "bb=40 chamber=25|bb=50 chamber=25"),
@@ -158,6 +159,8 @@ def test_a_doubt_is_refused_with_a_template_that_settles_it(folder, listing, cau
         "10h/14-05-30_20C|10h/14-25-41_30C",
         "10-15|11-41",
         "10_15_bb20|11_41_bb30",
+        "bb_1015|bb_1030|bb_1045",
+        "bb_10-15|bb_10-30|bb_11-45",
     ],
 )
 def test_a_template_that_leads_nowhere_is_not_offered(folder, listing):
