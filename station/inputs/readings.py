@@ -11,7 +11,18 @@ from station.text.headings import split_unit
 from station.text.numerals import is_number
 from station.text.sheet import Row, Sheet, read_sheet
 
-_OTHER_UNIT = re.compile(r"[(\[] *([mcd]K|m°?C|°R|DN|ADU|counts|m?V|ohms?) *[)\]]", re.IGNORECASE)
+_DEGREES = (
+    r"(?:(?:[°º˚o]|deg(?:rees?)?\.?)? ?(?:[CFK℃℉]|celsius|kelvins?|fahrenheit)|°|deg(?:rees?)?)"
+)
+_FRACTION = r"(?:0?[.,]\d+|1/\d+|1e-\d|10\^?-\d|(?:ten|hundred)ths?(?: of a)?|milli|centi|deci)"
+_FACTOR = r"(?:[x×*/] ?[\d.,]+|[\d.,]+ ?[x×*])"
+_OTHER_UNIT = re.compile(
+    rf"[(\[{{] *((?:{_FRACTION}|{_FACTOR})[ -]?{_DEGREES}|{_DEGREES} ?{_FACTOR}"
+    r"|(?:10+ ?)?[mcd](?:K|°[CF])|mC|(?:[°º]|deg ?)R[aeé]?|rankine|r[eé]aumur"
+    r"|DN|ADU|LSB|counts|m?V|k?(?:ohms?|Ω)) *[)\]}]",
+    re.IGNORECASE,
+)
+"""A scaled or foreign unit in brackets. Other text there, as in `T (FPA)`, is only a remark."""
 
 
 def read_readings(path: Path) -> Floats:

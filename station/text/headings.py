@@ -10,7 +10,7 @@ _WORD = re.compile(r"(?:°|deg(?:rees?)?)[ _]?[cfk](?![^\W_])|[^\W\d_]+|[%°]", 
 _SPELT_OUT = {
     "celsius|centigrade|oc": "C",
     "kelvins?": "K",
-    "fahrenheit": "F",
+    "fahrenheit|(?-i:oF)": "F",
     "microns?|micromet(er|re)s?": "um",
     "nanomet(er|re)s?": "nm",
     "seconds?": "s",

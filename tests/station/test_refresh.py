@@ -158,6 +158,8 @@ def test_a_calibration_of_the_release_can_be_refreshed(cli):
         "293.65 K\n21\n",
         "T (K)\n293.65\n294.15\n",
         *(f"{heading}\n68.9\n69.8\n" for heading in ("temp_F", "[°F]", "℉", "% TempDegF")),
+        "T (oF)\n68.9\n69.8\n",
+        "# every (0.1 s), chamber (25 °C), good to (±0.1 °C)\nT of the sensor (FPA)\n20.5\n21\n",
         *(
             f"{heading}\n293.65\n294.15\n"
             for heading in ("# T (K)", "T/K", "Log\nT [K] of the FPA", "// in kelvin\nT", "T_K_fpa")
@@ -183,6 +185,15 @@ def test_a_file_gives_a_reading_for_each_frame(tmp_path, text):
 def test_a_file_of_anything_else_is_refused(tmp_path, text):
     with pytest.raises(station.InputError, match="one temperature"):
         read_readings(write(tmp_path / "r.txt", text))
+
+
+@pytest.mark.parametrize(
+    "unit", ["0.1 °C", "0,01 K", "1/16 degC", "°C x10", "K*100", "°C/10", "centikelvin", "Rankine"]
+)
+def test_a_scaled_or_foreign_unit_is_refused_by_name(tmp_path, unit):
+    with pytest.raises(station.InputError) as refusal:
+        read_readings(write(tmp_path / "r.txt", f"T ({unit})\n205\n210\n"))
+    assert f"not in {unit}" in str(refusal.value)
 
 
 @pytest.mark.parametrize("heading", ["T (mK)", "T (K) or (°C)", "# in kelvin\nT (C)"])
