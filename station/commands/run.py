@@ -12,6 +12,7 @@ from station.running.preflight import check_disk_space, check_seed, refuse_witho
 from station.running.run import Run, RunOptions
 from station.store.atomic import refuse_existing
 from station.store.earlier import foreign_files
+from station.store.hdf import session_id_of
 from station.store.header import Header
 from station.store.run_folder import RunFolder
 from station.store.run_store import RunStore
@@ -48,6 +49,7 @@ def start(
             bench_data=job.bench.document.data,
             bench_folder=job.bench.needed_folder,
             attachments=job.recipe.attachments,
+            replaces=session_id_of(RunFolder(store.path).session),
         )
         run = Run(store, header, job.recipe, spec, options)
 

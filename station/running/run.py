@@ -145,19 +145,21 @@ class Run:
     def _pack_and_analyse(self) -> Result:
         """An earlier run's session gives way only together with its results."""
         store, clock = self.store, self.bench.clock
-        self._keep_foreign_files()
+        # Files may arrive at any time, so this is repeated just before anything is replaced.
+        make_way = self._keep_foreign_files
+        make_way()
         replacing = store.replaces_a_run()
         packed = store.folder.packed if replacing else store.folder.session
         if store.folder.is_unfinished:
             with stopping_by(clock.request_stop):
                 self.bench.emit(Processing("packing"))
-                pack(store.folder, packed, clock.check_stop, store.check)
+                pack(store.folder, packed, clock.check_stop, make_way)
         if not replacing:
             store.finish()
         clock.check_stop()
         self.bench.emit(Processing("analysing"))
         try:
-            result = analyse_into(store.folder, open_session(packed), self._recipe, store.check)
+            result = analyse_into(store.folder, open_session(packed), self._recipe, make_way)
         finally:
             # Refused references raise, but only after the session has taken its place.
             if replacing and not packed.exists():

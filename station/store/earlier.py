@@ -27,12 +27,13 @@ def foreign_files(folder: RunFolder) -> list[Path]:
 
 def keep_foreign(folder: RunFolder, paths: Iterable[Path]) -> list[str]:
     """Rename those of the files that the station did not write. Returns a message for each."""
-    foreign = _foreign(folder, paths)
-    for path in foreign:
-        set_aside(path, path.with_name(f"{path.name}.kept"))
-    return [
-        f"{path} was not the station's, and now has a name that ends in .kept." for path in foreign
-    ]
+    return [keep(path, "was not the station's") for path in _foreign(folder, paths)]
+
+
+def keep(path: Path, reason: str) -> str:
+    """Rename a file that is in the way. Returns the message."""
+    set_aside(path, path.with_name(f"{path.name}.kept"))
+    return f"{path} {reason}, and now has a name that ends in .kept."
 
 
 def _foreign(folder: RunFolder, paths: Iterable[Path]) -> list[Path]:

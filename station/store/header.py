@@ -17,7 +17,7 @@ from station.store import hdf
 from station.store.journal_lines import now_utc
 
 _PACKAGES = ("ir-calibration-station", "numpy", "h5py", "numba", "harvesters", "pyvisa", "pyserial")
-_TEXTS = ("recipe", "bench", "manifest")
+_TEXTS = ("recipe", "bench", "manifest", "replaces")
 
 
 def versions() -> dict[str, str]:
@@ -54,6 +54,8 @@ class Header:
     camera_features: Mapping[str, str] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=versions)
     attachments: Mapping[str, Array] = field(default_factory=dict)
+    replaces: str | None = None
+    """The id of the session that the folder held when this run began."""
 
 
 def write_header(root: hdf.Node, header: Header) -> None:

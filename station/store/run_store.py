@@ -11,7 +11,7 @@ from procedures.errors import DamagedCapture
 from procedures.summary import Status
 from station.errors import StorageError
 from station.store import hdf, unfinished
-from station.store.earlier import begin_run, holds_other_results, keep_foreign
+from station.store.earlier import begin_run, holds_other_results, keep, keep_foreign
 from station.store.header import Header
 from station.store.journal_lines import append_event, is_kept
 from station.store.run_folder import RunFolder, as_typed
@@ -31,6 +31,7 @@ class RunStore:
         self.path, self._typed = working_folder / typed, typed
         self._folder = RunFolder(self.path)
         self._session_id = ""
+        self._replaces: str | None = None
         self._is_unfinished = False
 
     @property
@@ -69,11 +70,13 @@ class RunStore:
         """Make the folder a new, unfinished run."""
         begin_run(self._folder, header)
         self._session_id, self._is_unfinished = header.session_id, True
+        self._replaces = header.replaces
 
     def adopt(self) -> Session:
         """Take up the session that the folder holds, after reading all of it."""
         session = open_session(self.path)
         self._session_id, self._is_unfinished = session.id, not session.complete
+        self._replaces = session.header.replaces
         verified = session.verified()
         self.check()
         return verified
@@ -81,7 +84,10 @@ class RunStore:
     def keep_foreign_files(self) -> list[str]:
         """Rename others' files that have the name of a result. Returns a message for each."""
         folder = self.folder
-        return keep_foreign(folder, [folder.session, *folder.results])
+        said = keep_foreign(folder, [folder.session, *folder.results])
+        if _session_id_of(folder.session) not in (None, self._session_id, self._replaces):
+            said.append(keep(folder.session, "is another run's"))
+        return said
 
     def replaces_a_run(self) -> bool:
         """Whether an earlier run is still here, waiting for this one's results."""

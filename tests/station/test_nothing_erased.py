@@ -58,6 +58,36 @@ def unfinished(originals, tmp_path):
     return shutil.copytree(originals["unfinished"], tmp_path / "run")
 
 
+@pytest.mark.parametrize(
+    ("force", "moment"),
+    [(False, "capture"), (False, "packing"), (True, "capture"), (True, "analysing")],
+)
+def test_a_session_that_arrives_during_a_run_is_kept(force, moment, originals, tmp_path):
+    other, events = originals["finished"] / "session.h5", []
+
+    def arrive(event):
+        if event.get("stage", event["event"]) == moment:
+            shutil.copy(other, tmp_path / "run")
+        events.append(event)
+
+    if force:
+        simulate(tmp_path, RECIPE)
+    folder = simulate(tmp_path, RECIPE, force=force, on_event=arrive).folder
+    assert [path.read_bytes() for path in folder.glob("*.kept")] == [other.read_bytes()]
+    assert station.open_session(folder).id == summary_of(folder)["session_id"]
+    assert "is another run's" in str(events)
+
+
+@pytest.mark.parametrize("arrives_later", [False, True])
+def test_resume_replaces_only_the_session_that_was_forced(arrives_later, originals, tmp_path):
+    if not arrives_later:
+        shutil.copytree(originals["finished"], tmp_path / "run")
+    folder = failing(tmp_path, breaking(after=2), force=True)
+    shutil.copy(originals["finished"] / "session.h5", folder)
+    station.resume(folder)
+    assert (folder / "session.h5.kept").exists() == arrives_later
+
+
 def test_a_run_leaves_alone_what_the_station_did_not_write(tmp_path):
     names = "run.log", "unfinished/thesis.txt", "unfinished/capture-notes.h5", "unfinished/a/b"
     mine = [write(tmp_path / "run" / name, "mine") for name in names]
