@@ -61,12 +61,14 @@ def resume_run(
         bench = Document(
             f"the bench in {path}", header.bench_data, folder=Path(header.bench_folder).absolute()
         )
-        stated = bench.data.get("blackbody", {}).get("emissivity")
+        stated = _stated_emissivity(bench)
         spec = bench_from(bench, for_bench).spec
         if spec.simulated != header.simulated:
             raise InputError(f"{path}: a run cannot change between simulated and real instruments")
         if for_bench and header.setup:
-            _refuse_another_setup(header.setup, stated, spec, for_bench)
+            _refuse_another_setup(
+                header.setup, spec, (stated, _stated_emissivity(bench)), for_bench
+            )
         segment = 1 + max((stored.record.segment for stored in session.stored), default=0)
         plan, taken = header.plan, session.captures
         # Before the drift check, assume that nothing has moved since the last segment.
@@ -103,8 +105,12 @@ def resume_run(
             return run.execute(acquire)
 
 
+def _stated_emissivity(bench: Document) -> object:
+    return bench.data.get("blackbody", {}).get("emissivity")
+
+
 def _refuse_another_setup(
-    stored: Setup, stated_emissivity: object, spec: BenchSpec, settings: Sequence[str]
+    stored: Setup, spec: BenchSpec, emissivities: tuple[object, object], settings: Sequence[str]
 ) -> None:
     """Analysis reads the stored setup and never the bench, so such a change would be ignored."""
     # An emissivity that is not stated counts as 1, and format 2 stored it as that.
@@ -112,13 +118,9 @@ def _refuse_another_setup(
         json.loads(json.dumps(asdict(setup) | {"emissivity": setup.emissivity or 1.0}))
         for setup in (stored, setup_of(spec, stored.shape, stored.bits))
     )
-    plate = spec.settings_of("blackbody", SourceSettings)
-    if plate and plate.apparent and "emissivity" in plate.model_fields_set:
+    if (plate := spec.settings_of("blackbody", SourceSettings)) and plate.apparent:
         # The setup then holds an emissivity of 1, whatever the key says.
-        was["blackbody.emissivity"], now["blackbody.emissivity"] = (
-            stated_emissivity,
-            plate.emissivity,
-        )
+        was["blackbody.emissivity"], now["blackbody.emissivity"] = emissivities
     if changes := [f"{key} from {was[key]} to {now[key]}" for key in now if now[key] != was[key]]:
         raise InputError(
             f"--set {', '.join(settings)}: would change {', '.join(changes)}, but a session has "

@@ -210,10 +210,10 @@ def test_a_key_that_holds_for_the_whole_session_is_refused(cli, tmp_path, change
 def test_so_is_the_emissivity_of_a_blackbody_that_reports_apparent_temperature(tmp_path):
     broken = "faults: [{kind: broken, on: grab, after: 1}]"
     with pytest.raises(station.InstrumentError):
-        simulate(tmp_path, bench=bench_text(broken, "apparent: true, emissivity: 0.97"))
+        simulate(tmp_path, bench=bench_text(broken, "apparent: true, emissivity: '0.97'"))
     with pytest.raises(station.InputError, match=r"emissivity from 0\.97 to 0\.9,"):
         resume(tmp_path / "run", overrides={"blackbody.emissivity": 0.9})
-    assert resume(tmp_path / "run", overrides={"blackbody.emissivity": 0.97})[1] == [2, 3, 4]
+    assert resume(tmp_path / "run", overrides={"blackbody.park": "30 C"})[1] == [2, 3, 4]
 
 
 def test_a_key_that_only_planning_reads_has_its_effect(tmp_path):
