@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal
@@ -155,14 +154,15 @@ class Controller(WiredSource):
 
     def send_setpoint_unconfirmed(self, temperature_c: float) -> bool:
         if not (self.known_format or self.stated_format() or self.settings.can_switch_off()):
-            # Nothing else can be done for it, and its answers may only be late.
-            with suppress(InstrumentError), self.link.patiently():
-                self.layout()
+            self.await_format()
         if number_format := self.known_format or self.stated_format():
             layout = self.register_map(number_format)
             degrees = from_celsius(temperature_c, layout.scale)
             self.registers.write(layout.setpoint, degrees, layout.encoding, wait=False)
         return number_format is not None
+
+    def ask_format(self) -> None:
+        self.layout()
 
     def layout(self) -> RegisterMap:
         """Ask how its numbers lie at present."""

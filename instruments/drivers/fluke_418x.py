@@ -82,6 +82,9 @@ class Fluke418x(WiredSource):
     def send_off_unconfirmed(self) -> None:
         self.link.write(b"OUTP:STAT 0")
 
+    def ask_format(self) -> None:
+        self._read_scale()
+
     def _read_scale(self) -> Scale:
         scale = self.link.query(b"UNIT:TEMP?", parse_scale)
         self.note_format(NumberFormat(scale=scale))

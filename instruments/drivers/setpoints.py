@@ -60,6 +60,8 @@ class WiredSource(Wired, TemperatureSource):
     """The lowest and highest setpoint that the unit takes, where `identify` can learn them."""
     known_format: NumberFormat | None = None
     """As the unit last told it, for drivers that ask. It serves to park a unit that is silent."""
+    format_is_old: bool = False
+    """Whether an earlier command read that, so that someone may have been at the panel since."""
     on_new_format: Callable[[NumberFormat | None], None] | None = None
     """Hears each change of that, and None once parking is confirmed."""
 
@@ -86,9 +88,18 @@ class WiredSource(Wired, TemperatureSource):
         park = self.settings.park
         # A connection may be dead without showing it, so this takes a new one.
         self.link.open()
-        if park != "off" and self.send_setpoint_unconfirmed(park):
+        can_switch_off = self.settings.can_switch_off()
+        if self.format_is_old and park != "off":
+            self.await_format()
+        # The number for 25 °C in another scale would heat a unit that has been set to °C since.
+        may_heat = self.format_is_old and self.known_format != NumberFormat(scale="C")
+        if (
+            park != "off"
+            and not (may_heat and can_switch_off)
+            and self.send_setpoint_unconfirmed(park)
+        ):
             return "It was sent the setpoint all the same"
-        if self.settings.can_switch_off():
+        if can_switch_off:
             self.send_off_unconfirmed()
             return "It was sent the command to switch off all the same"
         return "No setpoint could be sent, because the unit has not told its scale"
@@ -101,8 +112,17 @@ class WiredSource(Wired, TemperatureSource):
         """As `switch_off`, awaiting no reply. Implement the two together."""
         super().switch_off()
 
+    def ask_format(self) -> None:
+        """Have the unit tell its format to `note_format`, in drivers that can ask."""
+
+    def await_format(self) -> None:
+        """Ask once, in case the unit's answers are only late."""
+        with suppress(InstrumentError), self.link.patiently():
+            self.ask_format()
+
     def note_format(self, number_format: NumberFormat | None) -> None:
         """Keep what the unit has told, for parking."""
+        self.format_is_old = False
         if number_format != self.known_format:
             self.known_format = number_format
             if self.on_new_format:

@@ -11,6 +11,7 @@ from typing import TypeVar
 from instruments.clock import Clock
 from instruments.errors import InstrumentError, NotConnected, NotParked, PassingFault
 from instruments.forks import ports_kept_from_forks
+from instruments.links import Wired
 from instruments.roles import (
     Camera,
     CameraInfo,
@@ -34,6 +35,11 @@ _LONG_PAUSE_RANGE_S = 5.0, 30.0
 _CONNECTING_S, _TIDYING_S = 5.0, 10.0
 
 log = logging.getLogger(__name__)
+
+
+def _keeping_ports(role: str) -> AbstractContextManager[None]:
+    """The watchdog needs a port once we are dead. A camera's helper may need the camera's."""
+    return nullcontext() if role == "camera" else ports_kept_from_forks()
 
 
 class Bench:
@@ -118,7 +124,7 @@ class Bench:
         failures = {}
         for role, instrument in self.instruments.items():
             try:
-                with self.clock.pulse.allowing(_CONNECTING_S):
+                with self.clock.pulse.allowing(_CONNECTING_S), _keeping_ports(role):
                     self.attempt(role, instrument.check_ready, retry)
                     self.attempt(role, partial(then, instrument), retry)
             except Exception as error:
@@ -167,10 +173,8 @@ class Bench:
             instrument.close()
         if role in self.identities:
             self.reconnections[role] += 1
-        # The watchdog needs the port once we are dead. A camera's helper may need the camera's.
-        ports = nullcontext() if role == "camera" else ports_kept_from_forks()
         with self.driving(role):
-            with ports:
+            with _keeping_ports(role):
                 self.identities[role] = dict(instrument.connect() or {})
             self._open_roles.add(role)
             if isinstance(instrument, Camera) and instrument.describe() != self.camera_info:
@@ -267,7 +271,9 @@ class Bench:
         try:
             self._open(role)
         except Exception as error:
-            refused = role not in self.identities and type(error) is InstrumentError
+            # Only our own links surely tell silence from a refusal.
+            is_new = role not in self.identities and isinstance(self.instruments[role], Wired)
+            refused = is_new and type(error) is InstrumentError
             done = None
             if parking.urgent and not refused:
                 with suppress(Exception), self.driving(role):

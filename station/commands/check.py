@@ -12,6 +12,7 @@ from procedures.acquisition.trial import try_camera
 from procedures.planning.bench_spec import BenchSpec
 from station.system.locks import holding_the_bench
 from station.system.signals import stopping_by
+from station.system.source_notes import keep_source_notes
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ def check_bench(spec: BenchSpec, listeners: Sequence[Listener] = ()) -> dict[str
         readings[instrument.context.role] = _readings(instrument)
 
     with holding_the_bench(bench), stopping_by(bench.clock.request_stop):
+        keep_source_notes(bench, parks=False)
         try:
             try:
                 bench.connect(retry=False, then=read)

@@ -18,8 +18,12 @@ _TRUSTED_S = 24 * 3600
 """After so long, someone may well have changed the scale at the panel."""
 
 
-def keep_source_notes(bench: Bench) -> None:
-    """Give each source what an earlier process noted, and note what it learns from now on."""
+def keep_source_notes(bench: Bench, *, are_fresh: bool = False, parks: bool = True) -> None:
+    """Give each source what an earlier process noted, and note what it learns from now on.
+
+    They `are_fresh` for the watchdog of the run that made them. A command that never `parks` only
+    corrects the notes that there are.
+    """
     for source in bench.instruments.values():
         if isinstance(source, WiredSource):
             settings = source.settings
@@ -27,7 +31,9 @@ def keep_source_notes(bench: Bench) -> None:
             with suppress(OSError, ValueError):
                 if time.time() - note.stat().st_mtime < _TRUSTED_S:
                     source.known_format = NumberFormat.model_validate_json(note.read_bytes())
-            source.on_new_format = partial(_write, note)
+                    source.format_is_old = not are_fresh
+            if parks or source.known_format:
+                source.on_new_format = partial(_write, note)
 
 
 def _write(note: Path, number_format: NumberFormat | None) -> None:

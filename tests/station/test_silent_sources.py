@@ -29,6 +29,23 @@ class Own(Wired, TemperatureSource):
     def write_setpoint(self, celsius): self.link.query(b"SP %.2f" % celsius, text)
     def read_temperature(self): return 20.0
 """
+OWN_SOCKET = """
+import socket
+from instruments import InstrumentError, SourceSettings, TemperatureSource
+
+class Settings(SourceSettings):
+    address: str
+    timeout: str
+
+class Own(TemperatureSource):
+    settings: Settings
+    def connect(self):
+        self.port = socket.create_connection(tuple(self.settings.address.split("::")[1:3]))
+        raise InstrumentError("no answer")
+    def close(self): self.port.close()
+    def write_setpoint(self, celsius): self.port.sendall(b"SP %.2f\\r\\n" % celsius)
+    def read_temperature(self): return 20.0
+"""
 
 
 @pytest.fixture
@@ -64,7 +81,8 @@ def test_a_source_that_falls_silent_is_parked_by_the_script_and_by_a_later_safe(
         assert eventually(lambda: source.setpoint_c == 25)
         source.take_setpoint(source.shown(90))
         safe(cli, bench)
-        assert eventually(lambda: source.setpoint_c == 25) and source.output_on
+        left = (90, False) if driver == "fluke_418x" else (25, True)
+        assert eventually(lambda: (round(source.setpoint_c), source.output_on) == left)
         # Once parking is confirmed, the scale is forgotten, since the panel may change it.
         source.recover()
         assert cli("safe", "--bench", bench.path).status == 0
@@ -104,10 +122,34 @@ def test_safe_waits_for_the_scale_of_a_late_controller(cli, quick, tmp_path):
         assert eventually(lambda: source.setpoint_c == 25)
 
 
-def test_a_users_own_driver_sends_its_parking_command_too(cli, quick, tmp_path):
-    write(tmp_path / "own.py", ACKNOWLEDGED)
+@pytest.mark.parametrize("driver", ["fluke_418x", "watlow_f4"])
+@pytest.mark.parametrize("heard", ["by check", "late"])
+def test_safe_does_not_heat_a_source_whose_panel_has_changed(cli, quick, tmp_path, driver, heard):
+    with emulate(tmp_path / "b.yaml", driver, speed=2000) as bench:
+        source = bench.blackbody
+        source.scale = "F"
+        with (
+            pytest.raises(station.InstrumentError),
+            station.open_bench(bench.path, overrides=HASTY),
+        ):
+            source.fail("silent")
+        source.recover()
+        source.scale = "C"
+        source.take_setpoint(40)
+        if heard == "by check":
+            assert cli("check", "--bench", bench.path).status == 0
+            source.fail("silent")
+        else:
+            source.fail("late", delay_s=0.28)
+        safe(cli, bench, "blackbody.timeout=0.2 s")
+        assert eventually(lambda: source.setpoint_c == 25 or not source.output_on)
+
+
+@pytest.mark.parametrize("on_our_link", [True, False])
+def test_a_users_own_driver_sends_its_parking_command_too(cli, quick, tmp_path, on_our_link):
     with emulate(tmp_path / "b.yaml", "text") as bench:
         source = bench.blackbody
+        write(tmp_path / "own.py", ACKNOWLEDGED if on_our_link else OWN_SOCKET)
         own = f"blackbody: {{driver: own.py:Own, address: '{source.visa_address}'}}"
         write(bench.path, f"camera: {{driver: simulated}}\n{own}")
         source.take_setpoint(90)

@@ -50,7 +50,7 @@ def _park(spec: BenchSpec, clock: Clock) -> list[Parked]:
     heard: list[Event] = []
     benches = [Bench(part, RealClock(clock.now()), [heard.append]) for part in _by_link(spec)]
     for bench in benches:
-        keep_source_notes(bench)
+        keep_source_notes(bench, are_fresh=True)
     parkings = {
         role: parking
         for bench in benches
