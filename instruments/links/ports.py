@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 from instruments.links.settings import LinkSettings
 
@@ -14,6 +14,9 @@ _SERIAL_POLL_S = 0.002
 
 class SerialPort:
     """A serial port or a pyserial URL."""
+
+    exclusive: ClassVar[bool] = True
+    """Whether to take the lock that keeps other programs off a port under Linux and macOS."""
 
     def __init__(self, settings: LinkSettings, lines: Mapping[str, bool]) -> None:
         import serial
@@ -29,7 +32,7 @@ class SerialPort:
             timeout=POLL_S,
             # pyserial's RFC 2217 client refuses to open with a write timeout.
             write_timeout=None if settings.address.startswith("rfc2217:") else settings.timeout,
-            exclusive=True,
+            exclusive=self.exclusive or None,
             do_not_open=True,
         )
         # Opening asserts DTR and RTS unless they were set before.

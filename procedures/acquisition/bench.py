@@ -37,11 +37,6 @@ _CONNECTING_S, _TIDYING_S = 5.0, 10.0
 log = logging.getLogger(__name__)
 
 
-def _keeping_ports(role: str) -> AbstractContextManager[None]:
-    """The watchdog needs a port once we are dead. A camera's helper may need the camera's."""
-    return nullcontext() if role == "camera" else ports_kept_from_forks()
-
-
 class Bench:
     """The instruments of a bench file. Nothing is opened until it is needed."""
 
@@ -124,7 +119,7 @@ class Bench:
         failures = {}
         for role, instrument in self.instruments.items():
             try:
-                with self.clock.pulse.allowing(_CONNECTING_S), _keeping_ports(role):
+                with self.clock.pulse.allowing(_CONNECTING_S):
                     self.attempt(role, instrument.check_ready, retry)
                     self.attempt(role, partial(then, instrument), retry)
             except Exception as error:
@@ -136,6 +131,11 @@ class Bench:
         """For calls to a driver, which must not be able to end the process."""
         return exit_is_a_fault(self.instruments[role].label)
 
+    def _keeping_ports(self, role: str) -> AbstractContextManager[None]:
+        """The watchdog needs a port once we are dead. A camera's helper may need the camera's."""
+        is_spared = role == "camera" or self.instruments[role].simulated
+        return nullcontext() if is_spared else ports_kept_from_forks()
+
     def attempt(self, role: str, action: Callable[[], Result], retry: bool = True) -> Result:
         """Do something that is safe to repeat, reconnecting after each passing fault."""
         attempt, attempts = 1, 1 + retry * self.spec.options.retries
@@ -144,7 +144,7 @@ class Bench:
             try:
                 if attempt > 1 or role not in self.identities:
                     self._open(role)
-                with self.driving(role):
+                with self.driving(role), self._keeping_ports(role):
                     return action()
             except PassingFault as fault:
                 if attempt == attempts:
@@ -174,7 +174,7 @@ class Bench:
         if role in self.identities:
             self.reconnections[role] += 1
         with self.driving(role):
-            with _keeping_ports(role):
+            with self._keeping_ports(role):
                 self.identities[role] = dict(instrument.connect() or {})
             self._open_roles.add(role)
             if isinstance(instrument, Camera) and instrument.describe() != self.camera_info:

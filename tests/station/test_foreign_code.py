@@ -21,7 +21,7 @@ from tests.support import SMALL_FLAGS, write
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork or a pty")
 SCRIPT = """
-import os, sys, time
+import ctypes, os, sys, time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 import station
@@ -29,9 +29,10 @@ import station
 with station.open_bench(sys.argv[1], overrides=["settle.hold=0 s", *sys.argv[2:]]) as bench:
     bench.go(blackbody="80 C")
     pool = ProcessPoolExecutor(1, get_context("fork"))
-    print(pool.submit(os.getpid).result(), flush=True)
+    print({}, flush=True)
     time.sleep(600)
 """
+POOL, C_FORK = "pool.submit(os.getpid).result()", "ctypes.PyDLL(None).fork() or time.sleep(600)"
 EXITING = """
 import sys, threading
 from instruments.drivers.fluke_418x import Fluke418x
@@ -81,10 +82,11 @@ def serial_port_to(emulator):
 
 
 @posix
-def test_a_killed_script_is_parked_and_unlocked_while_its_worker_lives(cli, bench):
+@pytest.mark.parametrize("worker", [POOL, C_FORK], ids=["pool", "C"])
+def test_a_killed_script_is_parked_while_its_worker_lives(cli, bench, worker):
     with serial_port_to(bench.blackbody) as port:
-        address = f"blackbody.address={port}"
-        command = [sys.executable, "-c", SCRIPT, str(bench.path), address]
+        address, by_python = f"blackbody.address={port}", worker == POOL
+        command = [sys.executable, "-c", SCRIPT.format(worker), str(bench.path), address]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as script:
             try:
                 worker = int(script.stdout.readline())
@@ -92,7 +94,8 @@ def test_a_killed_script_is_parked_and_unlocked_while_its_worker_lives(cli, benc
                 script.kill()
         try:
             assert eventually(lambda: is_parked(bench), PATIENCE_S / 4)
-            assert cli("check", "--bench", bench.path, "--set", address).status == 0
+            if by_python:
+                assert cli("check", "--bench", bench.path, "--set", address).status == 0
             assert is_alive(worker)
         finally:
             os.kill(worker, signal.SIGKILL)

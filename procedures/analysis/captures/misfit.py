@@ -121,7 +121,7 @@ class _Misfits:
     def least(self, unit: Unit, covariance: Floats) -> float:
         """The rms by which a unit misses the curve that suits it best."""
         every = (self.weights(unit, curve) for curve in self.curves)
-        return max(min(float(w @ covariance @ w) for w in every if w is not None), 0) ** 0.5
+        return float(np.sqrt(max(min(w @ covariance @ w for w in every if w is not None), 0)))
 
     def scatter(self, curve: Floats, part: _Part) -> float | None:
         """The variance that a curve leaves in a believed capture, if any capture is to spare."""

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from instruments.clock import RealClock
+from instruments.links.ports import SerialPort
 from station.inputs.bench_file import spec_from
 from station.inputs.document import Document
 from station.system.locks import holding_the_watchdog_lock
@@ -42,6 +43,8 @@ def main() -> None:
         for library in _LINK_LIBRARIES:
             with suppress(Exception):
                 import_module(library)
+        # A child that C code forked from the run may outlive it, and hold the port's lock.
+        SerialPort.exclusive = False
         rescue(spec, orders, clock, fate=monitor.wait_for_the_end(is_wanted))
         # A thread may still be stuck in a driver or a write, and must not delay the exit.
         os._exit(0)
