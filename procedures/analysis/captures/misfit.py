@@ -121,7 +121,8 @@ class _Misfits:
     def least(self, unit: Unit, covariance: Floats) -> float:
         """The rms by which a unit misses the curve that suits it best."""
         every = (self.weights(unit, curve) for curve in self.curves)
-        return float(np.sqrt(max(min(w @ covariance @ w for w in every if w is not None), 0)))
+        variance = min(float(w @ covariance @ w) for w in every if w is not None)
+        return float(np.sqrt(max(variance, 0.0)))
 
     def scatter(self, curve: Floats, part: _Part) -> float | None:
         """The variance that a curve leaves in a believed capture, if any capture is to spare."""
