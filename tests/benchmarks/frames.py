@@ -32,9 +32,9 @@ def measure(scratch) -> Iterator[Row]:
         for bad_percent in BAD_PERCENTS:
             result = calibrate(scratch, shape, bad_percent)
             own = np.stack(list(station.open_session(result.folder).frames(7)))
-            yield from _correction(f"{size}, {bad_percent:g} % bad", own, result.calibration)
-            if (shape, bad_percent) == (SHAPES[0], BAD_PERCENTS[0]):
-                with warnings.catch_warnings(action="ignore"):
+            with warnings.catch_warnings(action="ignore"):
+                yield from _correction(f"{size}, {bad_percent:g} % bad", own, result.calibration)
+                if (shape, bad_percent) == (SHAPES[0], BAD_PERCENTS[0]):
                     yield from _beside_two_point(size, own, result.calibration)
 
 
