@@ -77,9 +77,11 @@ class Survey:
 
         Too much flux or too little leaves the other pixels close to the rail.
         """
+        if not seen.unusable:
+            return False
         railed, within = thumbnail_of(self.railed(seen.capture)), thumbnail_of(self.region)
         clipped, rest = seen.thumbnail[within & railed], seen.thumbnail[within & ~railed]
-        if not seen.unusable or min(clipped.size, rest.size) < _LEAST_AREA:
+        if min(clipped.size, rest.size) < _LEAST_AREA:
             return False
         # The nearer half may be the source's soft edge.
         gaps_dn = np.sort(np.abs(rest - np.median(clipped)))[rest.size // 2 :]
