@@ -48,7 +48,7 @@ class Fill(Settings):
 
 
 class SameAs(Settings):
-    """The integration time of an earlier step, such as one that was found by `fill`."""
+    """The integration times of an earlier step, such as those that were found by `fill`."""
 
     same_as: str
 

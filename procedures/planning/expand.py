@@ -12,7 +12,7 @@ from procedures.captures import UNCHANGED, Labelled
 from procedures.errors import InputError, Location
 from procedures.recipe.model import Recipe
 from procedures.recipe.steps import Step
-from procedures.sweeps import MAX_CAPTURES, Exposure, Fill, SameAs
+from procedures.sweeps import MAX_CAPTURES, Fill, SameAs
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +40,10 @@ class PlannedCapture(Labelled):
             return ("search", self.search)
         value = super().setting(axis)
         return UNCHANGED if value is None else value
+
+
+_Exposure = float | Fill | PlannedCapture | None
+"""A time, a search for one, a capture whose time is taken over, or the camera's own."""
 
 
 def finders(captures: Sequence[PlannedCapture]) -> dict[int, int]:
@@ -70,8 +74,11 @@ class _Expander:
         """The value that each axis takes in a step that does not name it."""
 
     def add(self, step: Step, index: int) -> None:
-        nested = [axis for axis in AXES if not (step.pace and axis is BLACKBODY)]
-        count = step.repeat * prod(len(step.values(axis)) or 1 for axis in nested)
+        exposures = self._exposures(step, ("steps", index, "integration_time"))
+        nested = [
+            a for a in AXES if a is not INTEGRATION_TIME and not (step.pace and a is BLACKBODY)
+        ]
+        count = step.repeat * len(exposures) * prod(len(step.values(axis)) or 1 for axis in nested)
         if len(self.captures) + count > MAX_CAPTURES:
             raise InputError(
                 f"passes the limit of {MAX_CAPTURES} captures in a plan", ("steps", index)
@@ -90,7 +97,7 @@ class _Expander:
             step_index=index,
             settle_camera=step.settle_camera,
         )
-        for conditions, search in list(self._sweep(step, ("steps", index))):
+        for conditions, search in list(self._sweep(step, exposures)):
             for _ in range(step.repeat):
                 number = len(self.captures) + 1
                 from_c = self.captures[-1].conditions.chamber_c if self.captures else None
@@ -118,8 +125,10 @@ class _Expander:
             if axis is not INTEGRATION_TIME
         }
 
-    def _sweep(self, step: Step, where: Location) -> Iterator[tuple[Conditions, int | None]]:
-        swept, exposures = self._values(step), step.values(INTEGRATION_TIME) or [None]
+    def _sweep(
+        self, step: Step, exposures: Sequence[_Exposure]
+    ) -> Iterator[tuple[Conditions, int | None]]:
+        swept = self._values(step)
         sweeps = [swept]
         if step.pace:
             visits = zip(swept[CHAMBER], cycle(swept[BLACKBODY]))
@@ -131,31 +140,30 @@ class _Expander:
             scene = Conditions(**fields)
             if scene.source != "blackbody":
                 scene = replace(scene, blackbody_c=None)
-            yield self._exposed(scene, exposure, where)
+            yield self._exposed(scene, exposure)
 
-    def _exposed(
-        self, scene: Conditions, exposure: Exposure | None, where: Location
-    ) -> tuple[Conditions, int | None]:
-        if isinstance(exposure, float):
+    def _exposed(self, scene: Conditions, exposure: _Exposure) -> tuple[Conditions, int | None]:
+        if exposure is None or isinstance(exposure, float):
             return replace(scene, integration_time_s=exposure), None
         if isinstance(exposure, Fill):
             level = (scene.chamber_c, scene.blackbody_c, scene.source, exposure.fill)
             search = self._searches.setdefault(level, len(self._searches) + 1)
             return replace(scene, fill_percent=exposure.fill), search
-        if isinstance(exposure, SameAs):
-            model = self._with_one_time(exposure.same_as, (*where, "integration_time"))
-        elif self.captures:
-            model = self.captures[-1]
-        else:
-            return scene, None
-        time_s, fill = model.conditions.integration_time_s, model.conditions.fill_percent
-        return replace(scene, integration_time_s=time_s, fill_percent=fill), model.search
+        time_s, fill = exposure.conditions.integration_time_s, exposure.conditions.fill_percent
+        return replace(scene, integration_time_s=time_s, fill_percent=fill), exposure.search
 
-    def _with_one_time(self, step: str, where: Location) -> PlannedCapture:
+    def _exposures(self, step: Step, where: Location) -> list[_Exposure]:
+        """A step that names no time keeps the last capture's."""
+        named: list[_Exposure] = []
+        for one in step.values(INTEGRATION_TIME):
+            named += (
+                self._one_at_each_time(one.same_as, where) if isinstance(one, SameAs) else [one]
+            )
+        return named or [self.captures[-1] if self.captures else None]
+
+    def _one_at_each_time(self, step: str, where: Location) -> list[PlannedCapture]:
         captures = [capture for capture in self.captures if capture.step == step]
         if not captures:
             earlier = dict.fromkeys(capture.step for capture in self.captures)
             raise InputError(f"there is no earlier step {step!r}: {suggest(step, earlier)}", where)
-        if len({capture.setting(INTEGRATION_TIME) for capture in captures}) > 1:
-            raise InputError(f"step {step!r} has more than one integration time", where)
-        return captures[0]
+        return list({capture.setting(INTEGRATION_TIME): capture for capture in captures}.values())

@@ -143,3 +143,17 @@ def test_a_found_integration_time_is_found_before_it_is_borrowed():
     steps = """{name: hot, blackbody: 50 C, integration_time: {fill: 70 %}},
                {name: cold, blackbody: 25 C}"""
     assert order_of(steps) == [("hot", 50), ("cold", 25)]
+
+
+def test_same_as_takes_every_time_of_a_step_with_several_fills():
+    first, second, *later = plan_of(
+        """
+steps:
+  - {name: mid, blackbody: 30 C, integration_time: [{fill: 25 %}, {fill: 50 %}]}
+  - {name: rest, blackbody: [20 C, 40 C], integration_time: [{same_as: mid}, 1 ms]}
+"""
+    ).captures
+    assert first.search != second.search
+    assert [(c.conditions.blackbody_c, c.search) for c in later] == [
+        (celsius, search) for celsius in (20, 40) for search in (first.search, second.search, None)
+    ]
