@@ -4,7 +4,7 @@ Each stage returns what it found, and changes nothing that it is given.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -12,7 +12,8 @@ import numpy as np
 from instruments.planck import Spectrum
 from procedures.analysis.bad_pixels.operability import describe_map
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
-from procedures.analysis.bad_pixels.rules import RulesApplied, apply_rules, flagging_findings
+from procedures.analysis.bad_pixels.rules import apply_rules, flagging_findings
+from procedures.analysis.bad_pixels.views import views_of
 from procedures.analysis.camera.radiometry import fit_radiometry, radiometry_notes
 from procedures.analysis.camera.response import (
     PixelResponse,
@@ -32,7 +33,7 @@ from procedures.analysis.captures.even_series import series_of
 from procedures.analysis.captures.interruptions import gap_findings, judge_gaps
 from procedures.analysis.captures.labels import find_contradictions
 from procedures.analysis.captures.misfit import find_spoilt, in_kelvin, spoilt_finding
-from procedures.analysis.captures.survey import Survey, survey_captures, without_blinks_of
+from procedures.analysis.captures.survey import Survey, survey_captures
 from procedures.analysis.captures.warnings import (
     quality_findings,
     still_standing,
@@ -74,7 +75,6 @@ from procedures.findings import Code, Effect, Finding, of_capture, of_table
 from procedures.reasons import Reason
 from procedures.recipe.limits import FIGURES, OfCheck
 from procedures.recipe.model import Recipe
-from procedures.recipe.sections import Response
 from procedures.summary import (
     Check,
     Gap,
@@ -140,7 +140,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
     steady, found = _find_response(recipe, evidence, survey, spectrum, source)
     spoilt = find_spoilt(series_of(recipe, steady.survey, steady.references.values()), spectrum)
     uneven = {number for suspects in spoilt for number in suspects[0].captures}
-    rules = _flag_bad_pixels(recipe, found, steady, source, uneven)
+    rules = apply_rules(views_of(recipe, found, steady, source, uneven), recipe.bad_pixels)
     found, notes = replace(found, flags=rules.found.flags), notes + rules.notes
     gaps_of = {name: steady.gaps.get(name, gaps) for name in recipe.tables}
     gaps = next(iter(gaps_of.values()), gaps)
@@ -341,24 +341,6 @@ def _response(
 ) -> PixelResponse:
     first = steady.own(next(iter(steady.references.values()), []))
     return find_response(recipe.response, first, steady.evidence, steady.survey, source, doubted)
-
-
-def _flag_bad_pixels(
-    recipe: Recipe, found: PixelMap, steady: Comparable, source: GreySource, uneven: Collection[int]
-) -> RulesApplied:
-    """The rules see the session without its spoilt captures, so no hand is taken for pixels."""
-    found = replace(found, evidence=steady.evidence, survey=steady.survey)
-    if uneven:
-        kept = [capture for capture in found.evidence.captures if capture.id not in uneven]
-        evidence = replace(found.evidence, captures=kept)
-        survey = without_blinks_of(found.survey, uneven, evidence.setup)
-        response = found.response
-        if any(number in uneven for number in astuple(response.captures)):
-            references = [capture for capture in found.references if capture.id not in uneven]
-            response = find_response(Response(), references, evidence, survey, source, uneven)
-        found = replace(found, evidence=evidence, survey=survey, response=response)
-    series = series_of(recipe, found.survey, steady.references.values(), without=uneven)
-    return apply_rules(found, series, recipe.bad_pixels)
 
 
 def _map_the_source(

@@ -3,6 +3,7 @@ import pytest
 
 from procedures.errors import InputError
 from procedures.reasons import Reason
+from tests.detector import Detector
 from tests.support import analysed, said
 
 SHAPE = (60, 80)
@@ -202,3 +203,43 @@ def test_operability_is_not_measured_where_dead_pixels_could_not_be_looked_for(s
         "limits: {operability: {min: 1 %}}", ("a", sensor.frames(20, 16), {})
     ).figures
     assert (figures["verdict"], figures["limits"][0]["value"]) == ("fail", None)
+
+
+def _sweep(detector, extra, spoil):
+    """10 to 50 °C at 1 ms, and further pairs of °C and ms. Pixel 9, 9 goes through `spoil`."""
+    takes = []
+    for celsius, ms in [(c, 1.0) for c in (10.0, 20.0, 30.0, 40.0, 50.0)] + extra:
+        frames, moved = detector.frames(celsius, 32, ms=ms), np.zeros((32, *detector.shape))
+        signal_dn = (detector.level(celsius, ms) - detector.offset)[9, 9]
+        moved[:, 9, 9] = spoil(signal_dn) if signal_dn < 4000 else spoil(4000.0).mean()
+        conditions = {"blackbody_c": celsius, "integration_time_s": ms / 1000}
+        takes.append(("a", np.clip(frames + moved.round(), 0, 16383).astype("u2"), conditions))
+    return takes
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [[(30.0, ms / 8) for ms in range(20, 49)], [(float(c), 1.0) for c in range(60, 95)]],
+    ids=["longer", "hotter"],
+)
+@pytest.mark.parametrize(
+    ("reason", "spoil"),
+    [
+        (Reason.NONLINEAR, lambda dn: np.array(40 * ((dn - 2300) / 1400) ** 2)),
+        (Reason.BLINKING, lambda _: 3.7 * (np.arange(32) // 8 % 2 * 2 - 1)),
+    ],
+    ids=["nonlinear", "blinking"],
+)
+def test_captures_near_full_well_clear_no_pixel(extra, reason, spoil):
+    table = TABLE.replace("20 C", "10 C").replace("40 C", "50 C")
+    for more in ([], extra):
+        detector = Detector(shape=(24, 32), signal=2000, well=7, bend=0.0005)
+        detector.well *= np.random.default_rng(1).normal(1, 0.01, detector.shape)
+        flags = analysed(table, *_sweep(detector, more, spoil), bits=14).bad_pixels
+        assert flags[9, 9] & reason
+
+
+def test_a_pixel_that_clips_beyond_the_range_is_still_judged_within_it(sensor):
+    sensor.bend[20, 30] = 1
+    takes = [("a", sensor.frames(c, 16), {"blackbody_c": c}) for c in (20.0, 30.0, 40.0, 105.0)]
+    assert analysed(TABLE, *takes, bits=14).bad_pixels[20, 30] & Reason.NONLINEAR

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from procedures.analysis.bad_pixels.misfits import PixelMisfits
 from procedures.analysis.camera.response import PixelResponse
+from procedures.analysis.captures.even_series import EvenSeries
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Unmeasurable, known
 from procedures.arrays import Mask
@@ -25,8 +26,9 @@ class PixelMap:
     references: Sequence[Capture]
     response: PixelResponse
     flags: NDArray[np.uint16]
+    series: Sequence[EvenSeries] = ()
     misfits: Sequence[PixelMisfits] = ()
-    """For each series of even captures, once the grossly bad pixels are known."""
+    """For each series, once the grossly bad pixels are known."""
 
     @cached_property
     def good(self) -> Mask:

@@ -1,6 +1,7 @@
 """The bad-pixel rules. One that lacks its data is skipped with a warning, never guessed."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from procedures.analysis.bad_pixels.misfits import PATCH, fit_pixels
 from procedures.analysis.bad_pixels.offsets import offset_outliers
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
-from procedures.analysis.captures.even_series import EvenSeries
+from procedures.analysis.bad_pixels.views import NEAR_THE_LEVELS
 from procedures.analysis.evidence import Evidence, Notes, Unmeasurable, known, or_none
 from procedures.arrays import Array, Mask, span, within
 from procedures.errors import InputError
@@ -22,8 +23,6 @@ _NO_RESPONSE = 0.15
 """Under this share of the response around it a pixel is dead, however wide the spread."""
 _SPREAD_OF_NOISE = 0.8
 """The share of the reach of a short stack's std that is the pixels', and not its own scatter."""
-_NEAR_THE_LEVELS = 0.02
-"""Of their span. A repeat of a reference lies within this of it."""
 _MOST_FLAGGED_LATE = 0.02
 """A share of the pixels. Sound arrays have a tenth of it that only their checks show."""
 _FEW_CHANGED = 0.0025
@@ -127,7 +126,7 @@ def _railed_between(found: PixelMap) -> Mask:
     levels_dn = span(map(survey.level_dn, survey.unsaturated(found.references))) or (0.0, 0.0)
     times_s = span(reference.conditions.integration_time_s for reference in found.references)
     for capture in survey.usable:
-        own, margin_dn = capture.conditions, _NEAR_THE_LEVELS * (levels_dn[1] - levels_dn[0])
+        own, margin_dn = capture.conditions, NEAR_THE_LEVELS * (levels_dn[1] - levels_dn[0])
         at_their_time = times_s is None or within(own.integration_time_s, times_s, 0)
         if own.uniform and at_their_time and within(survey.level_dn(capture), levels_dn, margin_dn):
             railed |= survey.railed(capture) & found.good
@@ -141,11 +140,14 @@ _RULES: dict[Reason, Callable[[PixelMap, Thresholds], Mask]] = {
     Reason.STUCK: _stuck,
     Reason.SATURATED: _saturated,
     Reason.OFFSET: offset_outliers,
-    Reason.NONLINEAR: _nonlinear,
     Reason.NOISY: _noisy,
     Reason.NETD: _netd,
     Reason.BLINKING: _blinking,
+    # Last, since a pixel that is noisy or blinks misses any line.
+    Reason.NONLINEAR: _nonlinear,
 }
+_POOLED = {Reason.NONLINEAR, Reason.BLINKING}
+"""These draw on all of a view's captures. The others follow from those of its response."""
 
 
 @dataclass(frozen=True)
@@ -159,8 +161,9 @@ class RulesApplied:
     notes: Notes
 
 
-def apply_rules(found: PixelMap, every: Sequence[EvenSeries], section: BadPixels) -> RulesApplied:
-    """Each rule sees what the earlier ones have flagged."""
+def apply_rules(views: Sequence[PixelMap], section: BadPixels) -> RulesApplied:
+    """Each rule sees what the earlier ones have flagged. The first view is the whole session."""
+    found = views[0]
     blank, notes = np.zeros_like(found.good), Notes()
     for seen in found.survey.captures.values():
         blank.flat[seen.not_numbers] = True
@@ -170,22 +173,27 @@ def apply_rules(found: PixelMap, every: Sequence[EvenSeries], section: BadPixels
     skipped: dict[str, list[Reason]] = {}
     wanted = [r for r in _RULES if section.rules is None or r.key in section.rules]
     for reason, rule in _RULES.items():
-        if reason is Reason.NONLINEAR and {Reason.NONLINEAR, Reason.BLINKING} & {*wanted}:
-            fits = (fit_pixels(series, found.good) for series in every)
-            found = replace(found, misfits=[own for own in fits if own])
+        views = [replace(view, flags=found.flags) for view in views]
+        if reason is Reason.NONLINEAR and _POOLED & {*wanted}:
+            views = [_with_misfits(view) for view in views]
         try:
             if reason not in wanted:
                 raise Unmeasurable("the recipe leaves the rule out")
             if not found.good.any():
                 raise Unmeasurable("no good pixel is left")
-            found = found.flagged(rule(found, section.thresholds), reason)
+            whole, *parts = views
+            bad = rule(whole, section.thresholds)
+            for part in (p for p in parts if reason in _POOLED or p.response is not whole.response):
+                with suppress(Unmeasurable):
+                    bad = bad | rule(part, section.thresholds)
+            found = found.flagged(bad, reason)
         except Unmeasurable as why:
             notes.null([f"bad_pixels.by_reason.{reason.key}"], why)
             skipped.setdefault(str(why), []).append(reason)
     before = found.good
     if Reason.SATURATED in wanted:
         found = found.flagged(_railed_between(found), Reason.SATURATED)
-    for own in found.misfits if Reason.BLINKING in wanted else ():
+    for own in (own for view in views for own in view.misfits if Reason.BLINKING in wanted):
         jumped = own.changed(section.thresholds.nonlinear)
         found = found.flagged(jumped & found.good, Reason.BLINKING)
     if isinstance(found.response.levels, Unmeasurable) and Reason.DEAD in wanted:
@@ -201,6 +209,11 @@ def apply_rules(found: PixelMap, every: Sequence[EvenSeries], section: BadPixels
     return RulesApplied(
         found, {reason for own in skipped.values() for reason in own}, before & ~found.good, notes
     )
+
+
+def _with_misfits(view: PixelMap) -> PixelMap:
+    fits = (fit_pixels(series, view.good) for series in view.series)
+    return replace(view, misfits=[own for own in fits if own])
 
 
 def flagging_findings(applied: RulesApplied, recipe: Recipe) -> Iterator[Finding]:

@@ -158,13 +158,19 @@ def look_at(
     if variance is None or differences is None:
         return seen, None
     capture.read("covariance")  # Only to find damage now, rather than half-way through.
-    steady = capture.conditions.source != "scene" and not (saturated or seen.stack.fault)
-    if stack.distinct_frames < FRAMES_FOR_NOISE_RULES or not (steady and seen.resolves_noise):
-        return seen, None
+    return seen, blinks_in(seen, planes, differences, valid & ~railed)
+
+
+def blinks_in(seen: Surveyed, planes: Planes, differences: Array, valid: Mask) -> Blinks | None:
+    """A capture's share of the evidence for blinking, if it is steady and long enough."""
+    frames = seen.stack.distinct_frames
+    steady = seen.capture.conditions.source != "scene" and not (seen.unusable or seen.stack.fault)
+    if planes.variance is None or frames < FRAMES_FOR_NOISE_RULES:
+        return None
+    if not (steady and seen.resolves_noise):
+        return None
     ranges = np.subtract(planes.highest, planes.lowest, dtype=np.float32)
-    return seen, measure_blinks(
-        variance, differences, ranges, stack.distinct_frames, valid & ~railed, seen.quantum_dn
-    )
+    return measure_blinks(planes.variance, differences, ranges, frames, valid, seen.quantum_dn)
 
 
 def _why_blank(means: Array, stack: StackFacts, setup: Setup) -> str | None:

@@ -10,16 +10,17 @@ import numpy as np
 from instruments.planck import Spectrum
 from instruments.readout import Polarity
 from procedures.analysis.captures.blinking import BlinkPool, Blinks
-from procedures.analysis.captures.look import Surveyed, look_at, thumbnail_of
+from procedures.analysis.captures.look import Surveyed, blinks_in, look_at, thumbnail_of
 from procedures.analysis.captures.noise3d import rectangle_in
 from procedures.analysis.captures.polarity import certain_direction
 from procedures.analysis.captures.saturation import collapsed, departures
 from procedures.analysis.captures.series import find_series
 from procedures.analysis.captures.source_size import SmallSource, find_small_source
-from procedures.analysis.evidence import Evidence, Setup
+from procedures.analysis.evidence import Evidence
 from procedures.arrays import Mask
 from procedures.axes import CHAMBER
 from procedures.captures import Capture, Labelled
+from procedures.clipping import Planes
 from procedures.errors import DamagedCapture
 from procedures.kernels.threads import in_order
 from procedures.methods.weak_step import MeanNoise
@@ -172,11 +173,17 @@ def survey_captures(
     return related(survey, evidence.setup.polarity, spectrum, smooth_within, darker_and_brighter)
 
 
-def without_blinks_of(survey: Survey, left_out: Collection[int], setup: Setup) -> Survey:
+def without_blinks_of(survey: Survey, left_out: Collection[int]) -> Survey:
     """With the evidence for blinking pooled again. What moves in a scene blinks too."""
-    blinks, inside = BlinkPool(survey.region.shape), rectangle_in(survey.region)
-    kept = [capture for capture in survey.usable if capture.id not in left_out]
-    for _, own in in_order(lambda c: look_at(c, survey.region, inside, setup, 0.0), kept):
+
+    def look(capture: Capture) -> Blinks | None:
+        planes, differences = Planes.of(capture), capture.read("difference_squared")
+        valid = survey.region & np.isfinite(planes.mean) & ~survey.railed(capture)
+        return blinks_in(survey.captures[capture.id], planes, differences, valid)
+
+    blinks = BlinkPool(survey.region.shape)
+    kept = [c for c in survey.usable if c.id not in left_out and c.frames > 1]
+    for own in in_order(look, kept):
         blinks.add(own)
     return replace(survey, blinks=blinks)
 
