@@ -7,11 +7,18 @@ exact fractions, so that `68 F`, `293.15 K` and `20 C` are the same float.
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    PlainValidator,
+)
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
 
@@ -106,6 +113,7 @@ TEMPERATURE_RATE = Kind(
 )
 DURATION = Kind("a time", "1.5 ms", _SECONDS, least=0)
 LENGTH = Kind("a length", "12 mm", _MILLIMETRES)
+ANGLE = Kind("an angle", "180 deg", {"deg": "1"})
 WAVELENGTH = Kind("a wavelength", "3.7 um", {"um": "1", "nm": "1e-3"}, least=0)
 FREQUENCY = Kind("a frame rate", "100 Hz", {"Hz": "1", "fps": "1", "kHz": "1000"}, least=0)
 PERCENT = Kind("a percentage", "0.3 %", {"%": "1"}, least=0)
@@ -141,6 +149,23 @@ def parse_whole(written: object) -> int:
     raise ValueError(f"expected a whole number, not {written}")
 
 
+class Degrees(float):
+    """A position that is an angle. Any other is in millimetres."""
+
+
+def _wheel_position(written: object) -> float:
+    with suppress(ValueError):
+        return Degrees(ANGLE.parse(written))
+    with suppress(ValueError):
+        return LENGTH.parse(written)
+    raise ValueError(f"{written!r} is no position; write it like 60 deg, or 32 mm for a slider")
+
+
+def format_position(position: float) -> str:
+    """With its unit."""
+    return f"{position:g} {'deg' if isinstance(position, Degrees) else 'mm'}"
+
+
 Positive = AfterValidator(_above_zero)
 Rising = AfterValidator(_rising)
 
@@ -155,6 +180,8 @@ Duration = Annotated[float, DURATION]
 """In seconds."""
 Length = Annotated[float, LENGTH]
 """In millimetres."""
+WheelPosition = Annotated[float, PlainValidator(_wheel_position, json_schema_input_type=str)]
+"""In `Degrees`, or for a slider in millimetres."""
 Wavelength = Annotated[float, WAVELENGTH, Positive]
 """In µm."""
 Frequency = Annotated[float, FREQUENCY, Positive]

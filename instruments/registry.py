@@ -3,9 +3,20 @@
 import inspect
 from importlib.metadata import EntryPoint, entry_points
 
-from instruments.drivers.positioner import Positioner
+from instruments.drivers.any_position import as_carriage
+from instruments.drivers.positioner import LinearPositioner, Positioner
 from instruments.drivers.two_positions import STATES, in_role
-from instruments.roles import Camera, Instrument, Shield, Shutter, TemperatureSource, Thermometer
+from instruments.roles import (
+    Camera,
+    Carriage,
+    FilterWheel,
+    Instrument,
+    LinearStage,
+    Shield,
+    Shutter,
+    TemperatureSource,
+    Thermometer,
+)
 from instruments.settings import fold_name, suggest
 from instruments.user_file import UserFile
 
@@ -18,7 +29,11 @@ ROLES: dict[str, type[Instrument]] = {
     "shutter": Shutter,
     "shield": Shield,
     "thermometer": Thermometer,
+    "stage": LinearStage,
+    "wheel": FilterWheel,
 }
+PLURALS = {"camera": "cameras", "blackbody": "blackbodies"}
+"""The keys under which a bench file names several instruments in one role."""
 
 _CONTROLLERS = {
     "eurotherm": "drivers.eurotherm:Eurotherm",
@@ -26,12 +41,12 @@ _CONTROLLERS = {
     "modbus": "drivers.modbus:ModbusController",
     "text": "drivers.text:TextSource",
 }
-_POSITIONERS = {
+_LINEAR_POSITIONERS = {
     "zaber": "drivers.zaber:Zaber",
     "elliptec": "drivers.elliptec:Elliptec",
     "newport_smc100": "drivers.newport_smc100:NewportSmc100",
-    "thorlabs_mff": "drivers.thorlabs_mff:ThorlabsMff",
 }
+_POSITIONERS = {**_LINEAR_POSITIONERS, "thorlabs_mff": "drivers.thorlabs_mff:ThorlabsMff"}
 
 _BUILT_IN = {
     "camera": {
@@ -66,6 +81,8 @@ _BUILT_IN = {
         "simulated": "simulated.thermometer:SimulatedThermometer",
         "lakeshore": "drivers.lakeshore:LakeShore",
     },
+    "stage": {"simulated": "simulated.movers:SimulatedStage", **_LINEAR_POSITIONERS},
+    "wheel": {"simulated": "simulated.movers:SimulatedWheel", **_LINEAR_POSITIONERS},
 }
 
 
@@ -110,6 +127,9 @@ def driver_in_file(role: str, file: UserFile, name: str) -> type[Instrument]:
 def _fit_for(role: str, written: str, driver: object) -> type[Instrument]:
     if isinstance(driver, type) and issubclass(driver, Positioner) and ROLES[role] in STATES:
         driver = in_role(driver, ROLES[role])
+    carries = issubclass(ROLES[role], Carriage)
+    if isinstance(driver, type) and issubclass(driver, LinearPositioner) and carries:
+        driver = as_carriage(driver, ROLES[role])
     if not (isinstance(driver, type) and issubclass(driver, ROLES[role])):
         raise LookupError(
             f"the driver {written!r} cannot serve as the {role}: "

@@ -17,6 +17,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, ge
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from instruments.clock import Clock
 from instruments.errors import InstrumentError
@@ -26,16 +27,34 @@ from instruments.quantities import (
     Band,
     Duration,
     Frequency,
+    Length,
     Rising,
     Temperature,
     TemperatureRate,
+    WheelPosition,
     format_duration,
+    format_position,
 )
 from instruments.readout import Readout
-from instruments.settings import Settings, ShieldState, ShutterState, Source, fold_name
+from instruments.settings import Settings, ShieldState, ShutterState, fold_name
 
 Frame = NDArray[np.uint16]
 State = TypeVar("State")
+
+
+def name_of(role: str, member: str | None) -> str:
+    """An instrument's name: its role, as in `camera`, or for one of several, `camera A`."""
+    return role if member is None else f"{role} {member}"
+
+
+def role_of(name: str) -> str:
+    """The `camera` of `camera A`."""
+    return name.partition(" ")[0]
+
+
+def member_of(name: str) -> str | None:
+    """The `A` of `camera A`."""
+    return name.partition(" ")[2] or None
 
 
 def _nobody(request: str) -> None:
@@ -47,11 +66,15 @@ class Context:
     """What an instrument is given besides its settings."""
 
     role: str
+    """The instrument's name, which is its role unless the bench has several in that role."""
     clock: Clock
     ask: Callable[[str], None] = _nobody
     """Asks the operator to do something, and returns when it is done."""
     peers: Mapping[str, "Instrument"] = field(default_factory=dict)
-    """The bench's instruments by role; complete by the time `connect` is called."""
+    """The bench's instruments by name; complete by the time `connect` is called.
+
+    At a camera's place on the bench, `camera` and `shutter` are those of that place.
+    """
     room_c: float = ASSUMED_ROOM_C
     seed: int = 0
     segment: int = 0
@@ -60,6 +83,8 @@ class Context:
     """Tells the user something at once, and keeps it with the results."""
     ask_reading: Callable[[str, float], float | None] | None = None
     """Like `ask`, for a setpoint in °C. Returns what the unit's panel shows, if that is typed."""
+    positions_mm: Mapping[str, float] = field(default_factory=dict)
+    """The `stage_position` of cameras and blackbodies, by name."""
 
 
 class DriverSettings(Settings):
@@ -287,6 +312,51 @@ class Shield(Mover[ShieldState]):
         self.move("out")
 
 
+class CarriageSettings(MoverSettings):
+    """Keys that every stage and wheel has."""
+
+    park: float | None = None
+    stops: SkipJsonSchema[dict[str, float]] = Field(default_factory=dict)
+    """Where it may be sent, each with words for why. The reader of the bench file fills this in."""
+
+
+class StageSettings(CarriageSettings):
+    """Keys that every stage has."""
+
+    park: Length | None = None
+    """Where every run leaves it. By default it stays where it is."""
+
+
+class WheelSettings(CarriageSettings):
+    """Keys that every filter wheel has."""
+
+    park: WheelPosition | None = None
+    """Where every run leaves it. By default it stays where it is."""
+
+
+class Carriage(Mover[float]):
+    """Goes to any of several positions, and is safe at each."""
+
+    settings: CarriageSettings
+
+    def parking(self) -> Parking | None:
+        if (park := self.settings.park) is None:
+            return None
+        return Parking(lambda: self.move(park), f"to {format_position(park)}", urgent=False)
+
+
+class LinearStage(Carriage):
+    """Brings a camera and a blackbody together."""
+
+    settings: StageSettings
+
+
+class FilterWheel(Carriage):
+    """Puts a filter before the cameras."""
+
+    settings: WheelSettings
+
+
 class Thermometer(Instrument):
     """Probes that are logged through the run."""
 
@@ -318,6 +388,12 @@ class CameraSettings(DriverSettings, Readout):
         others = (kind for kind in type(self).__mro__ if kind is not CameraSettings)
         own = any("swap_bytes" in inspect.get_annotations(kind) for kind in others)
         return not own and self.swap_bytes
+
+    def in_mode(self, features: Mapping[str, Any]) -> Self:
+        """The settings as a mode's features change them. Raises ValueError."""
+        if features:
+            raise ValueError(f"the driver {self.driver} has no features to set")
+        return self
 
     def expected_shape(self) -> tuple[int, int] | None:
         """Rows and columns, if they are known without connecting."""
@@ -392,6 +468,9 @@ class Camera(Instrument):
         A frame is valid only until `take` returns.
         """
 
+    def enter_mode(self, name: str, features: Mapping[str, Any]) -> None:
+        """Leave any other mode for this one, which `describe` then reads back."""
+
     def read_temperature(self) -> float | None:
         """The camera's own temperature in °C, or None if it has no sensor."""
         return None
@@ -404,8 +483,8 @@ class Camera(Instrument):
         """Marks a block that only tries the camera. Only a simulated camera needs to know."""
         return nullcontext()
 
-    def face(self, source: Source) -> None:
-        """Hear that the source in view has changed. Only a simulated camera needs to know."""
+    def face(self, source: str) -> None:
+        """Hear which source, or blackbody by name, is in view. Only a simulated camera cares."""
 
     def place_source(self, shift: tuple[float, float] | None, turn_deg: float) -> None:
         """Hear that the source was moved, or by None anywhere. Only a simulated camera cares."""

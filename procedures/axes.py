@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import Field, create_model
 
 from instruments.quantities import (
+    ANGLE,
     DURATION,
     TEMPERATURE,
     Duration,
@@ -18,7 +19,7 @@ from instruments.quantities import (
     format_duration,
 )
 from instruments.settings import Settings, ShieldState, ShutterState, Source
-from procedures.poses import ANGLE, OneShift, OneTurn, Shift, Shifts, Turns, describe_shift
+from procedures.poses import OneShift, OneTurn, Shift, Shifts, Turns, describe_shift
 from procedures.sweeps import Exposures, Temperatures, one_or_more
 
 Model = TypeVar("Model", bound=Settings)
@@ -151,6 +152,8 @@ class Conditions:
     """The share of the range for which the station found, or will find, the integration time."""
     shift: Shift | None = None
     turn_deg: float | None = None
+    using: str | None = None
+    """Which of a bench's `blackbodies` is in view."""
 
     def __post_init__(self) -> None:
         if isinstance(self.shift, list):  # Files give a pair as a list.
@@ -188,6 +191,8 @@ class Conditions:
         parts = [axis.describe(self.along(axis)) for axis in AXES if self.along(axis) != axis.rest]
         if self.integration_time_s is None and self.fill_percent is not None:
             parts.append(f"fill {self.fill_percent:g} %")
+        if self.using is not None:
+            parts.append(f"using {self.using}")
         return ", ".join(parts) or "no stated conditions"
 
 

@@ -138,6 +138,13 @@ class Capture(Record):
 
     read: Callable[[Plane], Array] = field(kw_only=True, compare=False)
     """Reads one statistic; raises DamagedCapture. A single frame has no temporal statistics."""
+    apparent_c: float | None = field(default=None, kw_only=True)
+    """Analysis sets this where blackbodies differ in emissivity, to put them on one scale."""
+
+    @property
+    def level_c(self) -> float | None:
+        """The temperature that counts should follow smoothly, from one blackbody to another."""
+        return self.blackbody_c if self.apparent_c is None else self.apparent_c
 
     @property
     def mean(self) -> Array:

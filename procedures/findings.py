@@ -111,6 +111,13 @@ class Code(StrEnum):
         "Look at its picture in the report, for a draught, dew, a hand or full wells. Remove "
         "the cause, and take it again.",
     )
+    PLATES_DISAGREE = (
+        "plates_disagree",
+        _DOUBT,
+        "Two blackbodies disagree in temperature or in evenness",
+        "Check each one's emissivity, calibration and surface. Steps with `using` can compare "
+        "them at one temperature, or keep a table to one of them.",
+    )
     NOT_FLUX = (
         "not_flux",
         _FAILS,

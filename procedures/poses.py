@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, PlainValidator
 
-from instruments.quantities import Kind
+from instruments.quantities import ANGLE
 from instruments.settings import fold_name
 from procedures.sweeps import listed, one_or_more
 
@@ -14,7 +14,6 @@ Shift = tuple[float, float] | str
 """How far the source's image moved down and to the right: in pixels, as `unknown`, or in shares of
 the frame's height and width, as `0 %, -10 %`."""
 
-ANGLE = Kind("an angle", "180 deg", {"deg": "1"})
 _EXAMPLE = "[rows, columns] in pixels, as in [0, -60] or [0 %, -10 %]; or unknown, or home"
 
 

@@ -343,6 +343,7 @@ class RadiometryFigures:
 
     table: str | None
     emissivity: float
+    """Of several blackbodies, the lowest. Each capture is taken with its own."""
     models: tuple[CountsTerms, ...]
     fit_error_k: Figure
     held_out_error_k: Figure

@@ -14,7 +14,7 @@ from instruments.clock import VirtualClock
 from instruments.roles import Context
 from instruments.simulated.camera import SimulatedCamera
 from instruments.simulated.models import SimulatedCameraSettings
-from procedures.analysis.evidence import Evidence, Setup
+from procedures.analysis.evidence import Blackbody, Evidence, Setup
 from procedures.analysis.pipeline import fit, measure
 from procedures.axes import Conditions
 from procedures.captures import Capture
@@ -139,11 +139,11 @@ def captures_of(*takes):
     return captures
 
 
-def analysed(recipe, *takes, attachments=None, **setup):
+def analysed(recipe, *takes, attachments=None, emissivity=1.0, **setup):
     """Analyse arrays in memory, or captures of them."""
     captures = list(takes) if isinstance(takes[0], Capture) else captures_of(*takes)
     evidence = Evidence(
-        Setup(captures[0].mean.shape, **{"emissivity": 1.0} | setup),
+        Setup(captures[0].mean.shape, **{"blackbodies": {"": Blackbody(emissivity)}} | setup),
         captures,
         attachments=attachments or {},
     )

@@ -51,7 +51,9 @@ def sweeping(axis):
 
 
 def test_each_field_is_declared():
-    assert {*(axis.field for axis in AXES), "fill_percent"} == {f.name for f in fields(Conditions)}
+    assert {*(axis.field for axis in AXES), "fill_percent", "using"} == {
+        f.name for f in fields(Conditions)
+    }
     assert [one.name for one in COORDINATES] == [f.name for f in fields(OperatingPoint)]
 
 
@@ -83,14 +85,15 @@ def test_a_bench_without_an_axis_role_is_refused(axis, tmp_path):
 
 @pytest.fixture(scope="module")
 def parked():
-    return {event.role for event in make_safe(load_bench("sim").spec)[0]}
+    more = [f"{role}={{driver: simulated, park: 5 mm}}" for role in ("stage", "wheel")]
+    return {event.role for event in make_safe(load_bench("sim", more).spec)[0]}
 
 
 @pytest.mark.parametrize("role", ROLES)
 def test_a_role_can_be_simulated_and_is_set_and_parked_unless_it_only_measures(role, parked):
     assert "simulated" in built_in_drivers(role)
     assert (role in parked) == (not issubclass(ROLES[role], Camera | Thermometer))
-    assert role not in parked or role in [axis.role for axis in AXES]
+    assert role not in parked or role in ["stage", "wheel", *(axis.role for axis in AXES)]
 
 
 @pytest.fixture(scope="module")

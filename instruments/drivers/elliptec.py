@@ -1,4 +1,4 @@
-"""Thorlabs Elliptec sliders (ELL6, ELL9) and stages (ELL17, ELL20). Not tried on hardware."""
+"""Thorlabs Elliptec sliders, stages and rotation mounts. Not tried on hardware."""
 
 import re
 from collections.abc import Callable
@@ -10,13 +10,16 @@ from pydantic import Field
 from instruments.drivers.positioner import LinearPositioner, LinearSettings
 from instruments.errors import InstrumentError
 from instruments.links import Dialect, Refusal, Unrelated, text
-from instruments.quantities import Duration, Positive, Whole
+from instruments.quantities import Degrees, Duration, Positive, Whole, format_position
 
 T = TypeVar("T")
 
 _SLOTS = {6: 2, 9: 4}
 _STAGES = (17, 20)
+_ROTATORS = (14, 18)
 _SLOT_MM = 32
+_TOLERANCE_DEG = 1.0
+"""Far less than would take a filter out of the beam."""
 # A move that is sent within 0.1 s of the last one's end may go to 0 instead.
 _PAUSE_S = 0.15
 _LINK_TIMEOUT, _BUSY = 0x01, 0x09
@@ -33,8 +36,9 @@ _FAULTS = {
 
 
 class ElliptecSettings(LinearSettings):
-    """An Elliptec slider or linear stage."""
+    """An Elliptec slider, linear stage or rotation mount."""
 
+    may_turn = True
     usual_positions = 0.0, _SLOT_MM
 
     unit_id: Annotated[Whole, Field(ge=0, le=15)] = 0
@@ -51,7 +55,8 @@ class Device:
     serial: str
     firmware: str
     travel_mm: int
-    pulses_per_mm: int
+    pulses_per_mm: float
+    """Of a rotation mount, this and the travel are in degrees."""
 
 
 def parse_message(unit_id: int, line: bytes) -> tuple[str, str]:
@@ -76,7 +81,9 @@ def parse_device(kind: str, data: str) -> Device:
         raise Unrelated
     travel_mm, pulses = _hexadecimal(data[18:22], 4), _hexadecimal(data[22:], 8)
     model, serial, firmware = _hexadecimal(data[:2], 2), data[2:10], data[14:16]
-    return Device(model, serial, firmware, travel_mm, pulses)
+    # A rotation mount gives its pulses for a whole turn.
+    per_unit = pulses / 360 if model in _ROTATORS else pulses
+    return Device(model, serial, firmware, travel_mm, per_unit)
 
 
 def parse_status(kind: str, data: str) -> int:
@@ -118,19 +125,22 @@ class Elliptec(LinearPositioner):
     def identify(self) -> dict[str, str]:
         self._device = device = self._ask("in", parse_device)
         self._homed = False
-        if device.model not in _SLOTS and not (device.model in _STAGES and device.pulses_per_mm):
-            raise self.link.error(f"an ELL{device.model} is not an ELL6, ELL9, ELL17 or ELL20")
+        in_pulses = device.model in (*_STAGES, *_ROTATORS) and device.pulses_per_mm
+        if device.model not in _SLOTS and not in_pulses:
+            raise self.link.error(f"an ELL{device.model} is not an ELL6, 9, 14, 17, 18 or 20")
         return {"model": f"ELL{device.model}", "serial": device.serial, "firmware": device.firmware}
 
     def check_ready(self) -> None:
-        settings = self.settings
+        settings, turns = self.settings, self._device.model in _ROTATORS
         for key, position_mm in settings.positions.items():
+            if position_mm and isinstance(position_mm, Degrees) != turns:
+                kind = "a rotation mount, for a wheel in deg" if turns else "linear, and goes by mm"
+                raise InstrumentError(
+                    f"{self.label} is {kind}, but {key} is {format_position(position_mm)}"
+                )
             # The default is a slider's slot, which means nothing on a stage.
-            if (
-                self._device.model in _STAGES
-                and position_mm
-                and key not in settings.model_fields_set
-            ):
+            is_default = key in settings.position_keys and key not in settings.model_fields_set
+            if self._device.model in _STAGES and position_mm and is_default:
                 raise InstrumentError(
                     f"{self.label} is a linear stage: give its position with {key}"
                 )
@@ -158,6 +168,8 @@ class Elliptec(LinearPositioner):
         return position if self._device.model in _SLOTS else position / self._device.pulses_per_mm
 
     def reads_as(self, position: float, reading: float) -> bool:
+        if self._device.model in _ROTATORS:
+            return abs((reading - position + 180) % 360 - 180) <= _TOLERANCE_DEG
         if self._device.model not in _SLOTS:
             return super().reads_as(position, reading)
         return _is_slot(reading) and _slot(reading) == _slot(position)
@@ -170,10 +182,10 @@ class Elliptec(LinearPositioner):
                 self.require_travel(0, self._device.travel_mm)
             return
         slots = {_slot(mm) for mm in positions_mm if _is_slot(mm) and 0 <= _slot(mm) < count}
-        if len(slots) != len(positions_mm):
+        if len(slots) != len(set(positions_mm)):
             choices = ", ".join(str(slot * _SLOT_MM) for slot in range(count))
             keys = " and ".join(self.settings.positions)
-            raise InstrumentError(f"{self.label} is a slider: {keys} must be two of {choices} mm")
+            raise InstrumentError(f"{self.label} is a slider: {keys} must be among {choices} mm")
 
     def _move_to_pulses(self, pulses: int) -> None:
         if not self._homed:

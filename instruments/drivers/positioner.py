@@ -71,6 +71,8 @@ class LinearSettings(PositionerSettings):
     """A linear stage."""
 
     position_type = Length
+    may_turn: ClassVar[bool] = False
+    """Whether some models of the device take `Degrees`."""
     usual_positions: ClassVar[tuple[Any, Any]] = 0.0, ...
 
     limits: Annotated[tuple[Length, Length], Rising] | None = None

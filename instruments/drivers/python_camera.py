@@ -55,6 +55,12 @@ class PythonCameraSettings(CameraSettings):
     def can_set_integration_time(self) -> bool:
         return self.user_file.may_define("set_integration_time")
 
+    def in_mode(self, features: Mapping[str, Any]) -> Self:
+        """The file knows a mode by its name. The features are for the bench's other cameras."""
+        if features and not self.user_file.may_define("set_mode"):
+            raise ValueError(f"{self.file} must define set_mode(name), to enter such a mode")
+        return self
+
     def resources(self) -> list[str]:
         return [self.file]
 
@@ -119,6 +125,16 @@ class PythonCamera(Camera):
         advice = "set_integration_time() must return the camera's time in seconds, or nothing"
         self._time_s = accepted_time_s(self.label, integration_time_s, taken_s, advice)
         return self._time_s
+
+    def enter_mode(self, name: str, features: Mapping[str, Any]) -> None:
+        if self._function("set_mode") is None:
+            return
+        self._shape = self._time_s = None
+        if self._call("set_mode", name) is False:
+            raise InstrumentError(f"{self.label}: set_mode() returned False for {name!r}")
+        for _ in range(1 + self.settings.discard_frames):
+            shape = self._next_frame().shape
+        self._shape = shape
 
     def read_integration_time(self) -> float | None:
         return self._time_s
@@ -198,7 +214,7 @@ class PythonCamera(Camera):
             raise PassingFault(f"{self.label}: it is not connected")
         return getattr(self._module, name, None)
 
-    def _call(self, name: str, *arguments: float) -> Any:
+    def _call(self, name: str, *arguments: object) -> Any:
         """Call one of the file's functions. One that it lacks returns None."""
         function = self._function(name)
         with self._running(PassingFault):

@@ -1,26 +1,34 @@
 """The simulated camera. It looks at whatever else the bench has, real or simulated."""
 
 import math
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from instruments.roles import (
     Camera,
     CameraInfo,
+    Carriage,
     Context,
     Frame,
     Losses,
     SourceSettings,
+    member_of,
+    role_of,
 )
-from instruments.settings import Source
 from instruments.simulated.body import Body, Warmth
 from instruments.simulated.faults import SimulatedLink
 from instruments.simulated.models import SimulatedCameraSettings
-from instruments.simulated.movers import SimulatedShieldSettings
+from instruments.simulated.movers import (
+    SimulatedCarriage,
+    SimulatedShieldSettings,
+    SimulatedWheel,
+    present_position,
+)
 from instruments.simulated.optics import SELF_HEATING_K, Optics
 from instruments.simulated.plate import Plate
 from instruments.simulated.sensor import Image, Sensor
@@ -30,6 +38,8 @@ _FRAMES_PER_LOOK = 32  # How often a stack looks again at a source that may be m
 _FRAMES_BEFORE_A_STEP = 5
 _WARM_UP_S = 300.0
 _HOUSING_HEATING_K = 5.0
+_IN_VIEW_MM = 5.0
+"""A blackbody that the stage leaves further than this from a camera's axis is not seen."""
 
 
 class SimulatedCamera(Camera):
@@ -41,42 +51,77 @@ class SimulatedCamera(Camera):
     def __init__(self, settings: SimulatedCameraSettings, context: Context) -> None:
         super().__init__(settings, context)
         self._link = SimulatedLink(self, settings.faults)
-        self._seed = context.seed if settings.sensor_seed is None else settings.sensor_seed
+        self._usual, self._mode = settings, ""
+        self._features: tuple[str, ...] = ()
+        self._sensors: dict[str, tuple[Sensor, Optics]] = {}
+        self._plates: dict[tuple[str, tuple[int, int]], Plate] = {}
+        self._placed: list[tuple[tuple[float, float] | None, float]] = []
+        self._place = member_of(context.role)
+        self._own_seed = _seed_of(context.seed, self._place)
+        self._seed = self._own_seed if settings.sensor_seed is None else settings.sensor_seed
         self._integration_time_s = settings.integration_time
-        self._source: Source = "blackbody"
+        self._source = "blackbody"
         self._grabs = 0
         self._sky_looks = 0
         self._renewals = 0
         uncooled = settings.uncooled
         self._body = Body(uncooled, settings.drift.self_heating) if uncooled else None
 
-    @cached_property
+    @property
     def sensor(self) -> Sensor:
         """The planted truth, for tests. Nothing of it is stored with a session."""
-        return Sensor(self.settings, self._seed)
+        return self._as_in_its_mode()[0]
 
-    @cached_property
+    @property
     def optics(self) -> Optics:
         """The lens and the sources."""
-        return Optics(self.settings, self._seed)
+        return self._as_in_its_mode()[1]
 
-    @cached_property
-    def plate(self) -> Plate | None:
-        """The planted unevenness of the blackbody, if it has any."""
-        blackbody = self.context.peers.get("blackbody")
-        own = blackbody.settings.plate if isinstance(blackbody, SimulatedBlackbody) else None
-        return Plate(own, self.settings.expected_shape(), self._seed) if own else None
+    def _as_in_its_mode(self) -> tuple[Sensor, Optics]:
+        if self._mode not in self._sensors:
+            own = self.settings, self._seed
+            self._sensors[self._mode] = Sensor(*own), Optics(*own)
+        return self._sensors[self._mode]
+
+    def plate_of(self, name: str) -> Plate | None:
+        """The planted unevenness of a blackbody, if it has any."""
+        blackbody, shape = self.context.peers.get(name), self.settings.expected_shape()
+        if not (isinstance(blackbody, SimulatedBlackbody) and blackbody.settings.plate):
+            return None
+        if (name, shape) not in self._plates:
+            # Every camera of a bench sees the same spots on one plate.
+            seed = self._seed if self._place is None else self.context.seed
+            plate = Plate(blackbody.settings.plate, shape, _seed_of(seed, member_of(name)))
+            for move in self._placed:
+                plate.place(*move)
+            self._plates[name, shape] = plate
+        return self._plates[name, shape]
 
     def connect(self) -> dict[str, str]:
         self._link.connect()
-        serial = self.settings.serial or f"SIM-{self._seed}"
-        return {"model": f"simulated {self.settings.model}", "serial": serial}
+        usual = f"SIM-{self._seed}"
+        if self._place is not None and self.settings.sensor_seed is None:
+            usual = f"SIM-{self.context.seed}-{self._place}"
+        return {
+            "model": f"simulated {self.settings.model}",
+            "serial": self.settings.serial or usual,
+        }
 
     def close(self) -> None:
+        self.settings, self._mode, self._features = self._usual, "", ()
         self._integration_time_s = self.settings.integration_time
 
+    def enter_mode(self, name: str, features: Mapping[str, Any]) -> None:
+        self._link.perform("set")
+        before_s = self.settings.integration_time
+        self.settings = self._usual.in_mode(features)
+        self._mode, self._features = name, tuple(features)
+        if self.settings.integration_time != before_s:
+            self._integration_time_s = self.settings.integration_time
+
     def describe(self) -> CameraInfo:
-        return CameraInfo(self.settings.expected_shape(), self.settings.bits)
+        features = {key: str(getattr(self.settings, key)) for key in self._features}
+        return CameraInfo(self.settings.expected_shape(), self.settings.bits, features)
 
     def write_integration_time(self, integration_time_s: float) -> float:
         self._link.perform("set")
@@ -108,17 +153,20 @@ class SimulatedCamera(Camera):
         finally:
             self._grabs, self._link.on_trial = grabs, before
 
-    def face(self, source: Source) -> None:
+    def face(self, source: str) -> None:
         self._source = source
 
     def place_source(self, shift: tuple[float, float] | None, turn_deg: float) -> None:
-        if self.plate:
-            self.plate.place(shift, turn_deg)
+        self._placed.append((shift, turn_deg))
+        for plate in self._plates.values():
+            plate.place(shift, turn_deg)
 
     def grab(self, take: Callable[[Frame], bool]) -> Losses:
         fault = self._link.perform("grab")
-        for peer in self.context.peers.values():
-            if isinstance(peer, SimulatedBlackbody) and not self._link.on_trial:
+        for name in () if self._link.on_trial else self._watched():
+            if isinstance(
+                peer := self.context.peers.get(name), SimulatedBlackbody | SimulatedCarriage
+            ):
                 peer.be_watched()
         period_s = max(1 / self.settings.frame_rate, self._integration_time_s)
         frames = self._frames(renew=fault == "offset_step")
@@ -151,7 +199,7 @@ class SimulatedCamera(Camera):
 
     def _frames(self, renew: bool) -> Iterator[Frame]:
         self._grabs += 1
-        seed = [self.context.seed, self.context.segment, self._grabs]
+        seed = [self._own_seed, self.context.segment, self._grabs]
         random = np.random.Generator(np.random.SFC64(seed))
         flicker = self.sensor.flicker(random)
 
@@ -168,16 +216,35 @@ class SimulatedCamera(Camera):
         peers = self.context.peers
         if getattr(peers.get("shutter"), "state", None) == "closed":
             return self.optics.closed_shutter(housing_c)
-        if self._source == "blackbody":
-            plate = getattr(peers.get("blackbody"), "settings", None)
-            grey = isinstance(plate, SourceSettings) and not plate.apparent
-            emissivity = plate.emissivity if grey and plate else 1.0
-            temperature_c = present_temperature_c(self.context, "blackbody")
-            uneven = self.plate.share if self.plate else 0.0
-            radiance = self.optics.blackbody(temperature_c, emissivity, ambient_c, uneven)
-        else:
+        if role_of(self._source) != "blackbody":
             radiance = self.optics.other_source(self._source, ambient_c, self._sky_looks)
+        elif (name := self._blackbody_in_view()) is None:
+            radiance = self.optics.blackbody(ambient_c, 1.0, ambient_c)
+        else:
+            own = getattr(peers.get(name), "settings", None)
+            grey = isinstance(own, SourceSettings) and not own.apparent
+            emissivity = own.emissivity if grey and own else 1.0
+            temperature_c = present_temperature_c(self.context, name)
+            uneven = plate.share if (plate := self.plate_of(name)) else 0.0
+            radiance = self.optics.blackbody(temperature_c, emissivity, ambient_c, uneven)
+        if isinstance(wheel := peers.get("wheel"), SimulatedWheel):
+            passed = wheel.settings.filters.get(wheel.true_position, 100.0) / 100
+            radiance = self.optics.through_filter(radiance, passed, ambient_c)
         return self.optics.through_lens(radiance, housing_c, self._shield_in_beam())
+
+    def _blackbody_in_view(self) -> str | None:
+        """The one that the stage has put before it; or with no stage, that the operator has."""
+        peers, positions_mm = self.context.peers, self.context.positions_mm
+        names = [name for name in peers if role_of(name) == "blackbody"]
+        if not isinstance(stage := peers.get("stage"), Carriage):
+            return self._source if self._source in names else next(iter(names), None)
+        if (stage_mm := present_position(stage)) is None:
+            return None
+        at_mm = stage_mm + positions_mm.get(self.context.role, 0.0)
+        return next((n for n in names if abs(positions_mm.get(n, 0) - at_mm) <= _IN_VIEW_MM), None)
+
+    def _watched(self) -> list[str]:
+        return [*filter(None, [self._blackbody_in_view()]), "chamber", "stage", "wheel"]
 
     def _shield_in_beam(self) -> SimulatedShieldSettings | None:
         shield = self.context.peers.get("shield")
@@ -186,3 +253,8 @@ class SimulatedCamera(Camera):
         if isinstance(shield.settings, SimulatedShieldSettings):
             return shield.settings
         return SimulatedShieldSettings()
+
+
+def _seed_of(seed: int, member: str | None) -> int:
+    """Several cameras, or plates, differ as they would with seeds of their own."""
+    return seed if member is None else seed ^ (zlib.crc32(member.encode()) << 24)

@@ -27,6 +27,7 @@ class Fault(Settings):
             "lost_frames",
             "frozen_frames",
             "offset_step",
+            "slip",
         ],
         AnySpelling,
     ]

@@ -4,7 +4,8 @@ Sizes, bands, noise and raw non-uniformity follow the cameras of the papers in d
 No corrected figure enters here: those come out of the physics.
 """
 
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -23,6 +24,7 @@ from instruments.settings import AnySpelling, Settings, fold_name
 from instruments.simulated.faults import FaultySettings
 
 MAX_SIDE = 4096
+_NO_FEATURES = ("driver", "model", "serial", "sensor_seed", "faults", "uncooled", "swap_bytes")
 
 _MODELS: dict[str, dict[str, Any]] = {
     "mwir": {},
@@ -204,6 +206,13 @@ class SimulatedCameraSettings(CameraSettings, FaultySettings):
             return written
         model = _MODELS.get(fold_name(str(written.get("model", "mwir"))), {})
         return {"limits": ["1 us", "20 ms"], "frame_rate": "100 Hz", **model, **written}
+
+    def in_mode(self, features: Mapping[str, Any]) -> Self:
+        """Its features are its own keys."""
+        if fixed := [key for key in features if key in _NO_FEATURES]:
+            raise ValueError(f"a mode cannot change the camera's {fixed[0]}")
+        changed = self.model_validate(dict(features))
+        return self.model_copy(update={key: getattr(changed, key) for key in features})
 
     def expected_shape(self) -> tuple[int, int]:
         return self.height, self.width

@@ -6,7 +6,6 @@ Irradiance is given as the radiance, in W·m⁻²·sr⁻¹, that would cause it 
 import numpy as np
 
 from instruments.planck import Spectrum
-from instruments.settings import Source
 from instruments.simulated.body import Warmth
 from instruments.simulated.models import SimulatedCameraSettings
 from instruments.simulated.movers import SimulatedShieldSettings
@@ -50,7 +49,7 @@ class Optics:
             radiance -= spot * self._scene.blemish / 100 * (radiance - room)
         return np.asarray(radiance)
 
-    def other_source(self, source: Source, ambient_c: float, look: int) -> Image:
+    def other_source(self, source: str, ambient_c: float, look: int) -> Image:
         """The radiance of the lens cap, a scene, or the sky at the `look`th stack of it."""
         if source == "sky":
             temperature_c = self._sky_c(look)
@@ -63,6 +62,11 @@ class Optics:
             temperature_c = np.where(heater, 50.0, ambient_c + 0.5 * clutter)
         grid = np.linspace(temperature_c.min(), temperature_c.max() + 1e-6, 2048)
         return np.asarray(np.interp(temperature_c, grid, self._spectrum.radiance(grid)))
+
+    def through_filter(self, radiance: Image, transmission: float, ambient_c: float) -> Image:
+        """A grey filter emits in place of what it absorbs."""
+        warm = float(self._spectrum.radiance(ambient_c))
+        return transmission * radiance + (1 - transmission) * warm
 
     def through_lens(
         self, radiance: Image, ambient_c: float, shield: SimulatedShieldSettings | None

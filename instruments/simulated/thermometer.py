@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from instruments.roles import Context, Thermometer
+from instruments.roles import Context, Thermometer, member_of, name_of, role_of
 from instruments.simulated.camera import SimulatedCamera
 from instruments.simulated.faults import FaultySettings, SimulatedLink
 from instruments.simulated.sources import present_temperature_c
@@ -33,12 +33,16 @@ class SimulatedThermometer(Thermometer):
 
     def read_temperatures(self) -> dict[str, float]:
         self._link.perform("read")
+        peers = self.context.peers
+        plates = [name for name in peers if role_of(name) == "blackbody"] or ["blackbody"]
         probes = {
-            "plate": present_temperature_c(self.context, "blackbody"),
-            "air": present_temperature_c(self.context, "chamber"),
+            name_of("plate", member_of(name)): present_temperature_c(self.context, name)
+            for name in plates
         }
-        camera = self.context.peers.get("camera")
-        housing_c = (
-            camera.read_housing_temperature() if isinstance(camera, SimulatedCamera) else None
-        )
-        return probes if housing_c is None else probes | {"housing": housing_c}
+        probes["air"] = present_temperature_c(self.context, "chamber")
+        for name, camera in peers.items():
+            if isinstance(camera, SimulatedCamera) and camera.settings.uncooled:
+                housing_c = camera.read_housing_temperature()
+                assert housing_c is not None
+                probes[name_of("housing", member_of(name))] = housing_c
+        return probes

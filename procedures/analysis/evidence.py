@@ -21,19 +21,31 @@ Section = TypeVar("Section")
 
 
 @dataclass(frozen=True)
+class Blackbody:
+    """The facts of one blackbody that analysis may use."""
+
+    emissivity: float | None = None
+    """None if it is not stated, and 1 for a blackbody that reports apparent temperature."""
+
+
+@dataclass(frozen=True)
 class Setup:
     """The facts of the camera and the source that analysis may use."""
 
     shape: tuple[int, int]
     bits: int | None = None
     band_um: tuple[float, float] | None = None
-    emissivity: float | None = None
-    """None if it is not stated, and 1 for a blackbody that reports apparent temperature."""
+    blackbodies: Mapping[str, Blackbody] = field(default_factory=dict)
+    """By their names under `blackbodies`. A lone one, as in any import, has the empty name."""
     room_c: float | None = None
     polarity: Polarity | None = None
     """As the user stated it."""
     exclude_rows: Sequence[int] = ()
     exclude_columns: Sequence[int] = ()
+
+    def blackbody_of(self, capture: Labelled) -> Blackbody:
+        """The one that a capture saw."""
+        return self.blackbodies.get(capture.conditions.using or "", Blackbody())
 
     def read_as(self, readout: Readout) -> "Setup":
         """With what a bench file or manifest says of the frames. Raises InputError."""

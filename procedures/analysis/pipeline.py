@@ -27,6 +27,7 @@ from procedures.analysis.camera.response import (
 from procedures.analysis.camera.response_curve import measure_response_curve
 from procedures.analysis.camera.stray_radiation import measure_stray
 from procedures.analysis.camera.uniformity import measure_uniformity
+from procedures.analysis.captures.blackbodies import compare_blackbodies
 from procedures.analysis.captures.comparable import Comparable, make_comparable
 from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return, measure_drift
 from procedures.analysis.captures.even_series import series_of
@@ -128,6 +129,8 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
     notes = Notes(recipe.check_selectors(evidence.labels))
     spectrum = spectrum_of(recipe, evidence.attachments, evidence.setup.band_um)
     evidence = with_uses_named(recipe, evidence)
+    scaled = GreySource(spectrum, recipe, evidence).on_one_scale(evidence.captures)
+    evidence = replace(evidence, captures=scaled)
     region = region_of(recipe, evidence.setup)
     within = recipe.response.smooth_within / 100
     rail_margin_dn, ends = recipe.bad_pixels.thresholds.saturated, _low_and_high(recipe, evidence)
@@ -226,6 +229,8 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
         drift = notes.measured("drift", lambda: measure_drift(survey, found.good, step, dn_per_k))
     misfits = in_kelvin(parts.spoilt, lambda number: dn_per_k(survey.captures[number].capture))
     notes.findings += [spoilt_finding(suspects, evidence.captures) for suspects in misfits]
+    source = GreySource(parts.spectrum, recipe, evidence)
+    notes.findings += compare_blackbodies(survey, source, dn_per_k, notes.findings)
     verifier = Verifier(survey, Pixels(found.good), dn_per_k, recipe.target)
     checks = _check_tables(parts, taken(wanted), verifier)
     if checks and survey.bits is None:
@@ -262,7 +267,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
         lambda section: measure_stray(
             survey.sound(evidence.select(section.captures, ("stray_radiation", "captures"))),
             found.mean_dn,
-            GreySource(parts.spectrum, recipe, evidence).in_its_band(),
+            source.in_its_band(),
         ),
     ) or (None, [])
     notes.findings += assumed

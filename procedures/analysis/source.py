@@ -1,6 +1,7 @@
 """What is around the blackbody, and the radiance that leaves it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Self
 
 from instruments.planck import LONG_WAVE_UM, Spectrum
@@ -74,9 +75,24 @@ class GreySource:
         self.has_band = spectrum is not None
         self.spectrum = spectrum or Spectrum.of_band(LONG_WAVE_UM)
         self._around = Surroundings(recipe, evidence)
-        stated = recipe.radiometry.emissivity if recipe.radiometry else None
-        self.states_its_emissivity = bool(stated or evidence.setup.emissivity)
-        self.emissivity = stated or evidence.setup.emissivity or 1.0
+        self._setup = evidence.setup
+        self._stated = recipe.radiometry.emissivity if recipe.radiometry else None
+
+    def stated_emissivity(self, capture: Capture) -> float | None:
+        """The recipe's, or else that of the blackbody which the capture saw."""
+        return self._stated or self._setup.blackbody_of(capture).emissivity
+
+    def emissivity(self, capture: Capture) -> float:
+        """One that is not stated is taken to be 1."""
+        return self.stated_emissivity(capture) or 1.0
+
+    def on_one_scale(self, captures: Sequence[Capture]) -> Sequence[Capture]:
+        """With their apparent temperatures, if they saw blackbodies of unlike emissivity."""
+        seen = [capture for capture in captures if capture.blackbody_c is not None]
+        if len(set(map(self.emissivity, seen))) < 2:
+            return captures
+        apparent_c = {capture.id: self.apparent_c(capture) for capture in seen}
+        return [replace(capture, apparent_c=apparent_c.get(capture.id)) for capture in captures]
 
     def in_its_band(self) -> Self:
         """For figures that depend on the band. Raises Unmeasurable without it."""
@@ -86,25 +102,25 @@ class GreySource:
 
     def reflected(self, capture: Capture) -> float:
         """(1 − ε)·L(T_ambient)."""
-        if self.emissivity == 1:
+        if (emissivity := self.emissivity(capture)) == 1:
             return 0.0
-        return (1 - self.emissivity) * float(self.spectrum.radiance(self._around.during(capture)))
+        return (1 - emissivity) * float(self.spectrum.radiance(self._around.during(capture)))
 
     def radiance(self, capture: Capture) -> float:
         """What left the source during a capture."""
         if capture.blackbody_c is None:
             raise Unmeasurable(f"the blackbody temperature of {capture} is not known")
         own = float(self.spectrum.radiance(capture.blackbody_c))
-        return self.emissivity * own + self.reflected(capture)
+        return self.emissivity(capture) * own + self.reflected(capture)
 
     def apparent_c(self, capture: Capture) -> float:
         """The temperature of a perfect blackbody with that radiance, by Newton's method."""
         radiance, at_c = self.radiance(capture), capture.blackbody_c or 0.0
-        for _ in range(0 if self.emissivity == 1 else _NEWTON_STEPS):
+        for _ in range(0 if self.emissivity(capture) == 1 else _NEWTON_STEPS):
             at_c += (radiance - float(self.spectrum.radiance(at_c))) / self.spectrum.slope(at_c)
         return at_c
 
     def assumptions(self, captures: Iterable[Capture], about: str) -> Iterator[Finding]:
         """What `radiance` has to assume for some captures."""
-        if self.emissivity != 1:
-            yield from self._around.assumptions(captures, about)
+        grey = [capture for capture in captures if self.emissivity(capture) != 1]
+        return self._around.assumptions(grey, about)

@@ -1,7 +1,7 @@
 """Continuing a run from what is in its folder alone."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
@@ -19,6 +19,7 @@ from procedures.planning.expand import PlannedCapture
 from procedures.planning.plan import make_plan
 from procedures.recipe.model import Recipe
 from station.inputs.bench_file import bench_from
+from station.inputs.bench_keys import instruments_in, keys_at
 from station.inputs.document import Document
 from station.inputs.driver_files import edits_passed_over
 from station.inputs.overrides import only_settle, split_overrides
@@ -61,13 +62,13 @@ def resume_run(
         bench = Document(
             f"the bench in {path}", header.bench_data, folder=Path(header.bench_folder).absolute()
         )
-        stated = _stated_emissivity(bench)
+        stated = _stated_emissivities(bench)
         spec = bench_from(bench, for_bench).spec
         if spec.simulated != header.simulated:
             raise InputError(f"{path}: a run cannot change between simulated and real instruments")
         if for_bench and header.setup:
             _refuse_another_setup(
-                header.setup, spec, (stated, _stated_emissivity(bench)), for_bench
+                header.setup, spec, (stated, _stated_emissivities(bench)), for_bench
             )
         segment = 1 + max((stored.record.segment for stored in session.stored), default=0)
         plan, taken = header.plan, session.captures
@@ -105,23 +106,37 @@ def resume_run(
             return run.execute(acquire)
 
 
-def _stated_emissivity(bench: Document) -> object:
-    return bench.data.get("blackbody", {}).get("emissivity")
+def _stated_emissivities(bench: Document) -> dict[str, object]:
+    return {
+        name: keys_at(bench, at).get("emissivity") for name, at in instruments_in(bench).items()
+    }
+
+
+def _facts(setup: Setup) -> dict[str, object]:
+    facts = asdict(setup)
+    for name, own in facts.pop("blackbodies").items():
+        # An emissivity that is not stated counts as 1, and format 2 stored it as that.
+        own["emissivity"] = own["emissivity"] or 1.0
+        facts |= {f"{name} {key}".strip(): value for key, value in own.items()}
+    return dict(json.loads(json.dumps(facts)))
 
 
 def _refuse_another_setup(
-    stored: Setup, spec: BenchSpec, emissivities: tuple[object, object], settings: Sequence[str]
+    stored: Setup,
+    spec: BenchSpec,
+    emissivities: Sequence[Mapping[str, object]],
+    settings: Sequence[str],
 ) -> None:
     """Analysis reads the stored setup and never the bench, so such a change would be ignored."""
-    # An emissivity that is not stated counts as 1, and format 2 stored it as that.
-    was, now = (
-        json.loads(json.dumps(asdict(setup) | {"emissivity": setup.emissivity or 1.0}))
-        for setup in (stored, setup_of(spec, stored.shape, stored.bits))
-    )
-    if (plate := spec.settings_of("blackbody", SourceSettings)) and plate.apparent:
-        # The setup then holds an emissivity of 1, whatever the key says.
-        was["blackbody.emissivity"], now["blackbody.emissivity"] = emissivities
-    if changes := [f"{key} from {was[key]} to {now[key]}" for key in now if now[key] != was[key]]:
+    was, now = _facts(stored), _facts(setup_of(spec, stored.shape, stored.bits))
+    for name, own in spec.settings.items():
+        if isinstance(own, SourceSettings) and own.apparent:
+            # The setup then holds an emissivity of 1, whatever the key says.
+            key = f"{name}.emissivity"
+            was[key], now[key] = (stated.get(name) for stated in emissivities)
+    if changes := [
+        f"{key} from {was.get(key)} to {now[key]}" for key in now if now[key] != was.get(key)
+    ]:
         raise InputError(
             f"--set {', '.join(settings)}: would change {', '.join(changes)}, but a session has "
             "one value for all its captures. Resume without it, or start a new run. For another "

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from instruments.settings import fold_name
 from instruments.user_file import FILE_TEXT, UserFile
+from procedures.errors import Location
+from station.inputs.bench_keys import instruments_in, keys_at
 from station.inputs.document import Document
 
 _CLASS_IN_A_FILE = re.compile(r"(?i)(?P<file>.+\.py)(?::(?P<name>.*))?")
@@ -17,11 +19,9 @@ def class_named(driver: str) -> str | None:
     return (match["name"] or "").strip() if match else None
 
 
-def file_named(bench: Document, role: str) -> tuple[str, Path] | None:
-    """The key that names a role's Python file, and the path, if the role has one."""
-    keys = bench.data.get(role)
-    if not isinstance(keys, dict):
-        return None
+def file_named(bench: Document, at: Location) -> tuple[str, Path] | None:
+    """The key that names an instrument's Python file, and the path, if it has one."""
+    keys = keys_at(bench, at)
     if match := _CLASS_IN_A_FILE.fullmatch(str(keys.get("driver")).strip()):
         key, written = "driver", match["file"]
     elif fold_name(keys.get("driver")) == "python" and isinstance(keys.get("file"), str):
@@ -31,36 +31,34 @@ def file_named(bench: Document, role: str) -> tuple[str, Path] | None:
     return key, bench.folder / Path(written.replace("\\", "/")).expanduser()
 
 
-def attach_file(bench: Document, role: str) -> UserFile | None:
-    """Add the text of a role's file to its keys. A stored one stands, unless --set names a file."""
-    keys = bench.data[role]
-    if (named := file_named(bench, role)) is None:
+def attach_file(bench: Document, at: Location) -> UserFile | None:
+    """Add a file's text to its instrument's keys. A kept one stands, unless --set names a file."""
+    keys = keys_at(bench, at)
+    if (named := file_named(bench, at)) is None:
         keys.pop(FILE_TEXT, None)
         return None
     key, path = named
-    if (role, key) in bench.overrides or not isinstance(keys.get(FILE_TEXT), str):
+    if (*at, key) in bench.overrides or not isinstance(keys.get(FILE_TEXT), str):
         try:
             keys[FILE_TEXT] = _read(path)
         except OSError as error:
             cause = (
                 f"{path} cannot be read: {error.strerror}. The path is relative to the bench file"
             )
-            raise bench.error(cause, (role, key)) from error
+            raise bench.error(cause, (*at, key)) from error
         except (SyntaxError, ValueError) as error:
-            raise bench.error(
-                f"{path} is not Python text; save it as UTF-8", (role, key)
-            ) from error
+            raise bench.error(f"{path} is not Python text; save it as UTF-8", (*at, key)) from error
     return UserFile(path, keys[FILE_TEXT])
 
 
 def edits_passed_over(bench: Document) -> list[str]:
     """A warning for each file that is no longer the text with which a resumed run goes on."""
     warnings = []
-    for role, keys in bench.data.items():
-        if named := file_named(bench, role):
-            key, path = named
+    for at in instruments_in(bench).values():
+        if named := file_named(bench, at):
+            (key, path), keys, role = named, keys_at(bench, at), ".".join(map(str, at))
             try:
-                if _read(path) == keys[FILE_TEXT]:
+                if FILE_TEXT not in keys or _read(path) == keys[FILE_TEXT]:
                     continue
                 fate = f"has changed (to use it, resume with --set {role}.{key}={keys[key]})"
             except (OSError, SyntaxError, ValueError):

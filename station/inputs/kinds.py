@@ -5,7 +5,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Literal
 
-from instruments.registry import ROLES
+from instruments.registry import PLURALS, ROLES
 from procedures.errors import InputError
 from station.inputs.document import Document
 from station.inputs.shipped import locate, shipped_file
@@ -14,7 +14,7 @@ FileOrMapping = str | PathLike[str] | Mapping[str, Any]
 """A file, the name of a shipped one, or what such a file would hold."""
 Kind = Literal["recipe", "bench"]
 
-_KEYS = {"recipe": {"steps", "tables", "verify", "limits"}, "bench": set(ROLES)}
+_KEYS = {"recipe": {"steps", "tables", "verify", "limits"}, "bench": {*ROLES, *PLURALS.values()}}
 """The keys by which each kind is recognised."""
 _OTHER: dict[Kind, Kind] = {"recipe": "bench", "bench": "recipe"}
 _WHICH = "A recipe says what to capture; a bench names the instruments, and follows --bench"

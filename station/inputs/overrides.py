@@ -4,9 +4,8 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from instruments.registry import ROLES
 from procedures.errors import InputError, Location
-from procedures.planning.bench_spec import BenchOptions
+from station.inputs.bench_keys import BENCH_KEYS
 from station.inputs.document import Document
 from station.inputs.plain_data import plain_data
 
@@ -27,7 +26,7 @@ def as_settings(overrides: Overrides | None) -> list[str]:
 
 def split_overrides(overrides: Iterable[str]) -> tuple[list[str], list[str]]:
     """Sort overrides into those for the recipe and those for the bench, which share no key."""
-    bench_keys = {"bench", *ROLES, *BenchOptions.model_fields}
+    bench_keys = {"bench", *BENCH_KEYS}
     for_recipe: list[str] = []
     for_bench: list[str] = []
     for override in overrides:

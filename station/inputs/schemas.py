@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from pydantic import BaseModel, create_model
+from pydantic import BaseModel, TypeAdapter, create_model
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
-from instruments.registry import ROLES, built_in_drivers, find_driver
+from instruments.quantities import Length
+from instruments.registry import PLURALS, ROLES, built_in_drivers, find_driver
 from instruments.settings import Settings
 from procedures.methods.registry import METHODS
 from procedures.planning.bench_spec import BenchOptions
@@ -52,10 +53,18 @@ def bench_schema() -> dict[str, Any]:
         choice = _chosen_by("driver", models)
         choice["properties"]["driver"] = {"anyOf": [{"enum": list(models)}, {"type": "string"}]}
         schema["properties"][role] = choice
+    for role, plural in PLURALS.items():
+        one = {"$ref": f"#/properties/{role}"}
+        schema["properties"][plural] = {"type": "object", "additionalProperties": one}
+        more = {"stage_position": TypeAdapter(Length).json_schema()}
+        if role == "camera":
+            more["shutter"] = {"$ref": "#/properties/shutter"}
+        for model in drivers[role].values():
+            schema["$defs"][model.__name__]["properties"] |= more
     return schema | {
         "title": "Bench",
         "description": "The instruments, by role.",
-        "required": ["camera"],
+        "anyOf": [{"required": ["camera"]}, {"required": ["cameras"]}],
     }
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
 
-from instruments.roles import SourceSettings
+from instruments.roles import SourceSettings, member_of, role_of
 from procedures.analysis.bad_pixels.rules import check_pixel_list
-from procedures.analysis.evidence import Setup, region_of
+from procedures.analysis.evidence import Blackbody, Setup, region_of
 from procedures.errors import InputError
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
@@ -26,13 +26,22 @@ def check_frame_size(file: RecipeFile, setup: Setup) -> None:
 
 def setup_of(spec: BenchSpec, shape: tuple[int, int], bits: int | None) -> Setup:
     """All that analysis learns from the bench file. A session stores it once, for every capture."""
-    plate, room = spec.settings_of("blackbody", SourceSettings), spec.options.room
-    emissivity = 1.0 if plate and plate.apparent else None
-    if plate and not plate.apparent and (spec.virtual or "emissivity" in plate.model_fields_set):
-        emissivity = plate.emissivity
+    room = spec.options.room
     known = spec.virtual or "temperature" in room.model_fields_set
     room_c = room.temperature if known else None
-    return Setup(shape, bits, spec.camera.band, emissivity, room_c).read_as(spec.camera)
+    blackbodies = {
+        member_of(name) or "": _blackbody_of(settings, spec)
+        for name, settings in spec.settings.items()
+        if role_of(name) == "blackbody" and isinstance(settings, SourceSettings)
+    }
+    return Setup(shape, bits, spec.camera.band, blackbodies, room_c).read_as(spec.camera)
+
+
+def _blackbody_of(settings: SourceSettings, spec: BenchSpec) -> Blackbody:
+    if settings.apparent:
+        return Blackbody(1.0)
+    stated = spec.virtual or "emissivity" in settings.model_fields_set
+    return Blackbody(settings.emissivity if stated else None)
 
 
 def check_seed(seed: int) -> None:

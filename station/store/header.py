@@ -8,8 +8,10 @@ from dataclasses import asdict, dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from instruments.user_file import FILE_TEXT
-from procedures.analysis.evidence import Setup
+from procedures.analysis.evidence import Blackbody, Setup
 from procedures.arrays import Array
 from procedures.axes import Conditions
 from procedures.planning.expand import PlannedCapture
@@ -18,6 +20,7 @@ from station.store.journal_lines import now_utc
 
 _PACKAGES = ("ir-calibration-station", "numpy", "h5py", "numba", "harvesters", "pyvisa", "pyserial")
 _TEXTS = ("recipe", "bench", "manifest", "replaces")
+_BLACKBODIES = TypeAdapter(dict[str, Blackbody])
 
 
 def versions() -> dict[str, str]:
@@ -96,6 +99,9 @@ def read_header(root: hdf.Node) -> Header:
     )
     if setup := fields["setup"]:
         band = setup["band_um"]
+        if "emissivity" in setup:  # Formats 1 and 2 know one blackbody.
+            setup["blackbodies"] = {"": {"emissivity": setup.pop("emissivity")}}
+        setup["blackbodies"] = _BLACKBODIES.validate_python(setup["blackbodies"])
         fields["setup"] = Setup(
             **{**setup, "shape": tuple(setup["shape"]), "band_um": band and tuple(band)}
         )

@@ -1,6 +1,7 @@
 """A GenICam camera. It has been run against simulated producers, and has not met hardware."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from instruments.drivers.genicam.device import Device
 from instruments.drivers.genicam.exposure import FeatureExposure
@@ -33,6 +34,7 @@ class GenicamCamera(Camera):
     heeds_swap_bytes = True
     _layout: BufferFormat
     _info: CameraInfo
+    _written: list[str]
 
     def __init__(self, settings: GenicamSettings, context: Context) -> None:
         super().__init__(settings, context)
@@ -46,6 +48,8 @@ class GenicamCamera(Camera):
         self._feature_exposure = FeatureExposure(self._features, self._profile, self.label)
         self._exposure = self._exposure_link or self._feature_exposure
         self._advised = False
+        self._outside_the_mode: dict[str, Value] = {}
+        """What the present mode's features were before it was entered."""
 
     def connect(self) -> dict[str, str]:
         self._release()
@@ -90,6 +94,18 @@ class GenicamCamera(Camera):
     def describe(self) -> CameraInfo:
         self._connected()
         return self._info
+
+    def enter_mode(self, name: str, features: Mapping[str, Any]) -> None:
+        self._connected()
+        own, wanted = self._features, self.settings.in_mode(features).features
+        while self._outside_the_mode:
+            own.change(*self._outside_the_mode.popitem())
+        for feature in features:
+            self._outside_the_mode[feature] = own.read(feature)
+            own.change(feature, wanted[feature])
+        for feature in features:
+            own.confirm(feature, wanted[feature])
+        self._read_back([*self._written, *features])
 
     def write_integration_time(self, integration_time_s: float) -> float:
         taken_s = self._exposure.write(integration_time_s)
@@ -193,12 +209,16 @@ class GenicamCamera(Camera):
             )
 
     def _configure(self) -> None:
-        features, profile = self._features, self._profile
+        self._outside_the_mode.clear()
         # Noted before any write, so that they are restored after the integration time.
         self._feature_exposure.note_frame_rates()
-        _switch_triggers_off(features)
-        written = self._write_features()
+        _switch_triggers_off(self._features)
+        self._written = self._write_features()
         self._feature_exposure.note_frame_rates()
+        self._read_back(self._written)
+
+    def _read_back(self, written: list[str]) -> None:
+        features, profile = self._features, self._profile
         self._layout = layout = self._read_layout()
         varying = list(profile.exposure.features) if profile.exposure else []
         if profile.shutter:

@@ -1,8 +1,9 @@
 """The bench-file keys of a GenICam camera."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import ConfigDict, Field, TypeAdapter, WithJsonSchema, model_validator
 
 from instruments.drivers.genicam.exposure_link import ExposureLinkSettings
 from instruments.drivers.genicam.profile import CameraProfile, Value, Writes
@@ -47,6 +48,10 @@ class GenicamSettings(CameraSettings):
         if (shape := self.expected_shape()) and min(shape) < 1:
             raise ValueError("Width and Height leave no pixels")
         return self
+
+    def in_mode(self, features: Mapping[str, Any]) -> Self:
+        writes = TypeAdapter(Writes).validate_python(features)
+        return self.model_copy(update={"features": self.features | writes})
 
     def expected_shape(self) -> tuple[int, int] | None:
         height, width = self._whole_feature("Height"), self._whole_feature("Width")

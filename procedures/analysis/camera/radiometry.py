@@ -109,7 +109,7 @@ def radiometry_notes(figures: RadiometryFigures, survey: Survey, source: GreySou
     """What the fit had to assume, and what it could not show."""
     captures = [survey.captures[point.capture].capture for point in figures.points]
     notes = Notes(list(source.assumptions(captures, RADIOMETRY)))
-    if not source.states_its_emissivity:
+    if not all(map(source.stated_emissivity, captures)):
         message = "The source's emissivity is not stated, and is taken to be 1."
         notes.findings.append(Finding.of(Code.EMISSIVITY_ASSUMED, message, [RADIOMETRY]))
     if figures.held_out_error_k is None:
@@ -168,7 +168,7 @@ def _fit_and_test(
         held_out_by = "leaving out each inner temperature"
     return fit, RadiometryFigures(
         table,
-        source.emissivity,
+        min(map(source.emissivity, captures)),
         models,
         _largest(points),
         _largest(trials),
@@ -215,7 +215,8 @@ def _point(
     radiance, true_c = source.radiance(capture), capture.blackbody_c or 0.0
     point = RadiometricPoint(capture.id, is_held_out, true_c, radiance, level_dn)
     seen = fit.radiance(np.array(level_dn), OperatingPoint.of(capture))
-    found_c = float(fit.temperature_c((seen - source.reflected(capture)) / source.emissivity))
+    emitted = (seen - source.reflected(capture)) / source.emissivity(capture)
+    found_c = float(fit.temperature_c(emitted))
     return (
         replace(point, recovered_c=found_c, error_k=found_c - true_c)
         if np.isfinite(found_c)

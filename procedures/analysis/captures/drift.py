@@ -34,7 +34,8 @@ def longest_return(
         known = conditions.blackbody_c is not None or conditions.source == "lens_cap"
         if conditions.uniform and conditions.unobstructed and not conditions.moved:
             level = level_of.get(conditions.blackbody_c) if known else capture.step
-            groups.setdefault((conditions.apart_from(BLACKBODY), level), []).append(index)
+            setting = conditions.apart_from(BLACKBODY), conditions.using
+            groups.setdefault((setting, level), []).append(index)
     returns = [[order[i] for i in own] for own in groups.values() if own[-1] - own[0] >= len(own)]
     return max(returns, key=lambda own: when[own[-1].id] - when[own[0].id], default=[])
 

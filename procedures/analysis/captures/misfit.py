@@ -220,7 +220,7 @@ def _covariances(patterns: Array, valid: Mask) -> tuple[Floats, Floats]:
 
 def _array_bend(series: EvenSeries, line: Floats, bend: Floats, spectrum: Spectrum | None) -> float:
     """The square term of the array's own response, as a share of half its span."""
-    sources_c = [capture.blackbody_c for capture in series.captures]
+    sources_c = [capture.level_c for capture in series.captures]
     exposures = np.array([capture.integration_time_s or 1.0 for capture in series.captures])
     if spectrum and None not in sources_c:
         exposures *= spectrum.radiance(np.array(sources_c))

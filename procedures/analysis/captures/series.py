@@ -29,7 +29,8 @@ class Series:
 
     def values(self, captures: Sequence[Capture]) -> Floats:
         """As measured, in °C or seconds."""
-        return np.array([getattr(capture, self.along.field) for capture in captures])
+        name = "level_c" if self.along is BLACKBODY else self.along.field
+        return np.array([getattr(capture, name) for capture in captures])
 
     def exposures(self, spectrum: Spectrum | None) -> Floats | None:
         """What the counts of `captures` should be linear in: time, or radiance if that is known."""

@@ -227,9 +227,9 @@ def test_elliptec_stage_counts_pulses_per_millimetre():
 @pytest.mark.parametrize(
     ("hello", "keys", "cause"),
     [
-        (ELL9_HELLO[1], {"in": "12 mm"}, "two of 0, 32, 64, 96 mm"),
+        (ELL9_HELLO[1], {"in": "12 mm"}, "among 0, 32, 64, 96 mm"),
         (b"0IN141200010620200801003C00000400\r\n", {}, "give its position with in"),
-        (b"0IN0E1140010620200801016800023000\r\n", {}, "an ELL14 is not"),
+        (b"0IN0E1140010620200801016800023000\r\n", {}, "is a rotation mount"),
     ],
 )
 def test_elliptec_refuses_to_start(hello, keys, cause):
