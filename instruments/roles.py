@@ -85,6 +85,8 @@ class Context:
     """Like `ask`, for a setpoint in °C. Returns what the unit's panel shows, if that is typed."""
     positions_mm: Mapping[str, float] = field(default_factory=dict)
     """The `stage_position` of cameras and blackbodies, by name."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """What is assigned here outlives a crash of the camera's own process."""
 
 
 class DriverSettings(Settings):
@@ -175,6 +177,10 @@ class Instrument(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release the link. Harmless when it is not open."""
+
+    def close_to_reconnect(self) -> None:
+        """As `close`, where `connect` follows at once and can make up for what is left undone."""
+        self.close()
 
 
 class SourceSettings(DriverSettings):
@@ -381,13 +387,24 @@ class CameraSettings(DriverSettings, Readout):
     """The thermometer's probe that is fixed to the camera's housing."""
     swap_bytes: bool = False
     """The two bytes of each pixel arrive in the wrong order, and are to be swapped."""
+    own_process: bool | None = None
+    """Whether it runs in a process of its own. By default only the driver genicam does."""
 
     @cached_property
     def swaps_bytes(self) -> bool:
         """Whether the station swaps them. A driver that declares that key too keeps its meaning."""
+        return not self._is_the_drivers("swap_bytes") and self.swap_bytes
+
+    @property
+    def runs_in_own_process(self) -> bool:
+        """Whether the station starts one for it."""
+        if self._is_the_drivers("own_process") or self.own_process is None:
+            return self.driver == "genicam"
+        return self.own_process
+
+    def _is_the_drivers(self, key: str) -> bool:
         others = (kind for kind in type(self).__mro__ if kind is not CameraSettings)
-        own = any("swap_bytes" in inspect.get_annotations(kind) for kind in others)
-        return not own and self.swap_bytes
+        return any(key in inspect.get_annotations(kind) for kind in others)
 
     def in_mode(self, features: Mapping[str, Any]) -> Self:
         """The settings as a mode's features change them. Raises ValueError."""
@@ -478,6 +495,11 @@ class Camera(Instrument):
     def read_housing_temperature(self) -> float | None:
         """That of its housing or lens in °C, or None if it has no sensor there."""
         return None
+
+    def connect_and_close(self) -> None:
+        """In a fresh process, put back what one that crashed has left changed."""
+        self.connect()
+        self.close()
 
     def on_trial(self) -> AbstractContextManager[None]:
         """Marks a block that only tries the camera. Only a simulated camera needs to know."""

@@ -143,7 +143,7 @@ class Bench:
             self.clock.pulse.beat()
             try:
                 if attempt > 1 or role not in self.identities:
-                    self._open(role)
+                    self._open(role, again=attempt > 1)
                 with self.driving(role), self._keeping_ports(role):
                     return action()
             except PassingFault as fault:
@@ -161,16 +161,16 @@ class Bench:
         self._standing[role] = action
         return result
 
-    def _open(self, role: str) -> None:
+    def _open(self, role: str, again: bool = False) -> None:
         instrument = self.instruments[role]
         # An instrument that uses another's link needs that one opened, or opened again.
         if (host := instrument.through) and (
-            role in self.identities or host not in self.identities
+            again or role in self.identities or host not in self.identities
         ):
             self._open(host)
         self._open_roles.discard(role)
         with suppress(Exception), self.driving(role):
-            instrument.close()
+            instrument.close_to_reconnect()
         if role in self.identities:
             self.reconnections[role] += 1
         with self.driving(role):
@@ -262,14 +262,14 @@ class Bench:
 
     def _park_one(self, role: str, parking: Parking, reconnect: bool) -> None:
         if reconnect or role not in self._open_roles:
-            self._open_to_park(role, parking)
+            self._open_to_park(role, parking, reconnect)
         with self.driving(role):
             parking.action()
 
-    def _open_to_park(self, role: str, parking: Parking) -> None:
+    def _open_to_park(self, role: str, parking: Parking, again: bool) -> None:
         """A source that does not answer may still obey. One never accepted may be another unit."""
         try:
-            self._open(role)
+            self._open(role, again)
         except Exception as error:
             # Only our own links surely tell silence from a refusal.
             is_new = role not in self.identities and isinstance(self.instruments[role], Wired)

@@ -16,7 +16,7 @@ from procedures.planning.bench_spec import BenchOptions, BenchSpec
 from station.inputs.bench_keys import check_keys, instruments_in, keys_at
 from station.inputs.bench_layout import laid_out
 from station.inputs.document import Document
-from station.inputs.driver_files import attach_file, class_named, file_named
+from station.inputs.driver_files import attach_file, class_named, file_named, in_its_process
 from station.inputs.kinds import FileOrMapping, read_document
 from station.inputs.overrides import override
 from station.inputs.shipped import locate
@@ -151,7 +151,8 @@ def _instrument(document: Document, name: str, at: Location) -> _Loaded:
     only_these: Any = keys
     for key in reversed(at):
         only_these = {key: only_these}
-    return _Loaded(driver, replace(document, data=only_these).validate(model, at), position_mm)
+    settings = replace(document, data=only_these).validate(model, at)
+    return _Loaded(in_its_process(document, at, driver, settings), settings, position_mm)
 
 
 def _driver(document: Document, role: str, at: Location) -> type[Instrument]:

@@ -4,6 +4,8 @@ import re
 from importlib.util import decode_source
 from pathlib import Path
 
+from instruments.remote.camera import in_own_process
+from instruments.roles import Camera, CameraSettings, DriverSettings, Instrument, role_of
 from instruments.settings import fold_name
 from instruments.user_file import FILE_TEXT, UserFile
 from procedures.errors import Location
@@ -49,6 +51,31 @@ def attach_file(bench: Document, at: Location) -> UserFile | None:
         except (SyntaxError, ValueError) as error:
             raise bench.error(f"{path} is not Python text; save it as UTF-8", (*at, key)) from error
     return UserFile(path, keys[FILE_TEXT])
+
+
+def in_its_process(
+    bench: Document, at: Location, driver: type[Instrument], settings: DriverSettings
+) -> type[Instrument]:
+    """The driver itself, or for a camera with `own_process` the class that stands in for it."""
+    if not (isinstance(settings, CameraSettings) and settings.runs_in_own_process):
+        return driver
+    assert issubclass(driver, Camera)
+    file = None
+    if named := file_named(bench, at):
+        file = UserFile(named[1], keys_at(bench, at)[FILE_TEXT])
+        for other, there in instruments_in(bench).items():
+            theirs = None if role_of(other) == "camera" else file_named(bench, there)
+            if theirs and theirs[1].resolve() == file.path.resolve():
+                raise bench.error(
+                    f"the {other} uses {file.path.name} too, and could share nothing with a camera "
+                    "in another process. Give each a file of its own, or take own_process out",
+                    (*at, "own_process"),
+                )
+    try:
+        # A file of functions is run by its driver, on connecting.
+        return in_own_process(driver, file if class_named(settings.driver) else None)
+    except LookupError as error:
+        raise bench.error(str(error), (*at, "own_process")) from error
 
 
 def edits_passed_over(bench: Document) -> list[str]:

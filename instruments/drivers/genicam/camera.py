@@ -1,6 +1,7 @@
 """A GenICam camera. It has been run against simulated producers, and has not met hardware."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from instruments.drivers.genicam.device import Device
@@ -39,24 +40,18 @@ class GenicamCamera(Camera):
     def __init__(self, settings: GenicamSettings, context: Context) -> None:
         super().__init__(settings, context)
         self._profile = settings.profile
-        self._features = Features(self.label)
+        self._memory = context.memory
+        self._features = Features(self.label, self._memory)
         self._device: Device | None = None
-        self._serial = settings.serial
-        self._shutter: tuple[ShutterState, float] | None = None
         link = settings.exposure_link
-        self._exposure_link = ExposureLink(link, self.label, self.clock) if link else None
+        self._exposure_link = ExposureLink(link, self.label, context) if link else None
         self._feature_exposure = FeatureExposure(self._features, self._profile, self.label)
         self._exposure = self._exposure_link or self._feature_exposure
-        self._advised = False
         self._outside_the_mode: dict[str, Value] = {}
         """What the present mode's features were before it was entered."""
 
     def connect(self) -> dict[str, str]:
-        self._release()
-        self._device = device = Device(self.label, self.settings.producer, self._serial)
-        self._features.node_maps = device.node_maps
-        # Another camera must not turn up in its place after an unplug.
-        self._serial = self._serial or device.identity.get("serial")
+        device = self._open()
         try:
             self._advise(device.identity)
             # Parking connects in order to close the flag, and cannot wait for a cooler.
@@ -90,6 +85,14 @@ class GenicamCamera(Camera):
             raise InstrumentError(
                 f"{self.label}: could not restore these; set them by hand:{lines}"
             )
+
+    def connect_and_close(self) -> None:
+        """Nothing is configured meanwhile, since one of those writes may be what crashed."""
+        self._open()
+        if self._exposure_link:
+            with suppress(InstrumentError):  # Closing then lists the time as not restored.
+                self._exposure_link.link.open()
+        self.close()
 
     def describe(self) -> CameraInfo:
         self._connected()
@@ -133,6 +136,7 @@ class GenicamCamera(Camera):
         if not comes_true(self.clock, lambda: not self._unready(), self.settings.timeout):
             raise PassingFault(f"{self.label}: it is no longer ready: {self._unready()}")
         timeout_s = self.settings.timeout + (self.read_integration_time() or 0)
+        self._memory["streaming"] = True
         try:
             with self._features.lock:
                 fitting = _BUFFER_MEMORY_BYTES // max(device.payload_bytes(), 1)
@@ -142,6 +146,7 @@ class GenicamCamera(Camera):
         finally:
             with self._features.lock:
                 device.stop()
+            self._memory["streaming"] = False
 
     def shutter_profile(self) -> ShutterProfile:
         """Return how to work the internal flag. Raises InstrumentError if there is none."""
@@ -155,7 +160,7 @@ class GenicamCamera(Camera):
 
     def move_shutter(self, state: ShutterState, travel_time_s: float) -> None:
         """Move the internal flag. It then stays there through `close` and `connect`."""
-        self._shutter = state, travel_time_s
+        self._memory["shutter"] = state, travel_time_s
         flag = self.shutter_profile()
         value, position = getattr(flag, state), flag.position or flag.feature
         self._features.forget(flag.feature)
@@ -168,10 +173,22 @@ class GenicamCamera(Camera):
 
     def _hold_shutter(self) -> None:
         """Put the flag back if a power cycle or a change of the shutter schedule has moved it."""
-        if self._shutter is not None and (flag := self._profile.shutter):
-            value = getattr(flag, self._shutter[0])
+        if (last_move := self._memory.get("shutter")) and (flag := self._profile.shutter):
+            value = getattr(flag, last_move[0])
             if not self._features.holds(flag.position or flag.feature, value):
-                self.move_shutter(*self._shutter)
+                self.move_shutter(*last_move)
+
+    def _open(self) -> Device:
+        self._release()
+        # Another camera must not turn up in its place after an unplug or a crash.
+        serial = self.settings.serial or self._memory.get("serial")
+        self._device = device = Device(self.label, self.settings.producer, serial)
+        self._memory["serial"] = serial or device.identity.get("serial")
+        self._features.node_maps = device.node_maps
+        if self._memory.get("streaming"):
+            device.stop_abandoned_stream()
+            self._memory["streaming"] = False
+        return device
 
     def _connected(self) -> Device:
         if self._device is None:
@@ -180,9 +197,9 @@ class GenicamCamera(Camera):
 
     def _advise(self, identity: dict[str, str]) -> None:
         written = [*self._profile.optional_features, *self.settings.required_features()]
-        if not self._advised and (advice := suggest_profile(identity, written)):
+        if "advised" not in self._memory and (advice := suggest_profile(identity, written)):
             self.context.warn(advice)
-        self._advised = True
+        self._memory["advised"] = True
 
     def _unready(self) -> str:
         """What shows that the camera is not ready; empty if it is."""

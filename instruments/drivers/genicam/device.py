@@ -204,6 +204,13 @@ class Device:
                 kill = self._core.ACQ_STOP_FLAGS_LIST.ACQ_STOP_FLAGS_KILL
                 self._acquirer.data_streams[0].stop_acquisition(kill)
 
+    def stop_abandoned_stream(self) -> None:
+        """A camera may stream on after a crash, and keeps its size and format locked meanwhile."""
+        with suppress(Exception):
+            self.node_maps[0].AcquisitionStop.execute()
+        with suppress(Exception):
+            self.node_maps[0].TLParamsLocked.value = 0
+
     def close(self) -> None:
         """Release the camera and the producer, even if the camera has vanished."""
         self.node_maps = []

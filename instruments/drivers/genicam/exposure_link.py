@@ -5,7 +5,6 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from instruments.clock import Clock
 from instruments.drivers.genicam.profile import TimeUnit
 from instruments.errors import InstrumentError
 from instruments.links import (
@@ -18,6 +17,7 @@ from instruments.links import (
     number,
 )
 from instruments.quantities import format_duration
+from instruments.roles import Context
 
 # Templates are not passed to str.format, so they can reach nothing but the time.
 _PLACEHOLDER = re.compile(r"\{time(?::(0?[0-9]{0,2}(?:[dxX]|\.[0-9]f)))?\}")
@@ -70,15 +70,13 @@ class ExposureLinkSettings(LinkSettings):
 class ExposureLink:
     """Sets the integration time, and remembers the original one so that it can be restored."""
 
-    def __init__(self, settings: ExposureLinkSettings, label: str, clock: Clock) -> None:
-        self._settings = settings
+    def __init__(self, settings: ExposureLinkSettings, label: str, context: Context) -> None:
+        self._settings, self._memory = settings, context.memory
         self._before, spec, self._after = _PLACEHOLDER.split(settings.command)
         self._spec: str = spec or ".10g"
         self._hexadecimal = self._spec[-1] in "xX"
-        self._original_s: float | None = None
-        self._changed = False
         dialect = Dialect(terminator=TERMINATORS[settings.terminator])
-        self.link = Link(settings, f"{label} at {settings.address}", clock, dialect)
+        self.link = Link(settings, f"{label} at {settings.address}", context.clock, dialect)
 
     def read(self) -> float | None:
         """The time in seconds, or None if there is no query."""
@@ -87,9 +85,9 @@ class ExposureLink:
 
     def write(self, integration_time_s: float) -> float:
         """Set the time. Returns it as read back, or without a query as it was sent."""
-        if self._original_s is None:
-            self._original_s = self.read()
-        self._changed = True
+        if self._memory.get("original_time_s") is None:
+            self._memory["original_time_s"] = self.read()
+        self._memory["time_is_changed"] = True
         value = integration_time_s / self._settings.unit
         digits = format(round(value) if self._spec[-1] in "dxX" else value, self._spec)
         command = f"{self._before}{digits}{self._after}".encode()
@@ -100,14 +98,15 @@ class ExposureLink:
 
     def restore(self) -> list[str]:
         """Put back the time from before the first write. If that fails, return a line saying so."""
-        if not self._changed or self._original_s is None:
+        original_s = self._memory.get("original_time_s")
+        if original_s is None or not self._memory.get("time_is_changed"):
             return []
         try:
-            if self.write(self._original_s) != self._original_s:
+            if self.write(original_s) != original_s:
                 raise self.link.error("it reads back another time")
         except InstrumentError as error:
-            return [f"the integration time to {format_duration(self._original_s)} ({error})"]
-        self._changed = False
+            return [f"the integration time to {format_duration(original_s)} ({error})"]
+        self._memory["time_is_changed"] = False
         return []
 
     def _read_reply(self, reply: bytes) -> float:

@@ -50,17 +50,19 @@ class _Setting(NamedTuple):
 
 
 class Features:
-    """One camera's features. It outlives a connection, so the originals survive an unplug."""
+    """One camera's features. In `memory`, the originals survive an unplug or a crash."""
 
-    def __init__(self, label: str) -> None:
+    def __init__(self, label: str, memory: dict[str, Any]) -> None:
         self.node_maps: Sequence[Any] = ()
         """The camera's, then its stream's. Empty while disconnected: a dead node would crash."""
         self.lock = threading.RLock()
         """Hold this to use a node map, whose own lock can deadlock with the GIL."""
         self._label = label
-        self._originals: dict[_Setting, Value] = {}
-        self._changed: set[_Setting] = set()
-        self._watched: set[_Setting] = set()
+        self._memory = memory
+        self._originals: dict[_Setting, Value]
+        self._changed: set[_Setting]
+        self._watched: set[_Setting]
+        self._originals, self._changed, self._watched = memory.get("features", ({}, set(), set()))
 
     def has(self, name: str, value: Value | None = None) -> bool:
         """Whether the camera has the setting, and whether the value is one that it could take."""
@@ -125,6 +127,8 @@ class Features:
         if selection is None or (before := self.read(selection.selector)) == selection.choice:
             yield
             return
+        # Only a crash inside the block leaves it for `restore` to turn back.
+        self._originals.setdefault(_Setting(selection.selector), before)
         self.write(*selection)
         try:
             yield
@@ -180,6 +184,7 @@ class Features:
 
     def write(self, name: str, written: Value) -> None:
         """Write a feature and keep no record of it."""
+        self._keep()
         with self._access(f"set {name} to {written}"):
             self._node(name).set_value(self._convert(name, written))
 
@@ -204,11 +209,16 @@ class Features:
                     self.write(setting.name, original)
                     self.confirm(setting.name, original)
             self._changed.discard(setting)
+            self._keep()
         except InstrumentError as error:
             if setting in self._changed:
                 cause = str(error).removeprefix(f"{self._label}: ")
                 return f"{setting} to {original} ({cause})"
         return None
+
+    def _keep(self) -> None:
+        """This comes before every write, which may be the last thing that the process does."""
+        self._memory["features"] = self._originals, self._changed, self._watched
 
     @contextmanager
     def _access(self, action: str) -> Iterator[None]:

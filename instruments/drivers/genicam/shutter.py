@@ -1,8 +1,11 @@
 """The camera's internal flag as the bench's shutter. It has not met hardware."""
 
+from typing import cast
+
 from instruments.drivers.genicam.camera import GenicamCamera
 from instruments.errors import InstrumentError
 from instruments.quantities import Duration
+from instruments.remote.camera import RemoteCamera
 from instruments.roles import MoverSettings, Shutter
 from instruments.settings import ShutterState
 
@@ -38,6 +41,8 @@ class CameraShutter(Shutter):
         camera = self.context.peers.get("camera")
         if isinstance(camera, GenicamCamera):
             return camera
+        if isinstance(camera, RemoteCamera) and issubclass(camera.driver, GenicamCamera):
+            return cast(GenicamCamera, camera)
         if camera is not None and camera.simulated:
             return None
         raise InstrumentError(f"{self.label}: it needs a camera with the driver genicam")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from instruments.clock import RealClock
 from instruments.links.ports import SerialPort
+from instruments.processes import made_private
 from station.inputs.bench_file import spec_from
 from station.inputs.document import Document
 from station.system.locks import holding_the_watchdog_lock
@@ -21,7 +22,7 @@ _LINK_LIBRARIES = ("serial", "pyvisa_py")
 
 def main() -> None:
     """Load the drivers, say so, and watch. No instrument is opened while the run lives."""
-    pipe, reply = _made_private(0), _made_private(1)
+    pipe, reply = made_private(0), made_private(1)
     orders = protocol.Orders.from_environment()
     clock = RealClock(orders.now_s)
     with ExitStack() as stack:
@@ -48,13 +49,6 @@ def main() -> None:
         rescue(spec, orders, clock, fate=monitor.wait_for_the_end(is_wanted))
         # A thread may still be stuck in a driver or a write, and must not delay the exit.
         os._exit(0)
-
-
-def _made_private(standard: int) -> int:
-    """Move a standard stream to a descriptor that no driver will read or print to."""
-    private = os.dup(standard)
-    os.dup2(os.open(os.devnull, os.O_RDWR), standard)
-    return private
 
 
 def _answer(reply: int, line: str) -> None:

@@ -8,10 +8,11 @@ import sys
 import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from instruments.errors import InstrumentError
 from instruments.forks import keep_from_forks
+from instruments.processes import start_module
 from procedures.acquisition.bench import Bench
 from station.system.watchdog import protocol
 
@@ -106,26 +107,12 @@ class Watchdog:
         return None
 
     def _launch(self) -> subprocess.Popen[bytes]:
-        environment = os.environ | {
-            **self._orders().as_variables(),
-            # It must find the same station and the same drivers, however we came by them.
-            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
-            "OPENBLAS_NUM_THREADS": "1",
-        }
-        command = [sys.executable, "-P", "-m", "station.system.watchdog"]
-        options: dict[str, Any] = {
-            "stdin": self._reading_end,
-            "stdout": subprocess.PIPE,
-            "env": environment,
-        }
-        if sys.platform == "win32":
-            apart = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-            # A job, such as an editor's, ends all of its processes together. Not all let one go.
-            with suppress(PermissionError):
-                flags = apart | subprocess.CREATE_BREAKAWAY_FROM_JOB
-                return subprocess.Popen(command, creationflags=flags, **options)
-            return subprocess.Popen(command, creationflags=apart, **options)
-        return subprocess.Popen(command, start_new_session=True, **options)
+        return start_module(
+            "station.system.watchdog",
+            self._orders().as_variables(),
+            stdin=self._reading_end,
+            stdout=subprocess.PIPE,
+        )
 
     def _orders(self) -> protocol.Orders:
         spec, instruments = self._bench.spec, self._bench.instruments

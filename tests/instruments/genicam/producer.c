@@ -3,7 +3,7 @@
  * The camera's registers are the file PRODUCER.registers, mapped into memory, so a test in any
  * process can watch them and switch faults on. Its description is PRODUCER.xml, the stream's is
  * PRODUCER.stream.xml, and its model's name is in PRODUCER.model. producer.py writes them all, and
- * registers.h, which numbers the registers.
+ * registers.h, which numbers the registers. With the register Fed, frames come from PRODUCER.frame.
  */
 #define _GNU_SOURCE
 #include <stdint.h>
@@ -17,8 +17,10 @@
 enum { OK = 0, NOT_IMPLEMENTED = -1003, IN_USE = -1004, DENIED = -1005, IO = -1010,
        TIMEOUT = -1011, NOT_AVAILABLE = -1014, BAD_ADDRESS = -1015, TOO_SMALL = -1016,
        EXHAUSTED = -1020, BUSY = -1022 };
-enum { STRING = 1, INT32 = 5, UINT32 = 6, UINT64 = 8, POINTER = 10, BOOL8 = 11, SIZE = 12 };
+enum { AS_STRING = 1, AS_INT32 = 5, AS_UINT32 = 6, AS_UINT64 = 8, AS_POINTER = 10,
+       AS_BOOL8 = 11, AS_SIZE = 12 };
 enum { MONO10_PACKED = 0x010C0004, MONO12_PACKED = 0x010C0006 };
+enum { IN_OPEN = 1, IN_WRITE, IN_FRAME, IN_CLOSE };
 enum { XML_ADDRESS = 0x100000, MOST_BUFFERS = 4096, PHASES = 4 };
 
 typedef union { int64_t whole; double real; } Register;
@@ -39,11 +41,11 @@ static void own_path(char *path, size_t size) {
     VirtualQuery(&registers, &info, sizeof info);
     GetModuleFileNameA(info.AllocationBase, path, size);
 }
-static void *map_file(const char *path) {
+static void *map_file(const char *path, size_t size) {
     HANDLE file = CreateFileA(path, GENERIC_READ | GENERIC_WRITE,
                               FILE_SHARE_READ | FILE_SHARE_WRITE, NULL, OPEN_EXISTING, 0, NULL);
     HANDLE mapping = CreateFileMappingA(file, NULL, PAGE_READWRITE, 0, 0, NULL);
-    return MapViewOfFile(mapping, FILE_MAP_WRITE, 0, 0, 0);
+    return MapViewOfFile(mapping, FILE_MAP_WRITE, 0, 0, size);
 }
 static double now_s(void) {
     LARGE_INTEGER ticks, rate;
@@ -52,9 +54,18 @@ static double now_s(void) {
     return (double)ticks.QuadPart / rate.QuadPart;
 }
 static void nap(void) { Sleep(0); }
+static void hang(void) { Sleep(INFINITE); }
+static int64_t own_id(void) { return GetCurrentProcessId(); }
+static int is_alive(int64_t id) {
+    HANDLE process = OpenProcess(SYNCHRONIZE, FALSE, id);
+    int alive = process && WaitForSingleObject(process, 0) == WAIT_TIMEOUT;
+    CloseHandle(process);
+    return alive;
+}
 #else
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <sys/mman.h>
 #include <unistd.h>
 #define API int32_t
@@ -63,9 +74,9 @@ static void own_path(char *path, size_t size) {
     dladdr(&registers, &info);
     snprintf(path, size, "%s", info.dli_fname);
 }
-static void *map_file(const char *path) {
+static void *map_file(const char *path, size_t size) {
     int file = open(path, O_RDWR);
-    void *memory = mmap(NULL, REGISTER_COUNT * 8, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
     close(file);
     return memory == MAP_FAILED ? NULL : memory;
 }
@@ -75,6 +86,9 @@ static double now_s(void) {
     return now.tv_sec + now.tv_nsec * 1e-9;
 }
 static void nap(void) { usleep(100); }
+static void hang(void) { for (;;) pause(); }
+static int64_t own_id(void) { return getpid(); }
+static int is_alive(int64_t id) { return !kill(id, 0); }
 #endif
 
 /* ---- The camera ---- */
@@ -84,8 +98,17 @@ static char camera_xml[1 << 16], stream_xml[1 << 16], model[64];
 static int initialised, stream_started;
 static Buffer buffers[MOST_BUFFERS];
 static Queue empty, filled;
+static void *fed_frame;
 static double started_s, last_signal, stale_signal;
 static int64_t exposed;
+
+/* Crash or hang, if the registers ask for that at this place. */
+static void risk(int64_t place, int64_t which) {
+    if (!R(Mishaps) || R(MishapIn) != place || R(MishapAt) != which || R(MishapAfter)-- > 0) return;
+    R(Mishaps)--;
+    if (R(Hangs)) hang();
+    *(volatile int *)NULL = 0;
+}
 
 static void push(Queue *queue, Buffer *buffer) {
     queue->items[(queue->first + queue->count++) % MOST_BUFFERS] = buffer;
@@ -159,6 +182,11 @@ static void forget_drawings(void) {
 static void fill(Buffer *buffer) {
     size_t size = payload_size(sent_format());
     int phase = buffer->number % PHASES;
+    if (R(Fed)) {
+        memcpy(buffer->base, fed_frame, size);
+        R(FrameWaits) = 0;
+        return;
+    }
     double signal = buffer->number <= R(StaleFrames) ? stale_signal : signal_now();
     if (!drawn[phase].payload || drawn[phase].signal != signal) {
         free(drawn[phase].payload);
@@ -171,7 +199,7 @@ static void fill(Buffer *buffer) {
 static int every(int64_t period, int64_t number) { return period && number % period == 0; }
 
 static void expose(void) {
-    exposed++;
+    risk(IN_FRAME, ++exposed);
     if (exposed == R(UnplugAt)) R(Unplugged) = 1, R(UnplugAt) = 0;
     if (R(Unplugged) || every(R(DropEvery), exposed)) return;
     if (!empty.count) { R(Overruns)++; return; }
@@ -187,13 +215,13 @@ static void catch_up(void) {
     if (!R(Streaming) || !stream_started || R(Silent) || R(Unplugged) || R(Triggers)) return;
     if (F(AcquisitionFrameRate) > 0) {
         while (exposed < (int64_t)((now_s() - started_s) * F(AcquisitionFrameRate))) expose();
-    } else if (!filled.count && empty.count) {
+    } else if (!filled.count && empty.count && (!R(Fed) || R(FrameWaits))) {
         expose();
     }
 }
 
 static int32_t write_register(size_t index, Register value) {
-    if (R(Streaming) && index == Exposure) return DENIED;
+    if (R(Streaming) && (index == Exposure || index == Width)) return DENIED;
     size_t entry = WriteLog + 2 * (R(WriteCount)++ % LOG_LENGTH);
     registers[entry].whole = index;
     registers[entry + 1] = value;
@@ -214,6 +242,7 @@ static int32_t write_register(size_t index, Register value) {
         started_s = now_s(), exposed = 0, stale_signal = last_signal;
     }
     registers[index] = value;
+    risk(IN_WRITE, index);
     return OK;
 }
 
@@ -227,10 +256,10 @@ static int32_t answer(ANSWER, int32_t kind, const void *value, size_t length) {
     *size = length;
     return OK;
 }
-#define TEXT_IS(text) answer(type, out, size, STRING, text, strlen(text) + 1)
+#define TEXT_IS(text) answer(type, out, size, AS_STRING, text, strlen(text) + 1)
 #define VALUE_IS(kind, c_type, value) answer(type, out, size, kind, &(c_type){value}, sizeof(c_type))
-#define SIZE_IS(value) VALUE_IS(SIZE, size_t, value)
-#define FLAG_IS(value) VALUE_IS(BOOL8, uint8_t, value)
+#define SIZE_IS(value) VALUE_IS(AS_SIZE, size_t, value)
+#define FLAG_IS(value) VALUE_IS(AS_BOOL8, uint8_t, value)
 static int32_t name(const char *text, char *out, size_t *size) {
     int32_t *type = NULL;
     return TEXT_IS(text);
@@ -257,17 +286,19 @@ API GCInitLib(void) {
     if (initialised) return IN_USE;
     own_path(own, sizeof own);
     snprintf(path, sizeof path, "%s.registers", own);
-    if (!registers && !(registers = map_file(path))) return IO;
+    if (!registers && !(registers = map_file(path, REGISTER_COUNT * 8))) return IO;
+    snprintf(path, sizeof path, "%s.frame", own);
+    if (R(Fed) && !(fed_frame = map_file(path, payload_size(sent_format())))) return IO;
     if (!read_beside(own, "xml", camera_xml, sizeof camera_xml) ||
         !read_beside(own, "stream.xml", stream_xml, sizeof stream_xml) ||
         !read_beside(own, "model", model, sizeof model)) return IO;
     initialised = 1;
     return OK;
 }
-API GCCloseLib(void) { forget_drawings(); initialised = R(Open) = 0; return OK; }
+API GCCloseLib(void) { forget_drawings(); initialised = 0; if (R(Open) == own_id()) R(Open) = 0; return OK; }
 API GCGetInfo(int32_t what, ANSWER) {
-    if (what == 8) return VALUE_IS(INT32, int32_t, 0);
-    if (what == 9 || what == 10) return VALUE_IS(UINT32, uint32_t, what == 9 ? 1 : 5);
+    if (what == 8) return VALUE_IS(AS_INT32, int32_t, 0);
+    if (what == 9 || what == 10) return VALUE_IS(AS_UINT32, uint32_t, what == 9 ? 1 : 5);
     return TEXT_IS("Custom");
 }
 API GCGetLastError(int32_t *code, char *out, size_t *size) {
@@ -299,7 +330,7 @@ API GCGetPortURL(void *port, char *out, size_t *size) {
 API GCGetNumPortURLs(void *port, uint32_t *count) { *count = 1; return OK; }
 API GCGetPortURLInfo(void *port, uint32_t index, int32_t what, ANSWER) {
     if (what || !*xml_of(port)) return NOT_AVAILABLE;
-    if (type) *type = STRING;
+    if (type) *type = AS_STRING;
     return GCGetPortURL(port, out, size);
 }
 API GCGetPortInfo(void *port, int32_t what, ANSWER) {
@@ -322,7 +353,7 @@ API DevGetInfo(void *handle, int32_t what, ANSWER) {
     static const char *texts[] = {"camera", "Test", model, "Custom", "Made-up", "", "", "", "1.0"};
     char serial[24];
     snprintf(serial, sizeof serial, "%04d", (int)R(Serial));
-    if (what == 5) return VALUE_IS(INT32, int32_t, 1);
+    if (what == 5) return VALUE_IS(AS_INT32, int32_t, 1);
     return what > 8 ? NOT_AVAILABLE : what == 7 ? TEXT_IS(serial) : TEXT_IS(texts[what]);
 }
 API IFClose(void *handle) { return OK; }
@@ -332,14 +363,17 @@ API IFGetNumDevices(void *handle, uint32_t *count) { *count = !R(Unplugged); ret
 API IFGetDeviceID(void *handle, uint32_t index, char *out, size_t *size) { return name("camera", out, size); }
 API IFGetDeviceInfo(void *handle, const char *id, int32_t what, ANSWER) { return DevGetInfo(handle, what, type, out, size); }
 API IFOpenDevice(void *handle, const char *id, int32_t access, void **opened) {
+    risk(IN_OPEN, 0);
+    if (R(Open) && !is_alive(R(Open)) && R(Lingers)-- <= 0) R(Open) = 0;
     if (R(Open) || (R(FirstInterfaceDead) && handle == interfaces)) return DENIED;
     memset(buffers, 0, sizeof buffers);
-    empty.count = filled.count = stream_started = R(Streaming) = R(TLParamsLocked) = 0;
-    R(Open) = 1;
+    empty.count = filled.count = stream_started = 0;
+    if (!R(StreamsOn)) R(Streaming) = R(TLParamsLocked) = 0;
+    R(Open) = own_id();
     *opened = &device_module;
     return OK;
 }
-API DevClose(void *handle) { R(Open) = 0; return OK; }
+API DevClose(void *handle) { risk(IN_CLOSE, 0); R(Open) = 0; return OK; }
 API DevGetPort(void *handle, void **port) { *port = &camera_port; return OK; }
 API DevGetNumDataStreams(void *handle, uint32_t *count) { *count = 1; return OK; }
 API DevGetDataStreamID(void *handle, uint32_t index, char *out, size_t *size) { return name("stream", out, size); }
@@ -381,21 +415,21 @@ API DSStopAcquisition(void *handle, int32_t flags) { stream_started = 0; return 
 API DSGetBufferInfo(void *handle, Buffer *buffer, int32_t what, ANSWER) {
     if (R(Terse) && what > 9 && what != 19) return NOT_IMPLEMENTED;
     switch (what) {
-    case 0: return VALUE_IS(POINTER, void *, buffer->base);
+    case 0: return VALUE_IS(AS_POINTER, void *, buffer->base);
     case 1: return SIZE_IS(buffer->size);
-    case 2: return VALUE_IS(POINTER, void *, buffer->user);
-    case 3: return VALUE_IS(UINT64, uint64_t, 0);
+    case 2: return VALUE_IS(AS_POINTER, void *, buffer->user);
+    case 3: return VALUE_IS(AS_UINT64, uint64_t, 0);
     case 7: return FLAG_IS(every(R(IncompleteEvery), buffer->number));
     case 8: return TEXT_IS("Custom");
     case 9: return SIZE_IS(payload_size(sent_format()) / (every(R(ShortEvery), buffer->number) ? 2 : 1));
     case 10: return SIZE_IS(R(Width));
     case 11: return SIZE_IS(R(Height) + (buffer->number > 1 ? R(PhantomRows) : 0));
     case 14: return SIZE_IS(R(Padding));
-    case 16: return VALUE_IS(UINT64, uint64_t, buffer->id);
+    case 16: return VALUE_IS(AS_UINT64, uint64_t, buffer->id);
     case 18: return SIZE_IS(R(ImageOffset));
     case 19: return SIZE_IS(R(PayloadType));
-    case 20: return VALUE_IS(UINT64, uint64_t, sent_format());
-    case 26: return VALUE_IS(INT32, int32_t, R(BigEndian) ? 2 : 1);
+    case 20: return VALUE_IS(AS_UINT64, uint64_t, sent_format());
+    case 26: return VALUE_IS(AS_INT32, int32_t, R(BigEndian) ? 2 : 1);
     case 30: return FLAG_IS(0);
     default: return NOT_AVAILABLE;
     }
@@ -410,7 +444,7 @@ API GCUnregisterEvent(void *module, int32_t kind) { return OK; }
 API EventFlush(void *handle) { filled.count = 0; return OK; }
 API EventKill(void *handle) { return OK; }
 API EventGetInfo(void *handle, int32_t what, ANSWER) {
-    if (what == 0) return VALUE_IS(INT32, int32_t, 1);
+    if (what == 0) return VALUE_IS(AS_INT32, int32_t, 1);
     return SIZE_IS(what == 1 ? filled.count : 2 * sizeof(void *));
 }
 API EventGetData(void *handle, void *out, size_t *size, uint64_t timeout_ms) {

@@ -16,6 +16,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,7 +83,16 @@ REGISTERS = {
     "StuckFor": -1,  # It ignores only this value.
     "OpensShutter": -1,  # The index of a register that opens the shutter when written.
     "Overruns": 0,  # Counts the frames that found no buffer queued.
-    "Open": 0,
+    "Mishaps": 0,  # How many more times it crashes or hangs. `Producer.fail` sets these five.
+    "Hangs": 0,
+    "MishapIn": 0,
+    "MishapAt": 0,
+    "MishapAfter": 0,
+    "Lingers": 0,  # So many tries to open it fail after the death of the process that had it.
+    "StreamsOn": 0,  # Opening it does not stop a stream that was left running.
+    "Fed": 0,  # Frames come from `Producer.feeding`.
+    "FrameWaits": 0,
+    "Open": 0,  # The id of the process that has it.
     "Streaming": 0,
     "TLParamsLocked": 0,
     "PayloadSize": 0,
@@ -133,21 +144,27 @@ SFNC = {
 }
 
 
+def write_header(folder):
+    (Path(folder) / "registers.h").write_text(
+        f"enum {{ {', '.join(REGISTERS)}, WriteLog = {_WRITE_LOG} }};\n"
+        f"enum {{ LOG_LENGTH = {_LOG_LENGTH}, REGISTER_COUNT = {_REGISTER_COUNT} }};\n"
+        f"#define XML_HEAD {json.dumps(_XML_HEAD)}\n",
+        encoding="utf-8",
+    )
+
+
 @functools.cache
 def _compile():
     pytest.importorskip("harvesters")
+    if built := os.environ.get("STATION_TEST_PRODUCER"):  # Wine has no compiler of its own.
+        return Path(built)
     compiler = next(filter(shutil.which, [os.environ.get("CC", "cc"), "gcc", "clang"]), None)
     if compiler is None:
         give_up = pytest.fail if os.environ.get("CI") else pytest.skip
         give_up("the test producer needs a C compiler, and none of cc, gcc and clang is installed")
     folder = Path(tempfile.mkdtemp(prefix="producer"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    (folder / "registers.h").write_text(
-        f"enum {{ {', '.join(REGISTERS)}, WriteLog = {_WRITE_LOG} }};\n"
-        f"enum {{ LOG_LENGTH = {_LOG_LENGTH}, REGISTER_COUNT = {_REGISTER_COUNT} }};\n"
-        f"#define XML_HEAD {json.dumps(_XML_HEAD)}\n",
-        encoding="utf-8",
-    )
+    write_header(folder)
     source, built = Path(__file__).with_suffix(".c"), folder / "test.cti"
     libraries = ["-ldl"] if sys.platform == "linux" else []
     flags = ["-O2", "-Wall", "-shared", "-fPIC", f"-I{folder}"]
@@ -211,6 +228,39 @@ class Producer:
         del names[self.index("TLParamsLocked")]
         log = self._whole[_WRITE_LOG:].reshape(-1, 2)[: self["WriteCount"]]
         return [(names[e[0]], self._decode(names[e[0]], e[1:])) for e in log if e[0] in names]
+
+    def fail(self, how, place, after=0, times=1):
+        """Crash or hang, once `place` has been passed `after` times.
+
+        It is "open", "close", the number of a stream's frame, or a feature that is written.
+        """
+        if isinstance(place, int):
+            where = 3, place
+        else:
+            where = {"open": (1, 0), "close": (4, 0)}.get(place) or (2, self.index(place))
+        self["MishapIn"], self["MishapAt"] = where
+        self["Hangs"], self["MishapAfter"] = ["crash", "hang"].index(how), after
+        self["Mishaps"] = times
+
+    @contextmanager
+    def feeding(self, next_frame):
+        """Send what `next_frame` returns. As in a real camera, a stream's first frame is stale."""
+        shape = self["Height"], self["Width"]
+        frame, over = np.memmap(f"{self.path}.frame", "<u2", "w+", shape=shape), threading.Event()
+
+        def feed():
+            while not over.wait(0.0002 if self["Streaming"] else 0.002):
+                if not self["FrameWaits"]:
+                    frame[:] = next_frame()
+                    self["FrameWaits"] = 1
+
+        self["Fed"], feeder = 1, threading.Thread(target=feed)
+        feeder.start()
+        try:
+            yield
+        finally:
+            over.set()
+            feeder.join()
 
     def scene(self, exposure_us=1000):
         """The counts in view. Frame n of a stream, counted from 1, is this plus n % 4."""
