@@ -66,8 +66,8 @@ def connected():
 @pytest.mark.parametrize(
     ("how", "place", "after"),
     [
-        pytest.param("crash", 9, 2, marks=wine),
-        pytest.param("hang", 9, 2, marks=[wine, long]),
+        pytest.param("crash", 9, 4, marks=wine),
+        pytest.param("hang", 9, 4, marks=[wine, long]),
         *(
             pytest.param(how, place, after, marks=long)
             for how in ("crash", "hang")
@@ -101,7 +101,7 @@ def test_a_run_outlives_its_producer(tmp_path, impatient, how, place, after):
         assert capture.mean == pytest.approx(producer.scene(time_us)[:, :32] + 1.5, abs=0.01)
     if place == 9:
         (fault,) = session.journal.of(Faulted)
-        assert ("hung" in fault.message) == (how == "hang")
+        assert ("hung" in fault["message"]) == (how == "hang")
         assert session.journal.of(DriftChecked)
 
 
