@@ -4,12 +4,15 @@ from dataclasses import astuple
 
 import numpy as np
 
+from procedures.analysis.bad_pixels.offsets import is_dark
 from procedures.analysis.evidence import Evidence, Unmeasurable, attempt, or_none
 from procedures.analysis.pipeline import quietly
-from procedures.arrays import Mask
+from procedures.analysis.tables.stored import setting
+from procedures.arrays import Mask, span, within
+from procedures.captures import NEAR_SHARE
 from procedures.comparison.drift import measure_drift
 from procedures.comparison.result import Answer, Change, Comparison, Pixel, PixelChanges, Trial
-from procedures.comparison.trial import setting, try_tables
+from procedures.comparison.trial import try_tables
 from procedures.comparison.verdict import limit_warnings, recalibration_verdict
 from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
@@ -35,17 +38,19 @@ def compare(
             f"A's table is {old.method} and B's is {new.method}, so some of the change comes from "
             "the method rather than from drift."
         )
-    drift = attempt(lambda: measure_drift(old, new, a.good & b.good))
+    before, after = a.typed_summary, b.typed_summary
+    drift = attempt(lambda: measure_drift(old, new, a.good & b.good, before))
     if isinstance(drift, Unmeasurable):
         warnings.append(f"Gain and offset drift could not be measured: {drift}.")
-    before, after = a.typed_summary, b.typed_summary
+    elif not drift.over_range:
+        warnings.append("A has no responsivity, so the tables' difference is not given in mK.")
     if old is None or evidence is None:
         lacking = "B's session is not there" if old else "A has no table"
         trials: list[Trial] = []
         answer = Answer(None, [f"{lacking}, so no table of A was tried on B's captures."])
     else:
-        trials, damaged = try_tables(a, b, old, new, evidence)
-        answer = recalibration_verdict(before, after, old.name, trials)
+        trials, untried, damaged = try_tables(a, b, old, new, evidence)
+        answer = recalibration_verdict(before, after, old.name, trials, untried)
         warnings += [f"B's {capture} is damaged, and left out." for capture in damaged]
         warnings += limit_warnings(answer.limits)
     return Comparison(
@@ -97,11 +102,9 @@ def _change(before: float | None, after: float | None) -> Change:
 
 
 def _bad_pixels(a: Calibration, b: Calibration) -> PixelChanges:
-    """A pixel has healed only if B applied a rule that A failed it by."""
-    applied = b.typed_summary.bad_pixels.by_reason
-    tested = sum(r for r in Reason if applied[r.key] is not None) & ~int(Reason.LISTED)
+    """A pixel has healed only if B could test it for everything that A failed it by."""
     cleared = (a.bad_pixels != 0) & b.good
-    healed = cleared & (a.bad_pixels & tested != 0)
+    healed = cleared & (a.bad_pixels & _untested(a.typed_summary, b.typed_summary).value == 0)
     return PixelChanges(
         a=int(np.count_nonzero(a.bad_pixels)),
         b=int(np.count_nonzero(b.bad_pixels)),
@@ -109,6 +112,32 @@ def _bad_pixels(a: Calibration, b: Calibration) -> PixelChanges:
         healed=_listed(healed, a),
         not_tested_again=int(np.count_nonzero(cleared & ~healed)),
     )
+
+
+def _untested(before: Summary, after: Summary) -> Reason:
+    """The rules that B skipped, or applied over less than A did; and what is no test at all."""
+    untested = Reason.LISTED | Reason.CLAMPED
+    for reason in Reason:
+        skipped = f"bad_pixels.by_reason.{reason.key}" in after.missing
+        if skipped or after.bad_pixels.by_reason[reason.key] is None:
+            untested |= reason
+    (low_dn, high_dn), now = (
+        span(c.mean_dn for c in side.captures if c.conditions.uniform and not c.unusable) or (0, 0)
+        for side in (before, after)
+    )
+    margin_dn = NEAR_SHARE * (high_dn - low_dn)
+    if not (within(low_dn, now, margin_dn) and within(high_dn, now, margin_dn)):
+        untested |= Reason.SATURATED | Reason.NONLINEAR
+    if _dark_time_s(after) < _dark_time_s(before):
+        untested |= Reason.OFFSET
+    return untested
+
+
+def _dark_time_s(summary: Summary) -> float:
+    """A hot pixel shows only by its rise from the shortest dark capture to the longest."""
+    dark = (c.conditions.integration_time_s for c in summary.captures if is_dark(c))
+    shortest_s, longest_s = span(dark) or (0.0, 0.0)
+    return longest_s - shortest_s
 
 
 def _listed(pixels: Mask, side: Calibration) -> list[Pixel]:

@@ -6,8 +6,20 @@ from procedures.summary import Check, LimitResult
 
 
 @dataclass(frozen=True)
+class Difference:
+    """The rms by which the tables differ on an even scene like one of A's, by A's responsivity."""
+
+    conditions: str
+    total_mk: float
+    gain_mk: float
+    """What is left once the offsets are matched at the level of B's own source."""
+    offset_mk: float
+    """What matching them takes out."""
+
+
+@dataclass(frozen=True)
 class Drift:
-    """How far B's curves lie from A's, at one level in mid-range."""
+    """How far B's curves lie from A's: at one level in mid-range, and over A's range."""
 
     level_dn: float
     integration_time_s: float | None
@@ -16,6 +28,7 @@ class Drift:
     offset_rms_dn: float
     offset_worst_dn: float
     offset_apart_from_gain_rms_dn: float
+    over_range: list[Difference]
 
 
 @dataclass(frozen=True)
@@ -63,6 +76,11 @@ class Trial:
     a_with_new_bad: Check | None
     """The same over all the pixels that are good in A, if some of those have gone bad."""
     b: Check | None
+
+    @property
+    def judged(self) -> bool:
+        """Whether it has a say in the answer."""
+        return self.in_range and self.a.residual_dn is not None
 
 
 @dataclass(frozen=True)

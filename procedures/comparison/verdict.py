@@ -16,15 +16,20 @@ Tried = Sequence[tuple[Trial, Check]]
 """Pairs of a trial and whichever of its checks is being judged."""
 
 
-def recalibration_verdict(a: Summary, b: Summary, table: str, trials: Sequence[Trial]) -> Answer:
-    """Judge A's table by A's limits; then again with the pixels that have gone bad since."""
+def recalibration_verdict(
+    a: Summary, b: Summary, table: str, trials: Sequence[Trial], untried: str | None
+) -> Answer:
+    """Judge A's table by A's limits; then again with the pixels that have gone bad since.
+
+    `untried` says why the trials could show only that it fails, and not that it serves.
+    """
     camera = [
         judge_camera(limit, b)
         for limit in a.limits
         # B's temperature error is that of B's own fit, and says nothing of A's.
         if not isinstance(FIGURES[limit.name], OfCheck) and limit.name != "temperature_error"
     ]
-    judged = [trial for trial in trials if trial.in_range and trial.a.residual_dn is not None]
+    judged = [trial for trial in trials if trial.judged]
     if not judged:
         why = "B has no uniform capture under conditions at which A was fitted or checked"
         why = next((str(trial.a.reason) for trial in trials if trial.in_range), why)
@@ -37,6 +42,9 @@ def recalibration_verdict(a: Summary, b: Summary, table: str, trials: Sequence[T
         second = _answer(subject, unreplaced, limits, b)
         if second.recalibrate:
             answer = Answer(True, answer.reasons + second.reasons, second.limits)
+    if untried and answer.recalibrate is False:
+        reason = f"But {untried}. It takes a capture at another level within A's range."
+        answer = Answer(None, [*answer.reasons, reason], answer.limits)
     return Answer(answer.recalibrate, answer.reasons, answer.limits + camera)
 
 
@@ -55,7 +63,8 @@ def _answer(subject: str, tried: Tried, limits: Sequence[LimitResult], b: Summar
     shows, pattern = _new_pattern(tried)
     measured = [limit for limit in judged if limit.value is not None]
     if not measured:
-        return Answer(shows, [f"{subject} has no limit to judge by, and {pattern}."], judged)
+        lack = "could not be judged by its limits" if limits else "has no limit to judge by"
+        return Answer(shows, [f"{subject} {lack}, and {pattern}."], judged)
     failed = [limit for limit in measured if not limit.passed]
     reasons = [f"{subject} gives {_against(limit)}." for limit in failed or measured]
     if shows:

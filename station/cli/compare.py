@@ -64,7 +64,7 @@ def _print_comparison(compared: "Compared") -> None:
     say(f"Newly bad pixels: {_count_and_name(pixels.new)}")
     say(f"Healed pixels: {_count_and_name(pixels.healed)}")
     if untested := pixels.not_tested_again:
-        say(f"Pixels that were bad in A, by rules that B did not apply: {untested}")
+        say(f"Pixels that were bad in A, and that B could not test in full: {untested}")
     say()
     if result.checks:
         _print_checks(result.checks)
@@ -96,7 +96,7 @@ def _print_sides(compared: "Compared") -> None:
 
 
 def _print_drift(drift: "Drift") -> None:
-    from station.cli.terminal import number, print_table
+    from station.cli.terminal import number, print_table, say
 
     print_table(
         (f"Drift at a level of {drift.level_dn:.0f} DN", ">rms", ">Worst pixel"),
@@ -105,6 +105,20 @@ def _print_drift(drift: "Drift") -> None:
             ("Offset", number(drift.offset_rms_dn, "DN"), number(drift.offset_worst_dn, "DN")),
             ("Offset, apart from gain", number(drift.offset_apart_from_gain_rms_dn, "DN"), ""),
         ],
+    )
+    if not drift.over_range:
+        return
+    say("How far the tables differ over A's range, in mK rms by A's responsivity:")
+    print_table(
+        ("Scene", ">In all", ">From the gains", ">From the offsets"),
+        (
+            (one.conditions, *(f"{mk:.1f}" for mk in (one.total_mk, one.gain_mk, one.offset_mk)))
+            for one in drift.over_range
+        ),
+    )
+    say(
+        "The offsets' part is what a refresh of A at B's source would take out. The gains' part "
+        "would remain: it is B's error, unless the camera's gains have changed.\n"
     )
 
 

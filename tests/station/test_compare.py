@@ -1,9 +1,12 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import station
+from tests.detector import MWIR, Detector
+from tests.support import analysed
 
 SHAPE = (24, 32)
 PEDESTAL_DN, DN_PER_K, NOISE_DN = 3000, 100, 2.0
@@ -205,3 +208,68 @@ def test_what_cannot_be_compared_is_refused(cli, earlier, tmp_path):
     ):
         done = cli("compare", earlier, *arguments)
         assert done.status == 2 and cause in done.err
+
+
+@pytest.mark.parametrize(("drift_dn", "answer"), [(0, None), (6, True)])
+def test_the_reference_level_alone_cannot_show_that_a_table_serves(
+    compare, earlier, tmp_path, drift_dn, answer
+):
+    one_point = "tables: {main: {method: one_point, reference: t20}}"
+    a = record(tmp_path / "a", 1, temperatures=[20], recipe=one_point)
+    offset = OFFSET + drift_dn * PATTERN
+    b = record(tmp_path / "b", 2, offset=offset, temperatures=(20, 50), recipe=None)
+    for table in (a, earlier):
+        result = compare(table, b / "imported.h5")
+        assert result["recalibrate"] is answer
+        assert answer or "only at the level of its own reference (20 °C" in result["reasons"][-1]
+
+
+def test_a_pixel_heals_only_where_the_later_run_could_have_failed_it(compare, tmp_path):
+    gain, offset = GAIN.copy(), OFFSET.copy()
+    gain[3, 4], offset[10, 20] = 0.1, 12800
+    rules = "bad_pixels: {rules: [dead, saturated, offset], thresholds: {offset: 1000}}"
+    a = record(tmp_path / "a", 1, gain, offset, recipe=TABLE + rules)
+    strict = record(tmp_path / "strict", 1, gain, offset)
+    for before, temperatures, untested in ((strict, [20], 2), (a, [20, 25], 1), (a, [20, 40], 0)):
+        b = record(tmp_path / f"b{untested}", 2, temperatures=temperatures, recipe="name: b")
+        pixels = compare(before, b)["bad_pixels"]
+        assert (pixels["not_tested_again"], len(pixels["healed"])) == (untested, 2 - untested)
+
+
+def test_a_limit_that_was_not_measured_is_not_called_absent(compare, tmp_path):
+    a = record(tmp_path / "a", 1, recipe=TABLE + "limits: {residual_temperature: {max: 20 mK}}")
+    result = compare(a, record(tmp_path / "b", 2, temperatures=[30], recipe="name: b"))
+    assert any("residual_temperature was not measured" in one for one in result["warnings"])
+    assert "could not be judged by its limits" in result["reasons"][0]
+
+
+@pytest.mark.parametrize("from_the_release", [False, True])
+@pytest.mark.parametrize(("leak_dn", "drift_dn"), [(10, 0), (0, 12), (10, 12)])
+def test_a_field_table_is_set_against_the_factorys(leak_dn, drift_dn, from_the_release):
+    """The shield adds a pattern of its own, which becomes an error of the gains."""
+    camera, levels_c = Detector(bend=0, well=1000, corner=1), (20.0, 25.0, 30.0, 40.0, 50.0)
+    factory = analysed(
+        "tables: {t: {method: two_point, low: {blackbody: 20 C}, high: {blackbody: 40 C}}}",
+        *(("a", camera.frames(c, 64), {"blackbody_c": c}) for c in levels_c),
+        band_um=MWIR,
+    ).calibration
+    if from_the_release:
+        rows = [row | {"responsivity_dn_per_k": None} for row in factory.summary["captures"]]
+        factory = replace(factory, summary=factory.summary | {"captures": rows})
+    drift, leak = (size * camera.gain * camera.pattern() for size in (drift_dn, leak_dn))
+    shielded = camera.frames(25, 64, drift + leak, ms=0.25)
+    field = analysed(
+        "tables: {t: {method: warm_shield, low: {shield: in}, high: {shield: out}}}",
+        ("a", camera.frames(25, 64, drift), {"blackbody_c": 25.0, "shield": "out"}),
+        ("a", shielded, {"blackbody_c": 25.0, "shield": "in"}),
+    ).calibration
+    rows = station.compare(factory, field).as_json()["drift"]["over_range"]
+    gain_error = leak_dn / np.mean(camera.level(25) - camera.level(25, 0.25))
+    for celsius, row in zip(levels_c, rows, strict=True):
+        mk_per_dn = 1000 / np.mean(camera.level(celsius + 0.5) - camera.level(celsius - 0.5))
+        gain_mk = gain_error * abs(np.mean(camera.level(celsius) - camera.level(25))) * mk_per_dn
+        offset_mk = drift_dn * mk_per_dn
+        found = row["gain_mk"], row["offset_mk"], row["total_mk"]
+        truth = gain_mk, offset_mk, np.hypot(gain_mk, offset_mk)
+        assert found[:2] == pytest.approx(truth[:2], rel=0.04, abs=6)
+        assert found[2] == pytest.approx(truth[2], rel=0.12, abs=6)

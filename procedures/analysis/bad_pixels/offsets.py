@@ -7,6 +7,7 @@ from procedures.analysis.captures.series import group
 from procedures.analysis.evidence import Unmeasurable, or_none
 from procedures.arrays import Floats, Mask
 from procedures.axes import INTEGRATION_TIME
+from procedures.captures import Labelled
 from procedures.recipe.sections import Thresholds
 from procedures.robust import (
     OUTLIER_SIGMAS,
@@ -73,14 +74,15 @@ def _without_gains(image: Floats, step: Floats, good: Mask) -> Floats | None:
     return np.nan_to_num(image - share * step) if share > 0 and explained else None
 
 
+def is_dark(capture: Labelled) -> bool:
+    """Whether it is of a lens cap or a closed shutter."""
+    return capture.conditions.source == "lens_cap" or capture.conditions.shutter == "closed"
+
+
 def _hot(found: PixelMap, sigmas: float) -> Mask:
     """Those that rise far more than the rest between dark captures of two integration times."""
     survey, good = found.survey, found.good
-    dark = [
-        c
-        for c in survey.usable
-        if c.conditions.source == "lens_cap" or c.conditions.shutter == "closed"
-    ]
+    dark = [capture for capture in survey.usable if is_dark(capture)]
     hot = np.zeros_like(good)
     for series in group(dark, INTEGRATION_TIME):
         short, long = series.captures[0], series.captures[-1]
