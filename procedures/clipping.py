@@ -1,5 +1,7 @@
 """Which pixels sit at an end of the range, and whether the array as a whole does."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -21,6 +23,8 @@ _NEAR_THE_RAIL, _MANY_NEAR = 0.25, 0.025
 """Within a sigma of the rail, a clipped tail leaves over these shares: of itself, or of all."""
 _PILE_VALUES, _SPIKE = 20, 5
 """A pile has over so many pixels and values below it, and so many times its neighbours' pixels."""
+_MOST_SHIFT = 4
+"""A camera may shift its counts up by this many bits, as 12 bits are in a word of 16."""
 _MOST_BEYOND = 0.2
 """A share of the pixels. Markers and defects beyond a pile are fewer."""
 
@@ -66,18 +70,28 @@ def at_the_rails(
     return railed, problem
 
 
-def clipped_in(frame: Array, bits: int | None, good: Mask, may_pile_up: bool) -> Array:
-    """The flat indices of one frame's good pixels at an end of the range.
+def clipped_in(
+    frame: Array, extremes: Sequence[float], bits: int | None, good: Mask, may_pile_up: bool
+) -> Array:
+    """The flat indices of one frame's good pixels at an end of the range, given their extremes.
 
-    A camera may clip short of that end. If it `may_pile_up`, that is looked for too, more slowly.
+    A camera may clip short of that end. If it `may_pile_up`, that is looked for too.
     """
-    bottom, top = _ends_of_the_range(frame, frame, bits)
-    railed = (frame <= bottom) | (frame >= top)
-    if may_pile_up and good.any():
-        for end in (np.nanmin, np.nanmax):
-            pile = good & (frame == end(frame[good]))
-            railed |= pile & (_LEAST_PILE <= pile.sum() < good.sum())
-    return np.flatnonzero(railed & good)
+    found = []
+    if _may_be_a_rail(extremes[0]) or _may_be_a_rail(extremes[1]):
+        bottom, top = _ends_of_the_range(frame, frame, bits)
+        found.append(np.flatnonzero(((frame <= bottom) | (frame >= top)) & good))
+    for end in extremes if may_pile_up else ():
+        there = np.flatnonzero(frame == end)
+        if _LEAST_PILE <= (pile := there[good.flat[there]]).size < np.count_nonzero(good):
+            found.append(pile)
+    return np.concatenate(found) if found else np.empty(0, np.intp)
+
+
+def _may_be_a_rail(count: float) -> bool:
+    """Every end of a range is 0, a power of two or its negative, or a little under one."""
+    size = abs(count)
+    return not 0 < size < math.inf or 2 ** math.ceil(math.log2(size)) - size <= 2**_MOST_SHIFT
 
 
 def _ends_of_the_range(lowest: Array, highest: Array, bits: int | None) -> tuple[float, float]:
@@ -94,7 +108,9 @@ def _ends_of_the_range(lowest: Array, highest: Array, bits: int | None) -> tuple
         return (-half, half - 1) if centred else (bottom, min(top, 2**bits - 1))
     # The depth is unknown or wrong, but pixels that share a value like 16383 give it away.
     all_ones = any(
-        peak == 2**depth - 2**shift for depth in range(8, 17) for shift in range(min(depth - 7, 5))
+        peak == 2**depth - 2**shift
+        for depth in range(8, 17)
+        for shift in range(min(depth - 8, _MOST_SHIFT) + 1)
     )
     return bottom, peak if all_ones and np.count_nonzero(highest == peak) > 2 else top
 

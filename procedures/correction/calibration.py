@@ -1,7 +1,7 @@
 """A calibration, and how it corrects frames."""
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime
 from functools import cached_property, partial
@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from instruments.settings import fold_name, suggest
 from procedures.arrays import Array, Mask, span
-from procedures.clipping import clipped_in
-from procedures.correction.conversion import Conversion
+from procedures.correction.conversion import Conversion, Sensor
 from procedures.correction.corrector import Cache, Corrector, as_stack, small_cache
 from procedures.correction.fresh_frames import KnownCamera, Refreshed
 from procedures.correction.operating_point import TIME, OperatingPoint
@@ -22,6 +21,7 @@ from procedures.correction.radiometry import RadiometricFit
 from procedures.correction.readings import read_point
 from procedures.correction.refresh import Fresh
 from procedures.correction.replacement import Replacement, ReplacementMethod
+from procedures.correction.scene import Scene, line_of
 from procedures.correction.tables import Companion, TableSet
 from procedures.correction.watch import warn
 from procedures.errors import InputError, MissingInput
@@ -109,7 +109,7 @@ class Calibration:
         table: str | None = None,
         out: NDArray[np.float32] | None = None,
         *,
-        integration_time_s: float | None = None,
+        integration_time_s: ArrayLike | None = None,
         ambient_c: float | None = None,
         base: ArrayLike | None = None,
         shutter: ArrayLike | None = None,
@@ -117,13 +117,21 @@ class Calibration:
         sensor_c: ArrayLike | None = None,
         housing_c: ArrayLike | None = None,
         unit: str = "counts",
+        emissivity: float | None = None,
+        reflected_c: float | None = None,
+        transmission: float | None = None,
+        air_c: float | None = None,
     ) -> NDArray[np.float32]:
         """Correct one frame or a stack, and replace its bad pixels. Returns float32.
 
         `flat` (a lens cap or another even source) and `shutter` renew the table's offsets. They
         and `base` are a frame, or a stack that is averaged, taken when the first frame was.
-        `sensor_c` and `housing_c` are the camera's own temperatures: one reading, or one for each
-        frame. `unit` is counts, radiance (W·m⁻²·sr⁻¹) or celsius; in those, a clipped pixel is NaN.
+        `integration_time_s`, and the camera's own temperatures `sensor_c` and `housing_c`, are one
+        value, or one for each frame.
+
+        `unit` is counts, radiance (W·m⁻²·sr⁻¹) or celsius; in those, a clipped pixel is NaN. They
+        are those of a blackbody at the target's temperature. The target is taken to be black and
+        the air clear, unless `emissivity` comes with `reflected_c`, or `transmission` with `air_c`.
 
         Raises InputError if the table lacks something that it needs, and warns with
         CalibrationWarning where it was not shown to hold.
@@ -132,25 +140,26 @@ class Calibration:
         result = _output(out, given)
         count = len(given) if given.ndim == 3 else 1
         point, readings = read_point(integration_time_s, ambient_c, sensor_c, housing_c, count)
+        unit = unit if unit in UNITS else _unit_named(unit)
         fit = None if unit == "counts" else self._radiometry_for(unit, table)
-        if fit and fit.table is None:
-            warn(self._doubts_of[None, True])
-            if not (base is None and shutter is None and flat is None):
+        scene = Scene(emissivity, reflected_c, transmission, air_c)
+        scene.check(unit)
+        tables = None if fit and fit.table is None else self.table(fit.table if fit else table)
+        warn(self._doubts_of[tables and tables.name, fit is not None])
+        companions: dict[Companion, Array] = {}
+        if not (base is None and shutter is None and flat is None):
+            if tables is None:
                 raise InputError("there is no table to take base, shutter or flat frames")
-            self._corrector.replace_only(given, result)
-        else:
-            tables = self.table(fit.table if fit else table)
-            warn(self._doubts_of[tables.name, fit is not None])
-            companions: dict[Companion, Array] = {}
-            if not (base is None and shutter is None and flat is None):
-                companions, fresh = self._other_frames(tables, base, shutter, flat)
-                warn(self._doubt_shutter(tables, companions, point))
-                if fresh:
-                    tables, _, warnings = self._refreshed_for(tables, fresh, point, companions)
-                    warn(warnings)
+            companions, fresh = self._other_frames(tables, base, shutter, flat)
+            warn(self._doubt_shutter(tables, companions, point))
+            if fresh:
+                tables, _, warnings = self._refreshed_for(tables, fresh, point, companions)
+                warn(warnings)
+        if fit is None:
             warn(self._corrector.correct(tables, given, result, point, readings, companions))
-        if fit:
-            warn(self._convert(fit, fold_name(unit), as_stack(given), as_stack(result), point))
+        else:
+            conversion, line = self._conversion(fit, unit, point), line_of(scene, fit.spectrum)
+            warn(conversion.correct(tables, given, result, point, readings, companions, line))
         return result
 
     def refreshed(
@@ -308,11 +317,7 @@ class Calibration:
         made = make()[1]
         return made._replace(warnings=[*made.warnings, stale])
 
-    def _radiometry_for(self, unit: str, table: str | None) -> RadiometricFit | None:
-        if fold_name(unit) not in UNITS:
-            raise InputError(f"there is no unit {unit!r}: {suggest(unit, UNITS)}")
-        if fold_name(unit) == "counts":
-            return None
+    def _radiometry_for(self, unit: str, table: str | None) -> RadiometricFit:
         if self.radiometry is None:
             why = self.typed_summary.missing.get("radiometry")
             raise InputError(f"this calibration has no radiometry, so it cannot give {unit}: {why}")
@@ -322,39 +327,18 @@ class Calibration:
             )
         return self.radiometry
 
-    def _convert(
-        self, fit: RadiometricFit, unit: str, raw: Array, stack: Array, point: OperatingPoint
-    ) -> list[str]:
-        """In place. Returns warnings."""
-        key = unit, point.integration_time_s, point.ambient_c
-        conversion = self._conversions(key, lambda: Conversion(fit, unit, point))
-        warnings = conversion.convert(stack, self._corrector.levels(stack))
-        for frame, counts in zip(stack, raw, strict=True):
-            frame.ravel()[self._outside] = -np.inf
-            warnings += self._void_the_clipped(frame, counts, conversion.highest)
-            frame.ravel()[self._outside] = np.nan
-        return list(dict.fromkeys(warnings))
+    def _conversion(self, fit: RadiometricFit, unit: str, point: OperatingPoint) -> Conversion:
+        def make() -> Conversion:
+            sensor = Sensor(self.region, self.good, self.typed_summary.bits, self._corrector)
+            return Conversion(fit, unit, OperatingPoint(ambient_c=point.ambient_c), sensor)
 
-    def _void_the_clipped(self, frame: Array, raw: Array, highest: float) -> Iterator[str]:
-        """Set pixels at a rail to NaN, and the bad ones that they stand in for. Yields warnings."""
-        is_in_range = frame.max() <= highest
-        clipped = clipped_in(raw, self.typed_summary.bits, self.good, not is_in_range)
-        if is_in_range and not clipped.size:
-            return
-        marks, void = np.zeros_like(frame), np.empty_like(frame)
-        marks.flat[clipped] = 1
-        self._corrector.replace_only(marks, void)
-        if clipped.size:
-            yield "Some pixels are clipped at an end of the range, and so are NaN."
-        if np.isnan(frame[void == 0]).any():
-            yield "Some pixels have counts that cannot be converted, and so are NaN."
-        frame[void > 0] = np.nan
-        if np.any(frame > highest):
-            yield "Some pixels are above the calibrated range. A full well reads too low."
+        return self._conversions((unit, point.ambient_c), make)
 
-    @cached_property
-    def _outside(self) -> Array:
-        return np.flatnonzero(~self.region)
+
+def _unit_named(unit: str) -> str:
+    if fold_name(unit) not in UNITS:
+        raise InputError(f"there is no unit {unit!r}: {suggest(unit, UNITS)}")
+    return fold_name(unit)
 
 
 def _fingerprint(frames: Array) -> tuple[object, int]:

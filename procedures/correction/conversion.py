@@ -1,70 +1,229 @@
-"""Turning corrected counts into radiance or temperature, at the speed of a camera."""
+"""Turning corrected counts into radiance or temperature, at the speed of a camera.
+
+The exact conversion is followed by ratios of two quartics, each over one window of radiance. The
+first window lies round the calibrated range, and takes most scenes whole. Counts that no window
+takes are converted exactly, which is some fifty times as slow.
+"""
 
 import math
-from collections.abc import Sequence
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from procedures.arrays import Array, Floats
+from instruments.quantities import ABSOLUTE_ZERO_C
+from procedures.arrays import Array, Floats, Mask
+from procedures.clipping import clipped_in
+from procedures.correction.corrector import Corrector
+from procedures.correction.curves import KERNEL_TYPES
 from procedures.correction.operating_point import TIME, OperatingPoint
 from procedures.correction.radiometry import RadiometricFit
+from procedures.correction.readings import FrameReadings
+from procedures.correction.scene import Line
+from procedures.correction.tables import Companion, TableSet
 from procedures.correction.watch import LEVEL_MARGIN, LevelWatch, range_warnings
 from procedures.errors import InputError
 from procedures.kernels.threads import share
 
-_SEGMENTS = 16384
-_SPANS_BEYOND = 4
-"""The look-up table reaches at least this many spans of the fitted levels past each end of them."""
-_WITHIN_K = 2e-4
+_FURTHER_WINDOWS = (-1, 1)
+"""Window k has factor^(2k ± 1) times the calibration's typical radiance. These follow window 0."""
+_FACTORS = (4.5, 3.0, 2.0, 1.4)
+"""The first is taken with which the ratio is close enough."""
+_WITHIN = 1.5e-6
+"""As a share of the radiance, or of the temperature in kelvin: 0.5 mK at 60 °C."""
+_TIME_STEP = 1.004
+"""The ratio of one integration time that is fitted to the next."""
+_PLACES = -np.cos(np.linspace(0, np.pi, 19))
+"""From −1 to 1. A ratio passes through every other one, Chebyshev's nodes, and is tried at all."""
+_SPANS = np.sinh(np.linspace(-9, 9, 4097))
+"""Counts in spans of the fitted levels, from which those of a radiance are read off."""
 _FLOAT32 = np.dtype(np.float32)
+_NO_PIXELS = np.empty(0, np.intp)
+
+
+class Sensor(NamedTuple):
+    """What a conversion must know of the pixels."""
+
+    region: Mask
+    good: Mask
+    bits: int | None
+    corrector: Corrector
+
+
+class _Workspace(threading.local):
+    """Each thread's own arrays for the kernels."""
+
+    def __init__(self, pixels: int, tile: int) -> None:
+        self.arrays = np.empty(pixels, np.uint32), np.empty(tile, np.float32)
 
 
 class Conversion:
-    """One unit at one operating point. It looks counts up, and computes those that it cannot."""
+    """One unit at one ambient temperature."""
 
-    def __init__(self, fit: RadiometricFit, unit: str, point: OperatingPoint) -> None:
-        if fit.at_one_time and (mismatch := TIME.mismatch(point.get(TIME), fit.ranges.get(TIME))):
-            raise InputError(f"radiometry was fitted only {mismatch}")
-        self._fit, self._unit, self._point = fit, unit, point
-        self._standing = range_warnings("Radiometry", fit.ranges, point)
+    def __init__(
+        self, fit: RadiometricFit, unit: str, point: OperatingPoint, sensor: Sensor
+    ) -> None:
+        from procedures.kernels import conversion as kernels
+
+        self._fit, self._unit, self._point, self._sensor = fit, unit, point, sensor
+        self._outside, self._good = np.flatnonzero(~sensor.region), sensor.good.ravel()
         self._watch = LevelWatch("Radiometry", fit.levels_dn)
         low, high = fit.levels_dn
-        margin_dn = LEVEL_MARGIN * (high - low)
-        self.highest = float(
-            np.fmax.reduce(self._exact(np.array([low - margin_dn, low, high, high + margin_dn])))
-        )
-        """In its unit. Beyond this a pixel was not shown to respond as the fit says."""
-        reach_dn = (2 * _SPANS_BEYOND + 1) * (high - low)
-        self._step_dn = 2.0 ** math.ceil(math.log2(reach_dn / _SEGMENTS))
-        self._first_dn = (round((low + high) / 2 / self._step_dn) - _SEGMENTS // 2) * self._step_dn
-        halves = self._exact(self._first_dn + self._step_dn * np.arange(2 * _SEGMENTS + 1) / 2)
-        ends, middles = halves[::2], halves[1::2]
-        # A radiance that is right to a millionth is right to a tenth of a millikelvin.
-        allowed = _WITHIN_K if unit == "celsius" else 1e-6 * np.abs(middles)
-        straight = np.abs((ends[:-1] + ends[1:]) / 2 - middles) <= allowed
-        # Rounding may put a count in the next segment, so one with no value needs such neighbours.
-        void = np.convolve(~np.isnan(ends), np.ones(4))[2:-2] == 0
-        slopes = np.where(straight | void, np.diff(ends) / self._step_dn, math.inf)
-        slopes[[0, -1]] = math.inf
-        self._segments = np.column_stack([ends[:-1], slopes]).astype(np.float32)
+        self._centre_dn, margin_dn = (low + high) / 2, LEVEL_MARGIN * (high - low)
+        self._sign = 1 if fit.models[0].gain > 0 else -1
+        self._brightest_dn = high + margin_dn if self._sign > 0 else low - margin_dn
+        self._typical = math.sqrt(np.prod(fit.spectrum.radiance(fit.temperatures_c)))
+        # Radiance is a / time + b, with a b that hardly depends on the counts.
+        self._is_timed = any(model.dark is not None for model in fit.models)
+        self._dark = self._radiance(np.array(self._centre_dn), math.inf) if self._is_timed else 0.0
+        counts = self._centre_dn + self._sign * (high - low) * _SPANS
+        signals = self._radiance(counts, 1.0) - self._dark
+        self._signals, self._counts = signals[np.isfinite(signals)], counts[np.isfinite(signals)]
+        self._piece, self._standing = lru_cache(64)(self._piece_at), lru_cache(64)(self._doubt)
+        self._fitted = lru_cache(1024)(self._fit_piece)
+        self._kernel, self._ratio = kernels.convert, kernels.ratio(_FLOAT32)
+        self._work = _Workspace(self._good.size, kernels.TILE)
 
-    def _exact(self, counts: Array) -> Floats:
-        radiance = self._fit.radiance(counts, self._point)
+    def correct(
+        self,
+        tables: TableSet | None,
+        frames: Array,
+        out: Array,
+        point: OperatingPoint,
+        readings: FrameReadings | None,
+        companions: Mapping[Companion, Array],
+        line: Line,
+    ) -> list[str]:
+        """Do as `Corrector.correct` does, and convert the result. Returns warnings."""
+        correct = self._sensor.corrector.correct
+        if frames.ndim == 2:
+            found = correct(tables, frames, out, point, readings, companions)
+            return found + self.convert(out, frames, point.integration_time_s, line)
+        # A frame is best converted while it is still in the processor's cache. But these tables
+        # are much quicker for a whole stack.
+        as_a_stack = bool(companions or (tables and tables.form.follows_the_camera and readings))
+        found = correct(tables, frames, out, point, readings, companions) if as_a_stack else []
+
+        def convert_run(run: slice) -> list[str]:
+            own = []
+            for n in range(run.start, run.stop):
+                at = readings.at(n, point) if readings else point
+                if not as_a_stack:
+                    own += correct(tables, frames[n], out[n], at, None, companions)
+                own += self.convert(out[n], frames[n], at.integration_time_s, line)
+            return own
+
+        return [*found, *chain(*share(convert_run, len(frames), self._good.size))]
+
+    def convert(self, image: Array, raw: Array, time_s: float | None, line: Line) -> list[str]:
+        """Convert one C-contiguous float32 frame in place. Returns warnings."""
+        standing, frame, sensor = self._standing(time_s), image.ravel(), self._sensor
+        is_ready = raw.dtype in KERNEL_TYPES and raw.flags.aligned
+        counts = (raw if is_ready else raw.astype(_FLOAT32)).ravel()
+        if self._outside.size:
+            frame[self._outside] = self._centre_dn
+        piece, probes = self._piece(time_s, line, 0), sensor.corrector.probes
+        count, too_bright, level_dn, *ends = self._kernel(counts.dtype)(
+            frame, piece, *self._work.arrays, counts, self._good, probes
+        )
+        found, no_value = standing + self._watch.see(level_dn, level_dn), _NO_PIXELS
+        if count:
+            rest = self._work.arrays[0][:count].astype(np.intp)
+            too_bright |= np.any(self._sign * frame[rest] > self._sign * self._brightest_dn)
+            no_value = self._convert_the_rest(frame, rest, time_s, line)
+        clipped = clipped_in(raw, ends, sensor.bits, sensor.good, too_bright or no_value.size > 0)
+        if clipped.size:
+            # A bad pixel that draws on a clipped one has no value either.
+            marks, void = np.zeros((2, *raw.shape), np.float32)
+            marks.flat[clipped] = 1
+            sensor.corrector.replace_only(marks, void)
+            no_value, image[void > 0] = no_value[void.take(no_value) == 0], np.nan
+            found.append("Some pixels are clipped at an end of the range, and so are NaN.")
+        if no_value.size:
+            found.append("Some pixels have counts that cannot be converted, and so are NaN.")
+        if self._outside.size:
+            frame[self._outside] = np.nan
+        if too_bright and np.any(frame > self._exact(np.array(self._brightest_dn), time_s, line)):
+            found.append("Some pixels are above the calibrated range. A full well reads too low.")
+        return found
+
+    def _convert_the_rest(
+        self, frame: Array, rest: Array, time_s: float | None, line: Line
+    ) -> Array:
+        """Convert the pixels that the first window missed. Returns those that have no value."""
+        counts, (missed, scratch) = frame[rest], self._work.arrays
+        for window in _FURTHER_WINDOWS:
+            if rest.size:
+                piece = self._piece(time_s, line, window)
+                left = missed[: self._ratio(counts, piece, missed, scratch)[0]]
+                frame[rest] = counts
+                rest, counts = rest.take(left), counts.take(left)
+        frame[rest] = self._exact(counts, time_s, line)
+        return np.asarray(rest[np.isnan(frame[rest]) & self._sensor.region.take(rest)])
+
+    def _doubt(self, time_s: float | None) -> list[str]:
+        """The warnings for any frame at this time. Raises InputError if the fit cannot serve it."""
+        fit, point = self._fit, OperatingPoint(time_s, self._point.ambient_c)
+        if fit.at_one_time and (mismatch := TIME.mismatch(time_s, fit.ranges.get(TIME))):
+            raise InputError(f"radiometry was fitted only {mismatch}")
+        if self._is_timed:
+            point.need(TIME, "radiometry")
+        return range_warnings("Radiometry", fit.ranges, point)
+
+    def _radiance(self, counts: Array, time_s: float | None) -> Floats:
+        return self._fit.radiance(counts, OperatingPoint(time_s, self._point.ambient_c))
+
+    def _exact(self, counts: Array, time_s: float | None, line: Line) -> Floats:
+        radiance = (self._radiance(counts, time_s) - line.added) / line.share
         return radiance if self._unit == "radiance" else self._fit.temperature_c(radiance)
 
-    def convert(self, stack: Array, levels_dn: Sequence[float]) -> list[str]:
-        """Convert C-contiguous float32 frames in place, given their levels. Returns warnings."""
-        from procedures.kernels.look_up import TILE, look_up
+    def _piece_at(self, time_s: float | None, line: Line, window: int) -> Array:
+        """What the kernel needs for one window. An automatic exposure gives each frame a new time,
+        so this is interpolated between fits that are kept."""
+        if not (self._is_timed and time_s):
+            return self._fitted(1.0, line, window)[1].astype(np.float32)
+        shorter_s = _TIME_STEP ** (step := math.floor(math.log(time_s, _TIME_STEP)))
+        longer_s = _TIME_STEP ** (step + 1)
+        factor, shorter = self._fitted(shorter_s, line, window)
+        other_factor, longer = self._fitted(longer_s, line, window)
+        if factor != other_factor:
+            return self._fitted(time_s, line, window)[1].astype(np.float32)
+        part = (time_s - shorter_s) / (longer_s - shorter_s)
+        return (shorter + part * (longer - shorter)).astype(np.float32)
 
-        kernel, frames = look_up(_FLOAT32), stack.reshape(len(stack), -1)
+    def _fit_piece(self, time_s: float, line: Line, window: int) -> tuple[float, Floats]:
+        """The widest factor that will do, and the piece."""
+        is_curved = self._unit == "celsius"
+        zero = ABSOLUTE_ZERO_C if is_curved else 0.0
+        for factor in _FACTORS:
+            seen = line.share * self._typical * factor ** (2 * window + _PLACES) + line.added
+            signals = (seen - self._dark) * time_s
+            counts = np.interp(signals, self._signals, self._counts, np.nan, np.nan)
+            exact, first, width = (
+                self._exact(counts, time_s, line),
+                counts[0],
+                counts[-1] - counts[0],
+            )
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                terms, errors = _through((counts - first) / width, exact, is_curved)
+                if (errors <= _WITHIN * (exact - zero)).all():
+                    edge = max(0.0, (self._brightest_dn - first) / width)
+                    return factor, np.r_[first, width, edge, terms]
+        return 1.0, np.full(12, np.nan)  # Every v is then NaN, so no count is taken.
 
-        def convert(run: slice) -> None:
-            missed, scratch = np.empty(frames.shape[1], np.uint32), np.empty(TILE, np.float32)
-            for frame in frames[run]:
-                if count := kernel(
-                    frame, self._segments, self._first_dn, self._step_dn, missed, scratch
-                ):
-                    frame[missed[:count]] = self._exact(frame[missed[:count]])
 
-        share(convert, *frames.shape)
-        return [*self._standing, *self._watch.see(min(levels_dn), max(levels_dn))]
+def _through(v: Floats, y: Floats, with_poles: bool) -> tuple[Floats, Floats]:
+    """The terms of P, and of Q after its 1, for y = P(v) / Q(v); and the error at each v.
+
+    A curve that is nearly straight would not determine Q, and so is fitted without poles.
+    """
+    powers = np.vander(v, 5, increasing=True)
+    design = np.concatenate([powers, powers[:, 1:] * -y[:, None]], axis=1)
+    nodes, count = (slice(1, None, 2), 9) if with_poles else (slice(1, None, 4), 5)
+    terms = np.zeros(9)
+    terms[:count] = np.linalg.solve(design[nodes, :count], y[nodes])
+    return terms, np.abs(design @ terms - y) / np.maximum(1 + powers[:, 1:] @ terms[5:], 0)

@@ -61,7 +61,7 @@ class Corrector:
         index = np.flatnonzero(good)
         starts = np.random.default_rng(0).integers(index.size, size=(_PROBES // _PROBE_RUN, 1))
         runs = (starts + np.arange(_PROBE_RUN)).ravel()
-        self._probes = np.asarray(index.take(runs, mode="wrap"), np.uint32)
+        self.probes = np.asarray(index.take(runs, mode="wrap"), np.uint32)
 
     @cached_property
     def _identity(self) -> Curve:
@@ -69,7 +69,7 @@ class Corrector:
 
     def levels(self, frames: Array) -> list[float]:
         """Each frame's mean over a few good pixels."""
-        probes = self._probes
+        probes = self.probes
         each = frames if frames.ndim == 3 else (frames,)
         return [sum(frame.take(probes).tolist()) / _PROBES for frame in each]
 
@@ -79,7 +79,7 @@ class Corrector:
 
     def correct(
         self,
-        tables: TableSet,
+        tables: TableSet | None,
         frames: Array,
         out: Array,
         point: OperatingPoint,
@@ -87,43 +87,56 @@ class Corrector:
         companions: Mapping[Companion, Array],
     ) -> list[str]:
         """Correct a frame or a stack, and replace its bad pixels. Returns warnings."""
+        if tables is None:
+            self.replace_only(frames, out)
+            return []
         found, follows = [], tables.form.follows_the_camera
         by_level_alone = tables.per == "blackbody" and point.get(TIME) is None
         if by_level_alone and len(set(tables.members[0].ranges.get(TIME, ()))) > 1:
             found.append(
                 f"Table {tables.name!r} is chosen by level; give the integration time to be sure."
             )
-        for member, raw, corrected in self._by_member(tables, frames, out, point):
-            if readings and follows:
-                tables.given(member, point, companions, self._good)
+        for member, run, at in self._runs(tables, frames, point, readings):
+            raw, corrected = (one if run is None else as_stack(one)[run] for one in (frames, out))
+            own = readings.part(run) if readings and run else readings
+            if own and own.sensor_c is not None and follows:
+                tables.given(member, at, companions, self._good)
                 follower = self._follower(tables, member)
-                follower.follow(as_stack(raw), as_stack(corrected), readings, self._replacement)
+                follower.follow(as_stack(raw), as_stack(corrected), own, self._replacement)
                 levels, roughness, rougher = follower.levels, follower.roughness, 1.0
             else:
-                curve, levels, roughness, standing = self._prepared(
-                    tables, member, point, companions
-                )
-                *ends_dn, rougher = curve.correct(raw, corrected, self._replacement, self._probes)
+                curve, levels, roughness, standing = self._prepared(tables, member, at, companions)
+                *ends_dn, rougher = curve.correct(raw, corrected, self._replacement, self.probes)
                 found += standing
             if follows:
                 levels_dn = self.levels(corrected)
                 ends_dn = [min(levels_dn), max(levels_dn)]
-            for extreme in readings.extremes(point) if readings else ():
+            for extreme in own.extremes(at) if own else ():
                 found += self._standing(tables, member, extreme)
             found += levels.see(*ends_dn) + roughness.see(raw, corrected, rougher)
         return found
 
-    def _by_member(
-        self, tables: TableSet, frames: Array, out: Array, point: OperatingPoint
-    ) -> Iterator[tuple[Table, Array, Array]]:
-        """Runs of frames that fall to the same member of a set."""
-        if tables.per != "blackbody":
-            yield tables.pick(0.0, point), frames, out
+    def _runs(
+        self, tables: TableSet, frames: Array, point: OperatingPoint, readings: FrameReadings | None
+    ) -> Iterator[tuple[Table, slice | None, OperatingPoint]]:
+        """Runs of frames that share a member and its curve, with the point of each one's first.
+
+        None stands for all of the frames.
+        """
+        is_timed = TIME in tables.form.needs
+        times_s = readings and readings.integration_time_s
+        if tables.per != "blackbody" and (times_s is None or not (is_timed or tables.per)):
+            yield tables.pick(0.0, point), None, point
             return
-        start, stack, out = 0, as_stack(frames), as_stack(out)
-        for member, same in groupby(self.levels(stack), lambda level: tables.pick(level, point)):
+        start, levels = 0, self.levels(frames)
+        points = [readings.at(n, point) if readings else point for n in range(len(levels))]
+        curves = (
+            (tables.pick(level, at), is_timed and at.integration_time_s)
+            for level, at in zip(levels, points, strict=True)
+        )
+        for (member, _), same in groupby(curves):
             stop = start + len(list(same))
-            yield member, stack[start:stop], out[start:stop]
+            yield member, slice(start, stop), points[start]
             start = stop
 
     def _prepared(
@@ -155,7 +168,7 @@ class Corrector:
 
         def make() -> _Ready:
             curve = tables.curve(member, point, companions, self._good)
-            watches = watches_for(tables.name, member, curve, self._good, self._probes)
+            watches = watches_for(tables.name, member, curve, self._good, self.probes)
             return _Ready(curve, *watches, [])
 
         # Readings that the curve ignores may change with every frame, and must not cost a new one.

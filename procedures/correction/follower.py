@@ -60,7 +60,7 @@ class Follower:
 
         def correct(run: slice) -> None:
             frames = np.require(stack[run], dtype, ["C", "A"]).reshape(flat[run].shape)
-            sensor_c, housing_c = readings.part(run)
+            _, sensor_c, housing_c = readings.part(run)
             assert sensor_c is not None
             scratch = np.empty((2, TILE), np.float32)
             kernel(frames, flat[run], *self._arguments(sensor_c, housing_c), scratch)

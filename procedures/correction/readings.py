@@ -1,20 +1,21 @@
-"""The camera's own temperatures as `apply` is given them: one reading, or one for each frame."""
+"""What `apply` may be given once or for each frame: the integration time, and the camera's own
+temperatures."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from procedures.arrays import Floats
-from procedures.correction.operating_point import HOUSING, SENSOR, Coordinate, OperatingPoint
+from procedures.correction.operating_point import HOUSING, SENSOR, TIME, Coordinate, OperatingPoint
 from procedures.errors import InputError
 
 
 class FrameReadings(NamedTuple):
-    """A reading for each frame of a stack. None was not given."""
+    """A value for each frame of a stack. None was not given for each."""
 
+    integration_time_s: Floats | None
     sensor_c: Floats | None
     housing_c: Floats | None
 
@@ -23,39 +24,50 @@ class FrameReadings(NamedTuple):
         return FrameReadings(*(None if own is None else own[frames] for own in self))
 
     def extremes(self, point: OperatingPoint) -> list[OperatingPoint]:
-        """The points of the frames at which a reading, or their difference, is least or most."""
+        """The points of the frames at which a value, or the housing's lag, is least or most."""
         series = [own for own in self if own is not None]
-        series.append(series[-1] - series[0])
-        frames = sorted({int(end(own)) for own in series for end in (np.argmin, np.argmax)})
+        if self.sensor_c is not None and self.housing_c is not None:
+            series.append(self.housing_c - self.sensor_c)
+        frames = sorted({int(end) for own in series for end in (own.argmin(), own.argmax())})
         return [self.at(frame, point) for frame in frames]
 
     def at(self, frame: int, point: OperatingPoint) -> OperatingPoint:
         """A point, with the readings of one frame."""
-        sensor_c, housing_c = (None if own is None else float(own[frame]) for own in self)
-        return replace(point, sensor_c=sensor_c, housing_c=housing_c)
+        times_s, sensor_c, housing_c = self
+        return OperatingPoint(
+            point.integration_time_s if times_s is None else float(times_s[frame]),
+            point.ambient_c,
+            point.sensor_c if sensor_c is None else float(sensor_c[frame]),
+            point.housing_c if housing_c is None else float(housing_c[frame]),
+        )
 
 
 def read_point(
-    integration_time_s: float | None,
+    integration_time_s: ArrayLike | None,
     ambient_c: float | None,
     sensor_c: ArrayLike | None,
     housing_c: ArrayLike | None,
     frames: int,
 ) -> tuple[OperatingPoint, FrameReadings | None]:
-    """The point of the first frame; and if readings were given for each frame, all of them."""
+    """The point of the first frame; and if values were given for each frame, all of them."""
     if isinstance(integration_time_s, str) or isinstance(ambient_c, str):
         raise InputError("integration_time_s and ambient_c are numbers, in seconds and in °C")
-    if integration_time_s is not None and not 0 < integration_time_s < math.inf:
-        raise InputError(f"the integration time must be more than zero, not {integration_time_s}")
     if ambient_c is not None and not math.isfinite(ambient_c):
         raise InputError(f"the ambient temperature must be a number, not {ambient_c}")
+    time_s = _readings(integration_time_s, TIME, frames)
+    least_s = time_s.min() if isinstance(time_s, np.ndarray) else time_s
+    if least_s is not None and least_s <= 0:
+        raise InputError(f"the integration time must be more than zero, not {least_s}")
     sensor, housing = _readings(sensor_c, SENSOR, frames), _readings(housing_c, HOUSING, frames)
-    if not (isinstance(sensor, np.ndarray) or isinstance(housing, np.ndarray)):
-        return OperatingPoint(integration_time_s, ambient_c, sensor, housing), None
-    readings = FrameReadings(
-        *(None if r is None else np.broadcast_to(r, frames) for r in (sensor, housing))
-    )
-    return readings.at(0, OperatingPoint(integration_time_s, ambient_c)), readings
+    if isinstance(sensor, np.ndarray) or isinstance(housing, np.ndarray):
+        sensor, housing = (
+            r if r is None else np.broadcast_to(r, frames) for r in (sensor, housing)
+        )
+    given = time_s, sensor, housing
+    time_s, sensor, housing = (float(v[0]) if isinstance(v, np.ndarray) else v for v in given)
+    point = OperatingPoint(time_s, ambient_c, sensor, housing)
+    each = [value if isinstance(value, np.ndarray) else None for value in given]
+    return point, FrameReadings(*each) if any(own is not None for own in each) else None
 
 
 def _readings(given: ArrayLike | None, what: Coordinate, frames: int) -> Floats | float | None:
@@ -66,7 +78,9 @@ def _readings(given: ArrayLike | None, what: Coordinate, frames: int) -> Floats 
             raise TypeError
         values = np.asarray(given, np.float64)
     except (TypeError, ValueError):
-        raise InputError(f"{what.words} must be in °C, as a number or one for each frame") from None
+        unit = "seconds" if what is TIME else "°C"
+        message = f"{what.words} must be in {unit}, as a number or one for each frame"
+        raise InputError(message) from None
     if values.ndim > 1 or (values.ndim == 1 and len(values) != frames):
         raise InputError(
             f"{what.words} must be one reading, or one for each of the {frames} frames, "

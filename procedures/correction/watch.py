@@ -133,5 +133,5 @@ def _even_scene(curve: Curve, level_dn: float, good: Mask) -> Array:
 
 def warn(messages: Sequence[str]) -> None:
     """Call this from `Calibration.apply`, so that each warning names its caller."""
-    for message in messages:
+    for message in dict.fromkeys(messages):
         warnings.warn(message, CalibrationWarning, stacklevel=3)

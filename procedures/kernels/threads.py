@@ -12,6 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
+from threading import current_thread
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -22,17 +23,21 @@ _ALLOWED = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else
 CORES = min(_ALLOWED or 1, 4)
 # Below this, handing work over takes longer than doing it.
 _VALUES_PER_PART = 100_000
+_NAME = "kernels"
 
 
 @cache
 def _pool(process_id: int) -> ThreadPoolExecutor:
     """Each process gets its own pool, because a forked child inherits no threads."""
-    return ThreadPoolExecutor(CORES, "kernels")
+    return ThreadPoolExecutor(CORES, _NAME)
 
 
 def share(task: Callable[[slice], Result], items: int, values_each: int) -> list[Result]:
     """Split the items into slices, one for each core worth using, and run the task on each."""
     parts = max(1, min(CORES, items, items * values_each // _VALUES_PER_PART))
+    # A thread of the pool must not wait for the others, which may all be doing the same.
+    if parts == 1 or current_thread().name.startswith(_NAME):
+        return [task(slice(0, items))]
     edges = [items * n // parts for n in range(parts + 1)]
     first, *others = (slice(*ends) for ends in pairwise(edges))
     # Threads reach the task through a list that is emptied at the end. Otherwise one could keep
@@ -51,10 +56,7 @@ def share(task: Callable[[slice], Result], items: int, values_each: int) -> list
 
 
 def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Like map, but work on two items at once. More captures would take too much memory.
-
-    `work` must not call `share`: on two cores it would wait for threads that are both in use.
-    """
+    """Like map, but work on two items at once. More captures would take too much memory."""
     pending: deque[Future[Result]] = deque()
     for item in items:
         # The context carries NumPy's error state.

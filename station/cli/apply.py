@@ -8,13 +8,17 @@ import typer
 from station.cli.frame_options import Dataset, Raw, SwapBytes
 from station.cli.options import CalibrationPath, Force, Json, TableName
 from station.cli.table_inputs import (
+    Air,
     Ambient,
     Base,
+    Emissivity,
     Flat,
     HousingTemperature,
     IntegrationTime,
+    Reflected,
     SensorTemperature,
     Shutter,
+    Transmission,
     naming_flags,
     read_inputs,
 )
@@ -51,6 +55,10 @@ def apply(
             help="The unit of the output. Radiance and celsius need a calibration with radiometry.",
         ),
     ] = "counts",
+    emissivity: Emissivity = None,
+    reflected: Reflected = None,
+    transmission: Transmission = None,
+    air: Air = None,
     dtype: Annotated[
         str, typer.Option(metavar="float32|uint16|int16", help="The number type of the output.")
     ] = "float32",
@@ -69,8 +77,9 @@ def apply(
     from station.frames import is_picture
 
     written = integration_time, ambient, sensor_temperature, housing_temperature
+    scene = emissivity, reflected, transmission, air
     others = {"base": base, "shutter": shutter, "flat": flat}
-    inputs = read_inputs(written, others, dataset, raw, swap_bytes)
+    inputs = read_inputs((*written, *scene), others, dataset, raw, swap_bytes)
     options = ApplyOptions(table, inputs, unit, dtype, force)
     with naming_flags(), frame_progress("Correcting") as progress:
         applied = apply_to_file(calibration, frames, out, options, progress)

@@ -19,6 +19,11 @@ FLAGS = {
     "ambient_c": "--ambient",
     "sensor_c": "--sensor-temperature",
     "housing_c": "--housing-temperature",
+    "emissivity": "--emissivity",
+    "reflected_c": "--reflected",
+    "transmission": "--transmission",
+    "air_c": "--air",
+    "unit": "--unit",
     "base": "--base",
     "shutter": "--shutter",
     "flat": "--flat",
@@ -26,7 +31,11 @@ FLAGS = {
 """The flag for each input of `Calibration.apply` that a table may need."""
 
 IntegrationTime = Annotated[
-    str | None, typer.Option(metavar="TIME", help="The frames' integration time, as in 1.5ms.")
+    str | None,
+    typer.Option(
+        metavar="TIME|FILE",
+        help="The frames' integration time, as in 1.5ms, or a text file with one for each frame.",
+    ),
 ]
 Ambient = Annotated[
     str | None, typer.Option(metavar="TEMP", help="The temperature around the camera, as in 25C.")
@@ -44,6 +53,26 @@ HousingTemperature = Annotated[
     typer.Option(
         metavar="TEMP|FILE", help="The housing's temperature, in the same forms as the sensor's."
     ),
+]
+Emissivity = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SHARE", help="The target's emissivity, as in 0.95. Under 1, it needs --reflected."
+    ),
+]
+Reflected = Annotated[
+    str | None,
+    typer.Option(metavar="TEMP", help="The temperature of what the target reflects, as in 20C."),
+]
+Transmission = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SHARE", help="The air's transmission, as in 0.9. Under 1, it needs --air."
+    ),
+]
+Air = Annotated[
+    str | None,
+    typer.Option(metavar="TEMP", help="The temperature of the air before the target, as in 15C."),
 ]
 Base = Annotated[
     Path | None,
@@ -80,18 +109,34 @@ def read_inputs(
 
 def _value(name: str, written: str) -> "float | Floats":
     from instruments.quantities import DURATION, TEMPERATURE
-    from procedures.correction.operating_point import READINGS, TIME
+    from procedures.correction.operating_point import TIME
+    from procedures.correction.readings import FrameReadings
     from procedures.errors import InputError
     from station.inputs.readings import read_readings
 
+    if name in ("emissivity", "transmission"):
+        return _share(FLAGS[name], written)
+    kind = DURATION if name == TIME.name else TEMPERATURE
     try:
-        return quantity(FLAGS[name], written, DURATION if name == TIME.name else TEMPERATURE)
+        return quantity(FLAGS[name], written, kind)
     except InputError as error:
-        if name not in (reading.name for reading in READINGS):
+        if name not in FrameReadings._fields:
             raise
         if not Path(written).is_file():
             raise InputError(f"{error}. Nor is it a file of readings") from error
-        return read_readings(Path(written))
+        return read_readings(Path(written), kind)
+
+
+def _share(flag: str, written: str) -> float:
+    from instruments.quantities import PERCENT
+    from procedures.errors import InputError
+
+    if "%" in written:
+        return quantity(flag, written, PERCENT) / 100
+    try:
+        return float(written.replace(",", "."))
+    except ValueError:
+        raise InputError(f"{flag}: {written!r} is not a share; write 0.95 or 95%") from None
 
 
 @contextmanager

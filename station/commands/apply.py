@@ -13,6 +13,7 @@ from instruments.settings import fold_name
 from procedures.arrays import Array
 from procedures.correction.calibration import Calibration
 from procedures.correction.corrector import as_stack
+from procedures.correction.scene import Scene
 from procedures.errors import CalibrationWarning, InputError
 from procedures.findings import doubts_among, messages
 from station.commands.frame_inputs import FrameInputs, frames_of
@@ -132,7 +133,8 @@ def _refreshed_once(
     fresh = [name for name in others if name not in (companion, "base")]
     if not fresh or "base" in others:  # A base holds the scene, so `apply` must do it.
         return calibration
-    refreshed = calibration.refreshed(table=table, **others, **_of_frames(point, 0))
+    first = {k: v for k, v in _of_frames(point, 0).items() if k not in Scene._fields}
+    refreshed = calibration.refreshed(table=table, **others, **first)
     for name in fresh:
         del others[name]
     return refreshed

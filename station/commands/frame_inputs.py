@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from procedures.arrays import Array, Floats
+from procedures.correction.operating_point import COORDINATES
 from procedures.errors import InputError
 from station.frames import RawLayout, Recording, open_recording
 
@@ -21,7 +22,7 @@ class FrameInputs:
     """Each key is a keyword of `Calibration.apply`."""
 
     values: Mapping[str, float | Floats]
-    """The operating point. The camera's readings may be one for each frame."""
+    """The operating point and the scene. Times and readings may be one for each frame."""
     frames: Mapping[str, Path]
     dataset: str | None = None
     raw: RawLayout | None = None
@@ -46,11 +47,11 @@ class FrameInputs:
 
     def point_of(self, recording: Recording) -> dict[str, Any]:
         """The values, with a recording's own integration time if none is given."""
-        for name, value in self.values.items():
+        for one in COORDINATES:
+            value = self.values.get(one.name)
             if isinstance(value, np.ndarray) and len(value) != recording.count:
                 raise InputError(
-                    f"there are {len(value)} readings of the {name.removesuffix('_c')}'s "
-                    f"temperature, but {recording.count} frames"
+                    f"there are {len(value)} readings of {one.words}, but {recording.count} frames"
                 )
         return {"integration_time_s": recording.integration_time_s, **self.values}
 

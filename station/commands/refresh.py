@@ -46,10 +46,11 @@ def refresh_into(
     if fresh is None:
         raise InputError("give frames of a lens cap as --flat, or of the shutter as --shutter")
     keywords: dict[str, Any] = {name: frames_of(own) for name, own in recordings.items()}
+    point = inputs.point_of(fresh)
+    if np.unique(point["integration_time_s"]).size > 1:
+        raise InputError("the frames of a refresh are averaged, so they need one integration time")
     # The frames are averaged, and so are their readings.
-    keywords |= {
-        k: v if v is None else float(np.mean(v)) for k, v in inputs.point_of(fresh).items()
-    }
+    keywords |= {k: v if v is None else float(np.mean(v)) for k, v in point.items()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CalibrationWarning)  # The new summary has them all.
         calibration = original.refreshed(table=table, allow_structure=allow_structure, **keywords)

@@ -52,10 +52,13 @@ def _beside_two_point(size, frames, calibration):
     following = replace(calibration, tables={"two_point": compensated})
     course = np.linspace(20, 21, FRAMES)
     plain = partial(calibration.apply, table="two_point", integration_time_s=1.5e-3)
+    grey = {"emissivity": 0.9, "reflected_c": 20.0, "transmission": 0.95, "air_c": 15.0}
+    grey["unit"] = "celsius"
     ways = {
         "counts": (plain, None),
-        "celsius": (partial(plain, unit="celsius"), 8),
-        "radiance": (partial(plain, unit="radiance"), 8),
+        "celsius": (partial(plain, unit="celsius"), 2),
+        "celsius of a grey target through air,": (partial(plain, **grey), 2),
+        "radiance": (partial(plain, unit="radiance"), 2),
         f"{method}, one reading,": (partial(following.apply, sensor_c=20.0, housing_c=18.0), 1.2),
     }
     stacked = {name: partial(way, frames, out=out) for name, (way, _) in ways.items()}
@@ -68,10 +71,21 @@ def _beside_two_point(size, frames, calibration):
         following.apply(frame, out=out[0], sensor_c=at_c, housing_c=at_c - 2)
         for frame, at_c in zip(frames, course.tolist(), strict=True)
     ]
+    # No time comes twice, as with an automatic exposure.
+    timed, timed_counts = "celsius of that target, with a time for each frame,", "timed counts"
+    times_s = partial(random.uniform, 1.4e-3, 1.5e-3, FRAMES)
+    for name, keywords in ((timed, grey), (timed_counts, {})):
+        way = partial(calibration.apply, table="two_point", **keywords)
+        stacked[name] = lambda way=way: way(frames, out=out, integration_time_s=times_s())
+        singly[name] = lambda way=way: [
+            way(frame, out=out[0], integration_time_s=time_s)
+            for frame, time_s in zip(frames, times_s().tolist(), strict=True)
+        ]
+    targets = {name: own for name, (_, own) in ways.items() if own} | {each: 20, timed: 2}
     for case, calls in (("a stack", stacked), ("single frames", singly)):
-        times = best_of(calls, budget_s=2)
-        for name, at_most in [*((name, own) for name, (_, own) in ways.items() if own), (each, 20)]:
-            ratio = times[name] / times["counts"]
+        times = best_of(calls, budget_s=4)
+        for name, at_most in targets.items():
+            ratio = times[name] / times[timed_counts if name == timed else "counts"]
             measured = f"{ratio:.1f}× the time ({_per_frame(times[name])} a frame)"
             yield Row(
                 f"{name} {size}, {case}, against counts",
@@ -90,7 +104,7 @@ def calibrate(scratch, shape, bad_percent):
     tables:
       two_point: {method: two_point, low: {id: 2}, high: {id: 6}}
       response_surface: {method: response_surface, captures: a}
-    radiometry: {captures: {step: a, integration_time: 1.5 ms}}
+    radiometry: {captures: a}
     """
     camera = {"height": shape[0], "width": shape[1], "defects": f"{bad_percent} %"}
     overrides = [f"camera.{key}={value}" for key, value in camera.items()]

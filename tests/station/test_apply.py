@@ -126,3 +126,29 @@ def test_units_types_and_headerless_files(cli, run, files, tmp_path):
         np.load(tmp_path / "n.npy")[2], np.rint(run.calibration.apply(np.rint(files)))
     )
     assert cli("apply", run.folder, "scene.npy", "--out", "scene.npy", "--force").status == 2
+
+
+@pytest.mark.parametrize("table", ["main", "set", "surface"])
+@pytest.mark.filterwarnings("ignore::station.CalibrationWarning")
+def test_a_time_for_each_frame_gives_what_each_time_gives_alone(cli, run, files, tmp_path, table):
+    times_s, stack = [1.5e-3, 1e-3, 1e-3, 3e-3], np.stack([files] * 4)
+    np.save(tmp_path / "stack.npy", stack)
+    (tmp_path / "times.txt").write_text("exposure (µs)\n1500\n1000\n1 ms\n3000\n", encoding="utf-8")
+    command = "apply", run.folder, "stack.npy", "--table", table, "--out", "out.npy"
+    assert "not at 3 ms" in cli(*command, "--integration-time", "times.txt").err
+    alone = [run.calibration.apply(files, table, integration_time_s=own) for own in times_s]
+    assert np.array_equal(np.load(tmp_path / "out.npy"), alone)
+    (tmp_path / "times.txt").write_text("1500\n1000\n1000\n3000\n", encoding="utf-8")
+    assert "needs a unit" in cli(*command, "--integration-time", "times.txt").err
+
+
+@pytest.mark.filterwarnings("ignore::station.CalibrationWarning")
+def test_the_flags_of_a_real_target(cli, run, files, tmp_path):
+    command = "apply", run.folder, "scene.npy", "--unit", "celsius", "--out", "c.npy"
+    assert "give --reflected" in cli(*command, "--emissivity", "0.9").err
+    flags = "--emissivity", "0,9", "--reflected", "68F", "--transmission", "80%", "--air=-5C"
+    assert cli(*command, *flags).status == 0
+    scene = {"emissivity": 0.9, "reflected_c": 20, "transmission": 0.8, "air_c": -5}
+    expected = run.calibration.apply(files, unit="celsius", **scene)
+    assert np.array_equal(np.load(tmp_path / "c.npy"), expected) and expected.mean() > 40
+    assert cli(*command, *flags, "--flat", "scene.npy", "--force").status == 0
