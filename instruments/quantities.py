@@ -118,6 +118,9 @@ WAVELENGTH = Kind("a wavelength", "3.7 um", {"um": "1", "nm": "1e-3"}, least=0)
 FREQUENCY = Kind("a frame rate", "100 Hz", {"Hz": "1", "fps": "1", "kHz": "1000"}, least=0)
 PERCENT = Kind("a percentage", "0.3 %", {"%": "1"}, least=0)
 COUNTS = Kind("a number of counts", "2 DN", {"DN": "1", "counts": "1", "count": "1", "ADU": "1"})
+_ELECTRONS = {"e": "1", "e-": "1", "ke": "1e3", "ke-": "1e3", "Me": "1e6", "Me-": "1e6"}
+ELECTRONS = Kind("a number of electrons", "7 Me", _ELECTRONS, least=0)
+CURRENT = Kind("a current", "50 Me/s", {f"{e}/s": n for e, n in _ELECTRONS.items()}, least=0)
 DECIBELS = Kind("a level", "60 dB", {"dB": "1"})
 RESPONSIVITY = Kind("a responsivity", "150 DN/K", {"DN/K": "1", "counts/K": "1", "DN/C": "1"})
 

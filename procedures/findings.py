@@ -189,6 +189,12 @@ class Code(StrEnum):
     # The figures.
     NOT_MEASURED = "not_measured", _NOTE, "The session lacks what a figure needs"
     NETD_UNCERTAIN = "netd_uncertain", _NOTE, "NETD may be biased"
+    OTHER_TIMES = (
+        "other_times",
+        _NOTE,
+        "A limit is met at one integration time, and not at others of the run",
+        "To judge those too, give the limit `captures`.",
+    )
     ROOM_ASSUMED = "room_assumed", _DOUBT, "The temperature around the source is assumed"
     EMISSIVITY_ASSUMED = (
         "emissivity_assumed",

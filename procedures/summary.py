@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, ConfigDict, TypeAdapter
 from pydantic.dataclasses import dataclass
 
+from instruments.quantities import format_duration
 from instruments.readout import Polarity
 from procedures.captures import Record
 from procedures.findings import (
@@ -38,6 +39,10 @@ _WHEN_USED = ConfigDict(defer_build=True)
 
 def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
+
+
+def _no_terms() -> dict[str, float | None]:
+    return dict.fromkeys(NOISE_TERMS)
 
 
 Figure = Annotated[float | None, AfterValidator(_finite)]
@@ -198,11 +203,20 @@ class CaptureResult(Record):
     mean_dn: Figure = None
     temporal_noise_dn: Figure = None
     saturated: bool = False
-    noise_3d: dict[str, Figure] = field(default_factory=lambda: dict.fromkeys(NOISE_TERMS))
+    noise_3d: dict[str, Figure] = field(default_factory=_no_terms)
     noise_3d_note: str | None = None
     blank: bool = False
     distinct_frames: int | None = None
     frame_correlation: Figure = None
+    fill_percent: Figure = None
+    """The share of the converter's range that its median has reached, from the dark end."""
+    responsivity_dn_per_k: Figure = None
+    netd_mk: Figure = None
+    reason: str | None = None
+    """Why it lacks one of those two."""
+    noise_3d_corrected_dn: Mapping[str, Figure] = field(default_factory=_no_terms)
+    """Over the good pixels, after correction by the first table."""
+    noise_3d_corrected_mk: Mapping[str, Figure] = field(default_factory=_no_terms)
 
     @property
     def unusable(self) -> bool:
@@ -281,6 +295,55 @@ class ResponseCaptures:
 
 
 @dataclass(frozen=True, config=_WHEN_USED)
+class NetdConditions:
+    """Where the headline NETD was measured."""
+
+    blackbody_c: Figure
+    integration_time_s: Figure
+    fill_percent: Figure
+
+    def __str__(self) -> str:
+        time_s, fill = self.integration_time_s, self.fill_percent
+        parts = (
+            self.blackbody_c is not None and f"{self.blackbody_c:g} °C",
+            time_s and format_duration(time_s),
+            fill is not None and f"fill {fill:.0f} %",
+        )
+        return ", ".join(part for part in parts if part) or "no stated conditions"
+
+
+@dataclass(frozen=True, config=_WHEN_USED)
+class TransferPoint:
+    """One level of a sweep of integration times."""
+
+    capture: int
+    integration_time_s: float
+    signal_dn: float
+    """Above the level at no time."""
+    variance_dn2: float
+    fitted: bool
+
+
+@dataclass(frozen=True, config=_WHEN_USED)
+class PhotonTransferFigures:
+    """What the growth of the noise with the signal says of the detector."""
+
+    points: list[TransferPoint]
+    linearity_error_percent: Figure = None
+    electrons_per_dn: Figure = None
+    read_noise_e: Figure = None
+    well_capacity_e: Figure = None
+    """The most that the wells were seen to hold."""
+    wells_filled: bool = False
+    """Whether the signal levelled off. If not, the wells may hold more."""
+    saturation_e: Figure = None
+    """The signal at the greatest variance, which EMVA 1288 calls the saturation capacity."""
+    current_e_per_s: Figure = None
+    background_e_per_s: Figure = None
+    """The part of that current which is not the source's: dark current and the optics' glow."""
+
+
+@dataclass(frozen=True, config=_WHEN_USED)
 class CurvePoint:
     """One level."""
 
@@ -349,6 +412,13 @@ class RadiometryFigures:
     held_out_error_k: Figure
     held_out_by: str | None
     points: list[RadiometricPoint]
+
+    @property
+    def error_k(self) -> float | None:
+        """The largest, at fitted and held-out points alike. None unless both are known."""
+        if self.fit_error_k is None or self.held_out_error_k is None:
+            return None
+        return max(self.fit_error_k, self.held_out_error_k)
 
 
 @dataclass(frozen=True, config=_WHEN_USED)
@@ -428,6 +498,8 @@ class LimitResult:
     """Why it could not be measured."""
     advice: str | None = None
     """If it failed: what it measures, the usual causes, and what to try first."""
+    captures: list[int] = field(default_factory=list)
+    """Those whose worst was judged, for a figure that each capture has."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_WHEN_USED)
@@ -466,10 +538,14 @@ class Summary(Provenance):
     responsivity_spread_percent: Figure = None
     netd_mk: Figure = None
     netd_without_drift_mk: Figure = None
+    netd_conditions: NetdConditions | None = None
     response: ResponseCaptures = field(default_factory=ResponseCaptures)
     bad_pixels: Operability = field(default_factory=Operability)
     uniformity: UniformityFigures = field(default_factory=UniformityFigures)
     response_curve: ResponseCurve | None = None
+    time_curve: ResponseCurve | None = None
+    """The curve against integration time, where `response_curve` is against radiance."""
+    photon_transfer: PhotonTransferFigures | None = None
     radiometry: RadiometryFigures | None = None
     stray_radiation: StrayFigures | None = None
     source_map: SourceMapFigures | None = None
@@ -491,6 +567,12 @@ class Summary(Provenance):
     def unchecked(self) -> list[str]:
         """The names of the tables that have no check between their references."""
         return [name for name, table in self.tables.items() if table.unchecked]
+
+    @property
+    def linear_curve(self) -> ResponseCurve | None:
+        """Of the two curves, the one that shows the wider linear range."""
+        curves = [curve for curve in (self.response_curve, self.time_curve) if curve]
+        return max(curves, key=lambda curve: curve.linear_span_dn or 0.0, default=None)
 
     @property
     def drift_matters(self) -> bool:

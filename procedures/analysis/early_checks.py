@@ -50,6 +50,7 @@ class EarlyChecks:
             name: {c.id for c in picked_captures(recipe.tables[name].pick(plan, ("tables", name)))}
             for name in recipe.fitting_order()
         }
+        self._sweep = recipe.sweep(plan).difference(*self._references.values())
 
     @quietly
     def look(self, capture: Capture) -> Surveyed:
@@ -71,8 +72,10 @@ class EarlyChecks:
     @quietly
     def add(self, seen: Surveyed, evidence: Callable[[], Evidence]) -> EarlyResult:
         """Take in a stored capture. `evidence` gives the session so far, if a doubt needs it."""
-        self._seen[seen.capture.id] = seen
         result = EarlyResult(list(stack_findings(self._survey([seen]))))
+        if seen.capture.id in self._sweep and not seen.blank:
+            return result  # It is meant to fill the wells, and so to contradict the others.
+        self._seen[seen.capture.id] = seen
         result.findings.extend(self._new_findings(seen))
         for name in self._references:
             if name in self._lost:

@@ -42,6 +42,10 @@ LIMIT_WORDS = {
     "linear_range": "Span of counts with a linear response",
     "prnu": "Photo-response non-uniformity before correction",
     "dsnu": "Dark-signal non-uniformity before correction",
+    "read_noise": "Read noise",
+    "well_capacity": "Well capacity",
+    "linearity_error": "Linearity error",
+    "background_current": "Background current: dark current and the optics' glow",
     "temperature_error": "Largest error of a measured temperature",
     "stray_radiation": "Largest signal from stray radiation",
     "operability": "Share of pixels that are good",
@@ -55,6 +59,10 @@ LIMIT_WORDS = {
         for reason in Reason
     },
     **{f"noise_{term}": f"3D noise: {words}" for term, words in NOISE_WORDS.items()},
+    **{
+        f"corrected_noise_{term}": f"3D noise after correction: {words}"
+        for term, words in NOISE_WORDS.items()
+    },
 }
 
 
@@ -72,6 +80,10 @@ _OF_RESPONSE = (
     "The usual causes are another integration time, gain or lens than the limit was set for, or a "
     "dirty window. First check those. If they are right, the camera does not meet the limit."
 )
+_OF_THE_READOUT = (
+    "The usual causes are another gain or bias than the limit was set for, or a sweep that ends "
+    "too soon. First check those, and look at the report's photon transfer curve."
+)
 _OF_PIXELS = (
     "The usual causes are the detector's own defects, dust, or a source that does not fill the "
     "view. First look at the report's map: a patch or a rim is the bench's, so clean or move it "
@@ -88,6 +100,12 @@ _ADVICE = {
         ["responsivity", "responsivity_spread", "linear_range", "prnu", "dsnu"], _OF_RESPONSE
     ),
     **dict.fromkeys(["noise_v", "noise_h", "noise_vh"], _OF_RESPONSE),
+    **{f"corrected_noise_{t}": _OF_NOISE if "t" in t else _OF_THE_PATTERN for t in NOISE_TERMS},
+    **dict.fromkeys(["read_noise", "well_capacity", "linearity_error"], _OF_THE_READOUT),
+    "background_current": (
+        "The usual causes are a detector that is not yet cold, or warm optics. First check the "
+        "cooler, and run it again."
+    ),
     "temperature_error": (
         "The usual causes are a camera or lens that warmed during the run, or a wrong emissivity, "
         "room temperature or band. First check those three, and run it again with the camera warm."

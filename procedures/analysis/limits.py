@@ -1,28 +1,41 @@
 """Judging figures against limits. A limit that could not be measured fails."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
-from instruments.quantities import TEMPERATURE_DIFFERENCE
+from instruments.quantities import COUNTS, TEMPERATURE_DIFFERENCE, format_duration
 from procedures.analysis.limit_words import advice_for
+from procedures.captures import Labelled
 from procedures.findings import Code, Effect, Finding
-from procedures.recipe.limits import FIGURES, Limit, OfCamera, OfCapture, OfCheck
+from procedures.recipe.limits import FIGURES, OF_EACH_CAPTURE, Limit, OfCamera, OfCapture, OfCheck
+from procedures.selectors import select
 from procedures.summary import Check, LimitResult, Summary, Verdict
 
+_MOST_TIMES = 3
 _NO_DATA = "the session lacks the data for it"
 
 
 def judge_limits(
-    limits: Mapping[str, tuple[Limit, ...]], summary: Summary, absent_checks: Sequence[int]
+    limits: Mapping[str, tuple[Limit, ...]],
+    summary: Summary,
+    absent_checks: Sequence[int],
+    labels: Sequence[Labelled] = (),
 ) -> list[LimitResult]:
-    """Judge a recipe's limits. `absent_checks` are the ids of checks that could not be read."""
-    judged = [
-        _judge(_as_result(name, limit, summary), summary, absent_checks)
-        for name, own in limits.items()
-        for limit in own
-    ]
-    return [one if one.passed else replace(one, advice=advice_for(one)) for one in judged]
+    """Judge a recipe's limits. `absent_checks` are the ids of checks that could not be read.
+
+    `labels` are what a limit's `captures` selects from.
+    """
+    judged = []
+    for name, own in limits.items():
+        for limit in own:
+            result = _as_result(name, limit, summary)
+            if chosen := select(limit.captures, labels, ("limits", name, "captures")):
+                result = _judge_each(replace(result, captures=[c.id for c in chosen]), summary)
+            else:
+                result = _judge(result, summary, absent_checks)
+            judged.append(result if result.passed else replace(result, advice=advice_for(result)))
+    return judged
 
 
 def _as_result(name: str, limit: Limit, summary: Summary) -> LimitResult:
@@ -40,6 +53,11 @@ def _as_result(name: str, limit: Limit, summary: Summary) -> LimitResult:
 
 def _judge(limit: LimitResult, summary: Summary, absent_checks: Sequence[int]) -> LimitResult:
     figure = FIGURES[limit.name]
+    if isinstance(figure, OfCapture) and figure.corrected:
+        sound = {c.id for c in summary.captures if not c.unusable and c.conditions.uniform}
+        first = list(summary.tables.values())[:1]
+        checks = [c.capture for table in first for c in table.judged if c.capture in sound]
+        return _judge_each(replace(limit, captures=[*checks, *absent_checks]), summary)
     if not isinstance(figure, OfCheck):
         rests_on = figure.rests_on(summary) if isinstance(figure, OfCamera) else ()
         return _unless_discredited(judge_camera(limit, summary), rests_on, summary)
@@ -69,6 +87,60 @@ def _judge(limit: LimitResult, summary: Summary, absent_checks: Sequence[int]) -
     if figure.unit.kind is TEMPERATURE_DIFFERENCE:
         used += [summary.response.low, summary.response.high]
     return _unless_discredited(judged, used, summary)
+
+
+def _judge_each(limit: LimitResult, summary: Summary) -> LimitResult:
+    """By the worst of the limit's captures, every one of which must have the figure."""
+    figure, known = OF_EACH_CAPTURE[limit.name], {c.id: c for c in summary.captures}
+    used: list[int | None] = [*limit.captures, summary.response.low, summary.response.high]
+    if figure.corrected:
+        if (table := next(iter(summary.tables.values()), None)) is None or table.problem:
+            return _unmeasured(limit, "there is no table to check")
+        # A table leaves no fixed pattern on what it was fitted on, whatever the camera is like.
+        repeats = [check.capture for check in table.checks if check.place == "repeat"]
+        fixed = "t" not in limit.name.rpartition("_")[2]
+        if fixed and {*limit.captures} <= {*table.references, *repeats}:
+            return _unmeasured(limit, "none of its captures is held out from the table")
+        used += table.references
+    for number in limit.captures:
+        if number not in known:
+            return _unmeasured(limit, f"capture {number} is missing or damaged")
+        if known[number].unusable or figure.read(known[number]) is None:
+            why = known[number].reason or known[number].noise_3d_note or _NO_DATA
+            return _unmeasured(limit, f"capture {number} lacks it: {why}")
+    judged = _worst(limit, [(n, figure.read(known[n])) for n in limit.captures], _NO_DATA)
+    return _unless_discredited(judged, () if figure.unit.kind is COUNTS else used, summary)
+
+
+def other_times_findings(summary: Summary) -> Iterator[Finding]:
+    """A limit on a headline figure speaks for one integration time, and the run may have others."""
+    headline = next((c for c in summary.captures if c.id == summary.response.noise), None)
+    if headline is None or headline.blackbody_c is None:
+        return
+    own_c, own_s = headline.blackbody_c, headline.conditions.integration_time_s
+    for limit in summary.limits:
+        if limit.captures or not limit.passed or limit.name not in ("netd", "responsivity"):
+            continue
+        read = OF_EACH_CAPTURE[limit.name].read
+        known = (c for c in summary.captures if read(c) is not None)
+        # Of each time, the capture that is nearest to the headline's temperature comes last.
+        nearest = {
+            c.conditions.integration_time_s or 0.0: c
+            for c in sorted(known, key=lambda c: -abs((c.blackbody_c or 0.0) - own_c))
+        }
+        missed = [
+            f"{read(capture):.3g} {limit.unit} at {format_duration(time_s)}"
+            for time_s, capture in sorted(nearest.items(), key=lambda p: abs(p[0] - (own_s or 0)))
+            if own_s and time_s != own_s and not _worst(limit, [(None, read(capture))], "").passed
+        ]
+        if missed:
+            more = f", and {len(missed) - _MOST_TIMES} more" if len(missed) > _MOST_TIMES else ""
+            yield Finding.of(
+                Code.OTHER_TIMES,
+                f"The limit on {limit.name} is met at {format_duration(own_s or 0.0)}, but other "
+                f"integration times of the run would not meet it: "
+                f"{', '.join(missed[:_MOST_TIMES])}{more}.",
+            )
 
 
 def _unless_discredited(
@@ -141,7 +213,8 @@ def judge_camera(limit: LimitResult, summary: Summary) -> LimitResult:
         return _worst(limit, values, "no unsaturated capture has two frames or more")
     assert isinstance(figure, OfCamera)
     value = None if figure.key in summary.missing else figure.read(summary)
-    return _worst(limit, [(None, value)], summary.why_missing(figure.key) or _NO_DATA)
+    capture = summary.response.noise if limit.name in ("netd", "netd_without_drift") else None
+    return _worst(limit, [(capture, value)], summary.why_missing(figure.key) or _NO_DATA)
 
 
 def _worst(

@@ -14,6 +14,8 @@ from procedures.analysis.bad_pixels.operability import describe_map
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.bad_pixels.rules import apply_rules, flagging_findings
 from procedures.analysis.bad_pixels.views import views_of
+from procedures.analysis.camera.figures import measure_camera
+from procedures.analysis.camera.operating_points import OperatingPoints
 from procedures.analysis.camera.radiometry import fit_radiometry, radiometry_notes
 from procedures.analysis.camera.response import (
     PixelResponse,
@@ -22,11 +24,7 @@ from procedures.analysis.camera.response import (
     map_response,
     mean_responsivity,
     netd_findings,
-    response_spread_percent,
 )
-from procedures.analysis.camera.response_curve import measure_response_curve
-from procedures.analysis.camera.stray_radiation import measure_stray
-from procedures.analysis.camera.uniformity import measure_uniformity
 from procedures.analysis.captures.blackbodies import compare_blackbodies
 from procedures.analysis.captures.comparable import Comparable, make_comparable
 from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return, measure_drift
@@ -45,14 +43,13 @@ from procedures.analysis.evidence import (
     Notes,
     Unmeasurable,
     attempt,
-    known,
     or_none,
     region_of,
     spectrum_of,
     taken,
     with_uses_named,
 )
-from procedures.analysis.limits import judge_limits, with_verdict
+from procedures.analysis.limits import judge_limits, other_times_findings, with_verdict
 from procedures.analysis.source import GreySource, Surroundings
 from procedures.analysis.source_map.effect import measure_effects
 from procedures.analysis.source_map.mapping import Mapped, map_the_source
@@ -86,7 +83,6 @@ from procedures.summary import (
     Summary,
     Suspect,
     TableResult,
-    UniformityFigures,
 )
 
 # Bad pixels divide by zero as a matter of course. They are flagged, and enter no result.
@@ -134,14 +130,17 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
     region = region_of(recipe, evidence.setup)
     within = recipe.response.smooth_within / 100
     rail_margin_dn, ends = recipe.bad_pixels.thresholds.saturated, _low_and_high(recipe, evidence)
-    survey = survey_captures(evidence, region, spectrum, rail_margin_dn, within, ends)
-    notes.findings += survey_findings(survey)
+    sweep = recipe.sweep(evidence.labels)
+    survey = survey_captures(evidence, region, spectrum, rail_margin_dn, within, ends, sweep)
+    notes.findings += survey_findings(survey, sweep)
     gaps = judge_gaps(evidence.drift_checks, [*evidence.captures, *evidence.superseded], region)
     evidence = evidence.without([capture for capture, _ in survey.damaged])
 
     source = GreySource(spectrum, recipe, evidence)
     steady, found = _find_response(recipe, evidence, survey, spectrum, source)
-    spoilt = find_spoilt(series_of(recipe, steady.survey, steady.references.values()), spectrum)
+    only_swept = sweep - {capture.id for capture in found.references}
+    series = series_of(recipe, steady.survey, steady.references.values(), without=only_swept)
+    spoilt = find_spoilt(series, spectrum)
     uneven = {number for suspects in spoilt for number in suspects[0].captures}
     rules = apply_rules(views_of(recipe, found, steady, source, uneven), recipe.bad_pixels)
     found, notes = replace(found, flags=rules.found.flags), notes + rules.notes
@@ -168,7 +167,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
         for finding in find_contradictions(group, found.good, spectrum, share)
     ]
     named = {topic for finding in contradictions for topic in finding.about}
-    if doubted := uneven | {number for number in survey.captures if of_capture(number) in named}:
+    if doubted := {number for number in survey.captures if of_capture(number) in named}:
         found = replace(found, response=_response(recipe, steady, source, doubted))
     response = found.response.despite(contradictions)
     notes.findings += [
@@ -239,38 +238,10 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
         name: _describe_table(parts, name, checks.get(name, []), verifier) for name in recipe.tables
     }
     notes.findings += _table_findings(parts, tables, drift, dn_per_k)
-    spread = notes.measured(
-        "responsivity_spread_percent",
-        lambda: response_spread_percent(known(found.response.levels), survey, found.good),
-    )
-    uniformity, unmeasured = notes.if_asked(
-        "uniformity",
-        "PRNU and DSNU",
-        recipe.uniformity,
-        lambda section: measure_uniformity(section, evidence, survey),
-    ) or (UniformityFigures(), Notes())
+    source = GreySource(parts.spectrum, recipe, evidence)
+    camera, unmeasured = measure_camera(recipe, found, parts.steady, source)
     notes += unmeasured
-    within = recipe.response.linear_within
-    curve = notes.measured(
-        "response_curve",
-        lambda: measure_response_curve(
-            parts.steady.evidence, parts.steady.survey, parts.spectrum, within
-        ),
-    )
-    if curve and curve.linear_span_dn is None:
-        reason = f"no three neighbouring levels lie within {within:g} % of a line"
-        notes.null(["response_curve.linear_span_dn"], reason)
-    stray, assumed = notes.if_asked(
-        "stray_radiation",
-        "Stray radiation",
-        recipe.stray_radiation,
-        lambda section: measure_stray(
-            survey.sound(evidence.select(section.captures, ("stray_radiation", "captures"))),
-            found.mean_dn,
-            source.in_its_band(),
-        ),
-    ) or (None, [])
-    notes.findings += assumed
+    first_table = parts.fitted.tables.get(next(iter(recipe.tables), ""))
     source_map = None
     if parts.source_map and parts.unmapped:
         effects = measure_effects(parts.unmapped, parts.fitted, found, dn_per_k)
@@ -281,8 +252,8 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     against = {topic for f in findings if f.effect is Effect.FAILS for topic in f.about}
     summary = Summary(
         **vars(provenance),
+        **vars(camera),
         responsivity_dn_per_k=parts.maps.responsivity_dn_per_k.mean,
-        responsivity_spread_percent=spread,
         discredited=[number for number in survey.captures if of_capture(number) in against],
         misfits=misfits,
         drift=drift,
@@ -297,19 +268,17 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
             recipe.bad_pixels.thresholds.line,
             "bad_pixels" not in notes.missing,
         ),
-        uniformity=uniformity,
-        response_curve=curve,
         radiometry=parts.radiometry_figures,
-        stray_radiation=stray,
         source_map=source_map,
         ranking=ranking or [],
         gaps=parts.gaps,
-        captures=[seen.result() for seen in survey.captures.values()],
+        captures=OperatingPoints(found, parts.steady, first_table).results(),
         tables=tables,
         missing=notes.missing,
     )
     absent = [label.id for label in wanted if not isinstance(label, Capture)]
-    summary = replace(summary, limits=judge_limits(recipe.limits, summary, absent))
+    summary = replace(summary, limits=judge_limits(recipe.limits, summary, absent, evidence.labels))
+    findings += other_times_findings(summary)
     return with_verdict(summary, [*findings, *open_misfit_findings(summary)])
 
 

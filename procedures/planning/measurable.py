@@ -14,6 +14,7 @@ from procedures.reasons import FRAMES_FOR_NOISE_RULES, Reason
 from procedures.recipe.limits import FIGURES, OfCamera, OfCapture, OfCheck
 from procedures.recipe.model import Recipe
 from procedures.selectors import select
+from procedures.summary import NOISE_TERMS
 
 _PER_KELVIN = {
     "residual_temperature",
@@ -22,6 +23,7 @@ _PER_KELVIN = {
     "netd",
     "netd_without_drift",
     "netd_pixels",
+    *(f"corrected_noise_{term}" for term in NOISE_TERMS),
 }
 _OF_NOISE = {"netd", "netd_without_drift"}
 _OF_A_CHECKS_NOISE = {"total_noise", "temporal_noise", "spatial_noise", "correctability"}
@@ -32,6 +34,9 @@ _STEEPEST_BAND_UM = (1.0, 1.7)
 _SECTIONS = {
     "prnu": "uniformity",
     "dsnu": "uniformity",
+    **dict.fromkeys(
+        ["read_noise", "well_capacity", "linearity_error", "background_current"], "photon_transfer"
+    ),
     "temperature_error": "radiometry",
     "stray_radiation": "stray_radiation",
 }
@@ -44,6 +49,8 @@ def refuse_unmeasurable(recipe: Recipe, captures: Sequence[PlannedCapture], has_
         if isinstance(FIGURES[name], OfCheck):
             for limit in limits:
                 needs += _of_a_table(name, limit.table, recipe, captures)
+        for limit in limits:
+            needs += _of_each(name, select(limit.captures, captures, ("limits", name, "captures")))
         if needs:
             raise InputError(f"cannot be measured: it needs {needs[0]}", ("limits", name))
 
@@ -58,6 +65,10 @@ def _of_the_camera(
     of_the_map = isinstance(figure, OfCamera) and figure.key == "bad_pixels"
     if name in _SECTIONS and getattr(recipe, _SECTIONS[name]) is None:
         yield f"the recipe to have a section `{_SECTIONS[name]}`"
+    if isinstance(figure, OfCapture) and figure.corrected and not recipe.tables:
+        yield "a table to correct the captures"
+    if name in _SECTIONS and _SECTIONS[name] == "photon_transfer" and most_frames < 2:
+        yield "captures of two frames or more"
     if name in _PER_KELVIN and temperatures < 2:
         yield "two captures that differ in blackbody temperature alone"
     if (name in _OF_NOISE or isinstance(figure, OfCapture)) and most_frames < 2:
@@ -77,6 +88,15 @@ def _of_the_camera(
         yield "three integration times, or three temperatures and the camera's band"
     if rules is not None and name in _RULES and _RULES[name] not in rules:
         yield f"the rule {_RULES[name]}, which bad_pixels.rules leaves out"
+
+
+def _of_each(name: str, captures: Sequence[PlannedCapture]) -> Iterator[str]:
+    for capture in captures:
+        view = capture.conditions
+        if name != "responsivity" and capture.frames < 2:
+            yield f"two frames or more in {capture}"
+        if name in ("netd", "responsivity") and (view.blackbody_c is None or not view.unobstructed):
+            yield f"an open view of the blackbody, which {capture} lacks"
 
 
 def _of_a_table(

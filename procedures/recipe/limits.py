@@ -9,7 +9,9 @@ from pydantic import PlainValidator, TypeAdapter, create_model, model_validator
 
 from instruments.quantities import (
     COUNTS,
+    CURRENT,
     DECIBELS,
+    ELECTRONS,
     PERCENT,
     RESPONSIVITY,
     TEMPERATURE_DIFFERENCE,
@@ -18,6 +20,7 @@ from instruments.quantities import (
 from instruments.settings import Settings, suggest
 from procedures.errors import InputError
 from procedures.reasons import Reason
+from procedures.selectors import Selector
 from procedures.summary import NOISE_TERMS, CaptureResult, Check, Operability, Summary
 from procedures.sweeps import one_or_more
 
@@ -45,6 +48,8 @@ class OfCapture(NamedTuple):
 
     read: Callable[[CaptureResult], float | None]
     unit: Unit
+    corrected: bool = False
+    """Whether the first table has corrected the capture."""
 
 
 class OfCamera(NamedTuple):
@@ -75,8 +80,20 @@ def _of_a_reason(key: str) -> OfCamera:
     return OfCamera(lambda s: s.bad_pixels.by_reason[key], _NUMBER, f"bad_pixels.by_reason.{key}")
 
 
-def _of_a_noise_term(term: str) -> OfCapture:
-    return OfCapture(lambda capture: capture.noise_3d[term], _DN)
+def _of_a_noise_term(term: str) -> dict[str, OfCapture]:
+    return {
+        f"noise_{term}": OfCapture(lambda c: c.noise_3d[term], _DN),
+        f"corrected_noise_{term}": OfCapture(lambda c: c.noise_3d_corrected_mk[term], _MK, True),
+    }
+
+
+def _of_photon_transfer(key: str, unit: Unit) -> OfCamera:
+    return OfCamera(
+        lambda s: getattr(s.photon_transfer, key, None),
+        unit,
+        f"photon_transfer.{key}",
+        lambda s: [p.capture for p in s.photon_transfer.points] if s.photon_transfer else (),
+    )
 
 
 FIGURES: dict[str, OfCheck | OfCapture | OfCamera] = {
@@ -110,15 +127,19 @@ FIGURES: dict[str, OfCheck | OfCapture | OfCamera] = {
         lambda s: s.responsivity_spread_percent, _PERCENT, "responsivity_spread_percent"
     ),
     "linear_range": OfCamera(
-        lambda s: s.response_curve.linear_span_dn if s.response_curve else None,
+        lambda s: s.linear_curve.linear_span_dn if s.linear_curve else None,
         _DN,
         "response_curve.linear_span_dn",
-        lambda s: [point.capture for point in s.response_curve.points] if s.response_curve else (),
+        lambda s: [point.capture for point in s.linear_curve.points] if s.linear_curve else (),
     ),
     "prnu": OfCamera(lambda s: s.uniformity.prnu_percent, _PERCENT, "uniformity.prnu_percent"),
     "dsnu": OfCamera(lambda s: s.uniformity.dsnu_dn, _DN, "uniformity.dsnu_dn"),
+    "read_noise": _of_photon_transfer("read_noise_e", Unit(ELECTRONS, "e⁻")),
+    "well_capacity": _of_photon_transfer("well_capacity_e", Unit(ELECTRONS, "e⁻")),
+    "linearity_error": _of_photon_transfer("linearity_error_percent", _PERCENT),
+    "background_current": _of_photon_transfer("background_e_per_s", Unit(CURRENT, "e⁻/s")),
     "temperature_error": OfCamera(
-        lambda s: s.radiometry.held_out_error_k if s.radiometry else None,
+        lambda s: s.radiometry.error_k if s.radiometry else None,
         Unit(TEMPERATURE_DIFFERENCE, "K"),
         "radiometry.held_out_error_k",
         lambda s: [point.capture for point in s.radiometry.points] if s.radiometry else (),
@@ -135,11 +156,24 @@ FIGURES: dict[str, OfCheck | OfCapture | OfCamera] = {
     "clusters": _of_the_map(lambda bad: bad.clusters),
     "largest_cluster": _of_the_map(lambda bad: bad.largest_cluster),
     **{f"{reason.key}_pixels": _of_a_reason(reason.key) for reason in Reason},
-    **{f"noise_{term}": _of_a_noise_term(term) for term in NOISE_TERMS},
+    **{name: one for term in NOISE_TERMS for name, one in _of_a_noise_term(term).items()},
 }
+OF_EACH_CAPTURE = {
+    "netd": OfCapture(lambda c: c.netd_mk, _MK),
+    "responsivity": OfCapture(lambda c: c.responsivity_dn_per_k, FIGURES["responsivity"].unit),
+    **{name: figure for name, figure in FIGURES.items() if isinstance(figure, OfCapture)},
+}
+"""The figures whose limits take `captures`."""
 
-
-_BETTER_WHEN_HIGH = {"psnr", "spatial_snr", "scr", "responsivity", "linear_range", "operability"}
+_BETTER_WHEN_HIGH = {
+    "psnr",
+    "spatial_snr",
+    "scr",
+    "responsivity",
+    "linear_range",
+    "operability",
+    "well_capacity",
+}
 
 
 class Limit(Settings):
@@ -149,6 +183,8 @@ class Limit(Settings):
     max: float | None = None
     table: str | None = None
     """Whose held-out checks to judge; by default the first table's."""
+    captures: Selector = ()
+    """For a figure that each capture has: the worst of these is judged."""
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:

@@ -12,9 +12,10 @@ from procedures.captures import Labelled
 from procedures.errors import InputError, Location
 from procedures.findings import Code, Finding, of_table
 from procedures.methods.registry import AnyMethod
-from procedures.recipe.limits import FIGURES, Limits, OfCheck
+from procedures.recipe.limits import FIGURES, OF_EACH_CAPTURE, Limits, OfCheck
 from procedures.recipe.sections import (
     BadPixels,
+    PhotonTransfer,
     Radiometry,
     Region,
     Response,
@@ -46,10 +47,12 @@ class Recipe(Settings):
     bad_pixels: BadPixels = BadPixels()
     tables: dict[str, AnyMethod] = Field(default_factory=dict, max_length=100)
     verify: Selector = ()
-    """The captures on which tables are checked; by default every one of a uniform source."""
+    """The captures on which tables are checked; by default every one of a uniform source, but
+    for the sweep of `photon_transfer`."""
     target: Target | None = None
     """Where to measure SCR; by default at the brightest point of each sky."""
     uniformity: Uniformity | None = None
+    photon_transfer: PhotonTransfer | None = None
     radiometry: Radiometry | None = None
     stray_radiation: StrayRadiation | None = None
     source_in_chamber: bool = True
@@ -76,6 +79,11 @@ class Recipe(Settings):
                 self._known_table(limit.table, ("limits", figure, "table"))
                 if limit.table is not None and not isinstance(FIGURES[figure], OfCheck):
                     raise InputError(f"{figure} belongs to no table", ("limits", figure, "table"))
+                if limit.captures and figure not in OF_EACH_CAPTURE:
+                    raise InputError(
+                        "only netd, responsivity and the terms of 3D noise take captures",
+                        ("limits", figure, "captures"),
+                    )
         return self
 
     def _known_table(self, name: str | None, where: Location) -> None:
@@ -102,7 +110,9 @@ class Recipe(Settings):
     def verifying(self, labels: Sequence[Item]) -> list[Item]:
         """The captures to check on. Shutter and shield frames count only if asked for."""
         if not self.verify:
-            return [c for c in labels if c.conditions.uniform and c.conditions.unobstructed]
+            even = (c for c in labels if c.conditions.uniform and c.conditions.unobstructed)
+            sweep = self.sweep(labels)
+            return [capture for capture in even if capture.id not in sweep]
         chosen: dict[int, Item] = {}
         for match in self.verify:
             matched = select((match,), labels, ("verify",))
@@ -110,6 +120,11 @@ class Recipe(Settings):
             plain = [c for c in matched if asked or c.conditions.unobstructed]
             chosen.update((capture.id, capture) for capture in plain or matched)
         return [chosen[number] for number in sorted(chosen)]
+
+    def sweep(self, labels: Sequence[Labelled]) -> set[int]:
+        """The ids of photon transfer's captures, which are meant to run into full wells."""
+        selector = self.photon_transfer.captures if self.photon_transfer else ()
+        return {c.id for c in select(selector, labels, ("photon_transfer", "captures"))}
 
     def check_selectors(self, captures: Sequence[Labelled]) -> list[Finding]:
         """Refuse selectors that miss, and captures that a method cannot use. Returns doubts."""
@@ -130,6 +145,11 @@ class Recipe(Settings):
                     f"is the same capture as {first}: {chosen[name, first]}", (name, second)
                 )
         select(self.verify, captures, ("verify",))
+        for figure, limits in self.limits.items():
+            for limit in limits:
+                select(limit.captures, captures, ("limits", figure, "captures"))
+        if self.photon_transfer:
+            self.photon_transfer.check(captures)
         if self.source_map:
             self.source_map.views(captures)
         for key, section in (

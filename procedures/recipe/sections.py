@@ -1,5 +1,6 @@
 """The parts of a recipe that steer the analysis, tables and limits apart."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -13,8 +14,11 @@ from instruments.quantities import (
     Whole,
 )
 from instruments.settings import AnySpelling, Settings
+from procedures.axes import INTEGRATION_TIME
+from procedures.captures import Labelled
 from procedures.correction.replacement import ReplacementMethod
-from procedures.selectors import Selector
+from procedures.errors import InputError
+from procedures.selectors import Selector, listing, select
 from procedures.sweeps import one_or_more
 
 Index = Annotated[Whole, Field(ge=0)]
@@ -129,6 +133,30 @@ class Uniformity(Settings):
 
     dark: Selector
     bright: Selector
+
+
+TIMES_FOR_PHOTON_TRANSFER = 3
+
+
+class PhotonTransfer(Settings):
+    """The detector's gain, read noise and well, from the growth of its noise."""
+
+    captures: Selector
+    """A sweep of integration times before one source, from nearly empty wells to full ones."""
+    dark: Selector = ()
+    """The same with no flux, if the camera can be darkened."""
+
+    def check(self, captures: Sequence[Labelled]) -> None:
+        """Refuse a sweep in which more than the integration time changes."""
+        for key in ("captures", "dark"):
+            where = ("photon_transfer", key)
+            own = select(getattr(self, key), captures, where)
+            if len({capture.conditions.apart_from(INTEGRATION_TIME) for capture in own}) > 1:
+                raise InputError(f"must differ in integration time alone:{listing(own)}", where)
+            times = {capture.setting(INTEGRATION_TIME) for capture in own} - {None}
+            if key == "captures" and len(times) < TIMES_FOR_PHOTON_TRANSFER:
+                least = TIMES_FOR_PHOTON_TRANSFER
+                raise InputError(f"needs {least} integration times or more:{listing(own)}", where)
 
 
 class Radiometry(Settings):

@@ -111,8 +111,8 @@ def mk_per_dn(responsivity: Responsivity, noise: Capture, survey: Survey) -> Arr
 
     The std of N distinct frames reads low by c4(N) = √(2 / (N − 1)) · Γ(N / 2) / Γ((N − 1) / 2).
     """
-    levels = responsivity.levels
-    if noise.conditions.integration_time_s != levels.high.conditions.integration_time_s:
+    times_s = (c.conditions.integration_time_s for c in (noise, responsivity.levels.high))
+    if len(set(times_s)) > 1 and not responsivity.slopes.knows(noise):
         raise Unmeasurable(f"{noise} has another integration time than the two levels")
     seen = survey.captures[noise.id]
     half = (seen.stack.distinct_frames - 1) / 2

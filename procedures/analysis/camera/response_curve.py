@@ -7,28 +7,31 @@ from procedures.analysis.captures.series import Series, find_series
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Unmeasurable
 from procedures.arrays import Floats
-from procedures.axes import (
-    BLACKBODY,
-)
+from procedures.axes import BLACKBODY, INTEGRATION_TIME
 from procedures.summary import CurvePoint, ResponseCurve
 
 
-def measure_response_curve(
-    evidence: Evidence,
-    survey: Survey,
-    spectrum: Spectrum | None,
-    within_percent: float,
-) -> ResponseCurve:
-    """Along the series with the most levels."""
-    usable: list[tuple[Series, Floats]] = []
-    for series in find_series(evidence.captures):
-        if len(series.captures) > 2 and (known := series.exposures(spectrum)) is not None:
-            usable.append((series, known))
-    if not usable:
+def measure_response_curves(
+    evidence: Evidence, survey: Survey, spectrum: Spectrum | None, within_percent: float
+) -> list[ResponseCurve]:
+    """Against radiance, then against time: each along the series with the most levels."""
+    curves = []
+    for axis in (BLACKBODY, INTEGRATION_TIME):
+        usable = [
+            (series, exposures)
+            for series in find_series(evidence.captures, axis)
+            if len(series.captures) > 2 and (exposures := series.exposures(spectrum)) is not None
+        ]
+        usable.sort(key=lambda u: (-len(u[1]), -np.ptp([*map(survey.level_dn, u[0].captures)])))
+        curves += [_curve(*best, survey, within_percent) for best in usable[:1]]
+    if not curves:
         raise Unmeasurable("it needs three integration times, or three temperatures and the band")
-    series, exposures = max(
-        usable, key=lambda u: (len(u[1]), np.ptp([survey.level_dn(c) for c in u[0].captures]))
-    )
+    return curves
+
+
+def _curve(
+    series: Series, exposures: Floats, survey: Survey, within_percent: float
+) -> ResponseCurve:
     levels = np.array([survey.level_dn(capture) for capture in series.captures])
     unsaturated = len(survey.sound(series.captures))
     run = _linear_run(exposures[:unsaturated], levels[:unsaturated], within_percent / 100)

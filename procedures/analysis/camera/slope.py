@@ -1,9 +1,12 @@
 """The response curve's slope at each capture, which every figure in kelvin is divided by."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polyvander
 
 from procedures.analysis.camera.levels import Levels
 from procedures.analysis.captures.look import thumbnail_of
@@ -15,8 +18,10 @@ from procedures.axes import BLACKBODY, INTEGRATION_TIME
 from procedures.captures import Capture
 
 _EXPOSURE = BLACKBODY, INTEGRATION_TIME
-_LEVELS_FOR_A_BEND = 4
-"""A parabola through only three would take every error of a label for a bend."""
+_LEVELS_FOR_A_BEND = 3
+_NEAREST = 4
+"""So many levels around a capture correct the smooth curve's slope there."""
+_MOST_DEGREE = 4
 _APART = 0.04
 """Levels closer than this share of the span are one. Their labels' errors would be the slope."""
 _LEAST_SLOPE, _MOST_SLOPE = 0.1, 3.0
@@ -25,61 +30,104 @@ _LEAST_SLOPE, _MOST_SLOPE = 0.1, 3.0
 
 @dataclass(frozen=True)
 class _Curve:
-    """A typical pixel's level against the source's exposure, at one setting."""
+    """A typical pixel's level against its exposure, t·(L + background), at one setting."""
 
     like: Capture
-    exposures: Floats
-    """Rising, and distinct."""
+    times: Floats
+    """Each level's integration time, over that of `like`."""
+    radiances: Floats
     levels_dn: Floats
-    """Rising too, whichever way counts go."""
-    least_for_a_bend: int
+    """They rise with flux, whichever way counts go."""
 
-    def slope(self, exposure: float) -> float:
-        """That of a parabola through the nearest levels, or with too few of those, of a line."""
-        mean = float(np.polyfit(self.exposures, self.levels_dn, 1)[0])
-        if len(self.exposures) < self.least_for_a_bend:
-            return mean
-        at = float(np.clip(exposure, self.exposures[0], self.exposures[-1]))
-        near = np.argsort(np.abs(self.exposures - at))[:_LEVELS_FOR_A_BEND]
-        own = np.polyfit(
-            (self.exposures[near] - at) / np.ptp(self.exposures), self.levels_dn[near], 2
-        )
-        slope = float(own[1] / np.ptp(self.exposures))
-        return slope if _LEAST_SLOPE * mean < slope < _MOST_SLOPE * mean else mean
+    @cached_property
+    def background(self) -> float | None:
+        """Dark current and the optics' glow, as a radiance. It puts all times on one curve."""
+        if not np.ptp(np.log(self.times).round(3)):
+            return None
+        # The exposure is a smooth function of the level, so t·L = g(level) − background·t.
+        scaled = (self.levels_dn - self.levels_dn.mean()) / np.ptp(self.levels_dn)
+        terms = np.c_[-self.times, polyvander(scaled, _degree(len(scaled) - 1))]
+        return float(np.linalg.lstsq(terms, self.times * self.radiances)[0][0])
+
+    def slope(self, time: float, radiance: float) -> float:
+        """Against the radiance. Every level gives the bend, and the nearest ones correct it.
+
+        Those are of the same time if it has enough, since a real camera's times differ a little.
+        """
+        exposures, background = self._exposures, self.background or 0.0
+        at = float(np.clip(time * (radiance + background), exposures.min(), exposures.max()))
+        own = _distinct(exposures, np.isclose(self.times, time, rtol=1e-3))
+        pool = own if len(own) >= _LEVELS_FOR_A_BEND else _distinct(exposures, self.times > 0)
+        near = pool[np.argsort(np.abs(exposures[pool] - at))[:_NEAREST]]
+        left_dn = self.levels_dn[near] - self._shape(exposures[near])
+        nearby = Polynomial.fit(exposures[near], left_dn, min(len(near) - 1, 2))
+        slope = float(self._shape.deriv()(at) + nearby.deriv()(at))
+        mean = float(np.polyfit(exposures, self.levels_dn, 1)[0])
+        return time * (slope if _LEAST_SLOPE * mean < slope < _MOST_SLOPE * mean else mean)
+
+    @cached_property
+    def _exposures(self) -> Floats:
+        return self.times * (self.radiances + (self.background or 0.0))
+
+    @cached_property
+    def _shape(self) -> Polynomial:
+        count = len(_distinct(self._exposures, self.times > 0))
+        return Polynomial.fit(self._exposures, self.levels_dn, _degree(count))
+
+
+def _degree(levels: int) -> int:
+    """Beyond a parabola, a level is left over, so that the curve does not follow every error."""
+    return min(levels - 1, max(levels - 2, 2), _MOST_DEGREE)
+
+
+def _distinct(exposures: Floats, among: Array) -> Array:
+    """The indices of those that lie apart, in rising order."""
+    kept: list[int] = []
+    for index in sorted(np.flatnonzero(among), key=exposures.__getitem__):
+        if not kept or exposures[index] - exposures[kept[-1]] > _APART * np.ptp(exposures[among]):
+            kept.append(index)
+    return np.array(kept, int)
 
 
 class Slopes:
     """Counts for each kelvin of apparent temperature, for a typical pixel.
 
-    Without the camera's band, the curves are against that temperature rather than radiance.
+    Without the camera's band, each time has a curve of its own, against that temperature.
     """
 
     def __init__(
         self, levels: Levels, survey: Survey, source: GreySource, doubted: Collection[int]
     ) -> None:
         """`levels` differ in temperature alone. The `doubted` are not what their labels say."""
-        self._region, self._source = thumbnail_of(survey.region), source
+        self._region, self._source, self._levels = thumbnail_of(survey.region), source, levels
         low, high = sorted((levels.low, levels.high), key=source.apparent_c)
-        step_dn = self._rise_dn(thumbnail_of(levels.step))
-        self.mean = abs(step_dn) / (source.apparent_c(high) - source.apparent_c(low))
+        step_dn = abs(self._rise_dn(thumbnail_of(levels.step)))
+        self.mean = step_dn / (source.apparent_c(high) - source.apparent_c(low))
         """The mean slope between the two levels."""
-        self._levels = levels
+        self._doubted = doubted
         believed = [capture for capture in survey.usable if capture.id not in doubted]
-        self._curves: list[_Curve] = []
-        for series in find_series(believed, BLACKBODY):
-            first, *others = (survey.captures[c.id].thumbnail for c in series.captures)
-            rises_dn = [0.0, *(self._rise_dn(other - first) for other in others)]
-            self._curves += self._curve(series.captures, rises_dn)
+        self._curves = [*self._find_curves(believed, survey)]
         # This one serves only where no series has the setting of the two levels.
-        self._curves += self._curve([low, high], [0.0, step_dn])
+        fluxes = np.array([self._flux(low), self._flux(high)])
+        self._curves.append(_Curve(low, np.ones(2), fluxes, np.array([0.0, step_dn])))
 
     @property
     def follows_the_source(self) -> bool:
         """Whether it knows how the slope grows with the temperature."""
-        return self._source.has_band or len(self._curve_for(self._levels.low).exposures) > 2
+        return self._source.has_band or len(self._curve_for(self._levels.low).times) > 2
+
+    def knows(self, capture: Capture) -> bool:
+        """Whether a curve of the capture's own setting gives its slope."""
+        curve = self._curve_for(capture)
+        return (
+            capture.blackbody_c is not None
+            and capture.id not in self._doubted
+            and self._setting(capture) == self._setting(curve.like)
+            and (self._source.has_band or len(curve.times) >= _LEVELS_FOR_A_BEND)
+        )
 
     def at(self, capture: Capture) -> float:
-        """A time that has no curve takes the nearest one's, at the same exposure.
+        """A setting that has no curve takes the nearest one's.
 
         A capture that does not say what it saw is taken to be like the two levels.
         """
@@ -89,32 +137,51 @@ class Slopes:
             return self.mean * _longer(capture, self._levels.low)
         at_c = source.apparent_c(capture)
         if not source.has_band:
-            return longer * curve.slope(at_c)
-        return longer * curve.slope(longer * source.radiance(capture)) * source.spectrum.slope(at_c)
+            return longer * curve.slope(1.0, at_c)
+        return curve.slope(longer, source.radiance(capture)) * source.spectrum.slope(at_c)
+
+    def background_share(self, capture: Capture) -> float | None:
+        """The share of a capture's signal that does not come from the source."""
+        background = self._curve_for(capture).background if self.knows(capture) else None
+        return background and background / (background + self._flux(capture))
+
+    def _flux(self, capture: Capture) -> float:
+        source = self._source
+        return source.radiance(capture) if source.has_band else source.apparent_c(capture)
+
+    def _setting(self, capture: Capture) -> Hashable:
+        """Equal for the captures that one curve serves."""
+        pooled = self._source.has_band and capture.integration_time_s
+        return capture.conditions.apart_from(*(_EXPOSURE if pooled else [BLACKBODY]))
 
     def _curve_for(self, capture: Capture) -> _Curve:
         def unlikeness(curve: _Curve) -> tuple[bool, bool, float]:
             own, other = capture.conditions, curve.like.conditions
             return (
-                own.apart_from(BLACKBODY) != other.apart_from(BLACKBODY),
+                self._setting(capture) != self._setting(curve.like),
                 own.apart_from(*_EXPOSURE) != other.apart_from(*_EXPOSURE),
-                round(abs(np.log(_longer(capture, curve.like))), 3),
+                0 if self._source.has_band else abs(np.log(_longer(capture, curve.like))),
             )
 
         return min(self._curves, key=unlikeness)
 
-    def _curve(self, captures: Sequence[Capture], rises_dn: Sequence[float]) -> Iterator[_Curve]:
-        """There is none if the captures do not respond."""
-        measure = self._source.radiance if self._source.has_band else self._source.apparent_c
-        exposures, kept = np.array([measure(capture) for capture in captures]), [0]
-        for index in range(1, len(captures)):
-            if exposures[index] - exposures[kept[-1]] > _APART * np.ptp(exposures):
-                kept.append(index)
-        if top_dn := rises_dn[kept[-1]]:
-            least = _LEVELS_FOR_A_BEND if self._source.has_band else 3
-            yield _Curve(
-                captures[0], exposures[kept], np.take(rises_dn, kept) * np.sign(top_dn), least
-            )
+    def _find_curves(self, captures: Sequence[Capture], survey: Survey) -> Iterator[_Curve]:
+        """One for each setting at which the level responds to the temperature."""
+        levels: dict[Hashable, dict[int, Capture]] = {}
+        for series in find_series(c for c in captures if c.blackbody_c is not None):
+            for capture in series.captures:
+                levels.setdefault(self._setting(capture), {})[capture.id] = capture
+        warmings = {self._setting(s.takes[0]): s.captures for s in find_series(captures, BLACKBODY)}
+        for setting, (cold, *_, hot) in warmings.items():
+            own, zero = list(levels[setting].values()), survey.captures[cold.id].thumbnail
+            rises_dn = {c.id: self._rise_dn(survey.captures[c.id].thumbnail - zero) for c in own}
+            if rises_dn[hot.id]:
+                yield _Curve(
+                    cold,
+                    np.array([_longer(capture, cold) for capture in own]),
+                    np.array([self._flux(capture) for capture in own]),
+                    np.array(list(rises_dn.values())) * np.sign(rises_dn[hot.id]),
+                )
 
     def _rise_dn(self, step: Array) -> float:
         """The median pixel's, which neither a patch nor a dying line moves."""

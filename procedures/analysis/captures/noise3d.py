@@ -5,6 +5,7 @@ the frames themselves are not needed.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -45,16 +46,52 @@ def noise_3d(
     crossings = np.ix_(*inside)
     found = _temporal(lines, float(lines.variance[crossings].mean(dtype=np.float64)))
     image = mean[crossings]
-    rows, columns = image.mean(axis=1), image.mean(axis=0)
-    rest = (image - rows[:, None] - (columns - rows.mean())).ravel()
-    interaction = float(np.einsum("i,i", rest, rest)) / ((v - 1) * (h - 1))
-    found["vh"] = interaction - found["tvh"] / frames
-    found["v"] = float(rows.var(ddof=1)) - interaction / h - found["tv"] / frames
-    found["h"] = float(columns.var(ddof=1)) - interaction / v - found["th"] / frames
+    found |= _fixed(image, np.ones(image.shape, bool), found, frames)
     if not all(map(math.isfinite, found.values())):
         raise Unmeasurable("some of its pixels are not numbers")
     negative = [term for term in NOISE_TERMS if found[term] < 0]
     return {term: math.sqrt(max(found[term], 0.0)) for term in NOISE_TERMS}, negative
+
+
+def corrected_noise_3d(
+    raw: Mapping[str, float | None],
+    corrected: Array,
+    gain: Array,
+    variance: Array,
+    good: Mask,
+    frames: float,
+) -> dict[str, float]:
+    """Each term's σ over the good pixels, after a correction that has these gains.
+
+    What is common to a line or a frame is only scaled. The rest of a pixel's variance is its own.
+    """
+    if raw["tvh"] is None or min(good.any(axis).sum() for axis in (0, 1)) < 2:
+        raise Unmeasurable("it has no 3D noise")
+    common = float(np.mean(gain, where=good)) ** 2
+    found = {term: common * (raw[term] or 0.0) ** 2 for term in ("t", "tv", "th")}
+    found["tvh"] = float(np.mean(np.square(gain) * variance, where=good)) - sum(found.values())
+    found |= _fixed(corrected, good, found, frames)
+    return {term: math.sqrt(max(found[term], 0.0)) for term in NOISE_TERMS}
+
+
+def _fixed(
+    image: Array, counted: Mask, temporal: Mapping[str, float], frames: float
+) -> dict[str, float]:
+    """The variances of the three fixed terms, less what the temporal ones leave in a mean."""
+    rest = np.where(counted, image, 0.0)
+    lines = []
+    for axis in (1, 0):
+        sizes = counted.sum(axis, keepdims=True)
+        means = rest.sum(axis, keepdims=True) / np.maximum(sizes, 1)
+        np.subtract(rest, means, out=rest, where=counted)
+        lines.append((means[sizes > 0], sizes[sizes > 0]))
+    freedom = np.count_nonzero(counted) + 1 - sum(len(means) for means, _ in lines)
+    interaction = float(np.einsum("ij,ij", rest, rest)) / max(freedom, 1)
+    found = {"vh": interaction - temporal["tvh"] / frames}
+    for term, (means, sizes) in zip("vh", lines, strict=True):
+        left = interaction * np.mean(1 / sizes) + temporal[f"t{term}"] / frames
+        found[term] = float(means.var(ddof=1) - left)
+    return found
 
 
 def _temporal(lines: LineMeans, of_a_pixel: float) -> dict[str, float]:

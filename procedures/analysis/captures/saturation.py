@@ -11,6 +11,10 @@ from procedures.arrays import Floats, Mask
 from procedures.captures import Capture
 from procedures.robust import robust_sigma, sample
 
+SHOT_NOISE_GROWTH = 0.25
+"""Over a sweep, shot noise adds at least this share to the least variance."""
+FALLEN_NOISE = 0.85
+"""Of the greatest variance so far. Chance takes a variance less far down, even from two frames."""
 _FULL_WELL_SLOPE = 0.5
 """Of the slope below. A sound response bends by far less from one level to the next."""
 _FULL_WELL_PATTERN = 0.02
@@ -66,6 +70,19 @@ def collapsed(flat: Sequence[Surveyed], direction: int) -> list[Surveyed]:
         elif seen.stack.quiet_dn:
             break
     return list(found.values())
+
+
+def overfilled(sweep: Sequence[Surveyed]) -> list[Surveyed]:
+    """In a sweep that is meant to fill the wells, the captures from the first whose noise falls."""
+    stacks = [seen for seen in sweep if seen.frame_variance and not seen.unusable]
+    stacks.sort(key=lambda seen: seen.capture.integration_time_s or 0.0)
+    variances = np.array([seen.frame_variance for seen in stacks], float)
+    peaks = np.maximum.accumulate(variances)
+    fallen = (variances < FALLEN_NOISE * peaks) & (peaks > (1 + SHOT_NOISE_GROWTH) * variances[:1])
+    why = "its noise has fallen, so its wells are filling"
+    return (
+        [replace(seen, saturated=why) for seen in stacks[fallen.argmax() :]] if fallen.any() else []
+    )
 
 
 def departures(

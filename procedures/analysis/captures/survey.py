@@ -13,7 +13,7 @@ from procedures.analysis.captures.blinking import BlinkPool, Blinks
 from procedures.analysis.captures.look import Surveyed, blinks_in, look_at, thumbnail_of
 from procedures.analysis.captures.noise3d import rectangle_in
 from procedures.analysis.captures.polarity import certain_direction
-from procedures.analysis.captures.saturation import collapsed, departures
+from procedures.analysis.captures.saturation import collapsed, departures, overfilled
 from procedures.analysis.captures.series import find_series
 from procedures.analysis.captures.source_size import SmallSource, find_small_source
 from procedures.analysis.evidence import Evidence
@@ -97,6 +97,15 @@ class Survey:
         """The capture's median."""
         return self.captures[capture.id].level_dn
 
+    def fill_percent(self, capture: Capture) -> float | None:
+        """The share of the converter's range that its level has reached, from the dark end."""
+        if (
+            self.bits is None
+            or not 0 <= (share := self.level_dn(capture) / (2**self.bits - 1)) <= 1
+        ):
+            return None
+        return 100 * (share if self.direction > 0 else 1 - share)
+
     def brightness(self, capture: Capture) -> float:
         """A key that sorts captures from the least flux to the most."""
         return self.direction * self.level_dn(capture)
@@ -147,10 +156,12 @@ def survey_captures(
     rail_margin_dn: float = 0.0,
     smooth_within: float = 0.01,
     darker_and_brighter: Sequence[Labelled] = (),
+    sweep: Collection[int] = (),
 ) -> Survey:
     """Read each capture once. A damaged one is set aside.
 
     `darker_and_brighter` is what a recipe calls low and high, in case nothing else gives polarity.
+    `sweep` are the captures that are meant to run into full wells.
     """
     inside = rectangle_in(region)
 
@@ -169,6 +180,7 @@ def survey_captures(
             blinks.add(seen[1])
     survey = Survey(region, evidence.setup.bits, blinks, read, damaged)
     survey = _with_the_sources_size(survey)
+    survey = survey.with_changes(overfilled([s for n, s in survey.captures.items() if n in sweep]))
     survey = replace(survey, following_the_sensor=_following_the_sensor(survey))
     return related(survey, evidence.setup.polarity, spectrum, smooth_within, darker_and_brighter)
 

@@ -1,6 +1,6 @@
 """Checks that catch a bad calibration before it ships. Each gives findings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -28,11 +28,13 @@ _LEAST_RAW_PATTERN = 0.005
 """Of the level. Uncorrected infrared arrays have ten times as much."""
 
 
-def survey_findings(survey: Survey) -> Iterator[Finding]:
-    """The captures that are of no use, or of little."""
+def survey_findings(survey: Survey, sweep: Collection[int] = ()) -> Iterator[Finding]:
+    """The captures that are of no use, or of little. Those of the `sweep` are meant to saturate."""
     for _, damage in survey.damaged:
         yield Finding.of(Code.DAMAGED, f"Left out: {damage}.")
-    if saturated := [seen.capture for seen in survey.captures.values() if seen.saturated]:
+    if saturated := [
+        s.capture for n, s in survey.captures.items() if s.saturated and n not in sweep
+    ]:
         message = f"Saturated, and so of no use for a table or a check: {numbers(saturated)}."
         yield Finding.of(Code.SATURATED, message, saturated)
     if small := survey.small_source:

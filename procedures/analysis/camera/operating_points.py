@@ -1,0 +1,89 @@
+"""The figures that each even capture has: its fill, responsivity, NETD and corrected 3D noise."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
+from procedures.analysis.camera.response import mean_responsivity, mk_per_dn
+from procedures.analysis.captures.comparable import Comparable
+from procedures.analysis.captures.look import Surveyed
+from procedures.analysis.captures.noise3d import corrected_noise_3d
+from procedures.analysis.evidence import Unmeasurable, known, or_none
+from procedures.analysis.tables.companions import curve_for, is_companion
+from procedures.arrays import Array, Mask
+from procedures.captures import Capture
+from procedures.correction.tables import TableSet
+from procedures.kernels.threads import in_order
+from procedures.summary import CaptureResult
+
+
+@dataclass(frozen=True)
+class OperatingPoints:
+    """Only the corrected noise depends on the tables."""
+
+    found: PixelMap
+    steady: Comparable
+    tables: TableSet | None
+    """The first table, unless it was not fitted."""
+
+    def results(self) -> list[CaptureResult]:
+        """Each capture's entry in the summary."""
+        dn_per_k = mean_responsivity(or_none(self.found.response.responsivity), self.found.good)
+        every = self.found.survey.captures.values()
+        return list(in_order(lambda seen: self._result(seen, dn_per_k), every))
+
+    def _result(self, seen: Surveyed, dn_per_k: Callable[[Capture], float | None]) -> CaptureResult:
+        capture, survey = seen.capture, self.found.survey
+        result = replace(seen.result(), fill_percent=survey.fill_percent(capture))
+        good = self.found.good & ~survey.railed(capture)
+        if seen.unusable or not (capture.conditions.uniform and good.any()):
+            why = seen.unusable or "is not of an even source, or has no good pixel"
+            return replace(result, reason=f"it {why}")
+        variance = None if seen.stack.fault else capture.variance
+        if variance is not None and (terms := self._corrected(seen, variance, good)):
+            result = replace(result, noise_3d_corrected_dn=terms)
+            if slope := dn_per_k(capture):
+                in_mk = {term: 1000 * dn / slope for term, dn in terms.items()}
+                result = replace(result, noise_3d_corrected_mk=in_mk)
+        # Where the camera's temperature moves, this is the capture as at the middle of its range.
+        steady = self.steady.survey.captures.get(capture.id, seen)
+        try:
+            responsivity = known(self.found.response.responsivity)
+            if steady.departs:
+                raise Unmeasurable("it does not follow the darker levels; its wells may be filling")
+            if not responsivity.slopes.knows(steady.capture):
+                raise Unmeasurable(
+                    "it lies on no response curve. One needs an open view of the blackbody at two "
+                    "temperatures and the camera's band, or at three with one integration time"
+                )
+            gain = self.steady.relative_gain(capture)
+            slope = gain * (dn_per_k(steady.capture) or math.nan)
+            result = replace(result, responsivity_dn_per_k=slope)
+            if variance is None or not seen.stack.noise_dn:
+                raise Unmeasurable(f"it {seen.stack.fault or 'shows no temporal noise'}")
+        except Unmeasurable as reason:
+            return replace(result, reason=str(reason))
+        netd_mk = mk_per_dn(responsivity, steady.capture, survey) * np.sqrt(variance) / gain
+        return replace(result, netd_mk=float(np.mean(netd_mk, where=good)))
+
+    def _corrected(self, seen: Surveyed, variance: Array, good: Mask) -> dict[str, float]:
+        """Nothing if the table cannot correct the capture, or it has no 3D noise."""
+        capture, tables, found = seen.capture, self.tables, self.found
+        if tables is None or is_companion(capture, tables):
+            return {}
+        try:
+            curve, _ = curve_for(capture, seen.level_dn, tables, found.survey.usable, found.good)
+            raw = capture.mean
+            return corrected_noise_3d(
+                seen.noise_3d,
+                curve.evaluate(raw),
+                curve.slope(raw),
+                variance,
+                good,
+                seen.independent_frames,
+            )
+        except Unmeasurable:
+            return {}

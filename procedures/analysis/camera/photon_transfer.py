@@ -1,0 +1,231 @@
+"""Photon transfer: the temporal variance against the signal, over a sweep of integration times.
+
+Shot noise has a variance equal to its number of electrons, so the line's slope is the counts for
+each electron. The method is that of EMVA 1288, except that it needs no dark.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from procedures.analysis.bad_pixels.pixel_map import PixelMap
+from procedures.analysis.captures.look import Surveyed
+from procedures.analysis.captures.saturation import FALLEN_NOISE, SHOT_NOISE_GROWTH
+from procedures.analysis.evidence import Notes, Unmeasurable, or_none
+from procedures.arrays import Floats
+from procedures.captures import Capture
+from procedures.recipe.sections import TIMES_FOR_PHOTON_TRANSFER, PhotonTransfer
+from procedures.summary import PhotonTransferFigures, TransferPoint
+
+_FITTED_SHARE = 0.7
+"""Of the signal at the greatest variance. Nearer to it, the first wells are filling."""
+_LINEAR_SHARES = 0.05, 0.95
+_MOST_MISFIT = 0.1
+"""The rms share by which variances may miss their line. Other kinds of noise do not lie on one."""
+_LEVELLED_OFF = 0.1
+"""Of the first slope against time. A signal that still rises faster has not filled the wells."""
+_IN_ELECTRONS = (
+    "electrons_per_dn",
+    "read_noise_e",
+    "well_capacity_e",
+    "saturation_e",
+    "current_e_per_s",
+    "background_e_per_s",
+)
+
+
+@dataclass(frozen=True)
+class _Level:
+    seen: Surveyed
+    time_s: float
+    level_dn: float
+    """It rises with flux, whichever way counts go."""
+    variance: float
+
+
+def measure_photon_transfer(
+    section: PhotonTransfer, found: PixelMap
+) -> tuple[PhotonTransferFigures, Notes]:
+    """Raises Unmeasurable if the sweep has too few levels that are not saturated."""
+    captures, dark_captures = (
+        found.evidence.select(getattr(section, key), ("photon_transfer", key))
+        for key in ("captures", "dark")
+    )
+    sweep, darks = _levels(captures, found), _levels(dark_captures, found)
+    clips = any(found.survey.captures[capture.id].saturated for capture in captures)
+    clear, darks = ([one for one in own if not one.seen.unusable] for own in (sweep, darks))
+    _need_times(clear, "that are not saturated")
+    peak = max(clear, key=lambda one: one.variance)
+    rising = [one for one in clear if one.time_s <= peak.time_s]
+    shot_noise = peak.variance > (1 + SHOT_NOISE_GROWTH) * clear[0].variance
+    rising, top = (rising, peak) if shot_noise else (clear, clear[-1])
+    _need_times(rising, "before the wells fill")
+    zero_dn, *_ = _against_time(rising[:TIMES_FOR_PHOTON_TRANSFER])
+    full_dn = top.level_dn - zero_dn
+    if full_dn <= 0 or rising[0].level_dn >= top.level_dn:
+        raise Unmeasurable("its level does not follow the integration time")
+    fitted = [one for one in rising if one.level_dn - zero_dn <= _FITTED_SHARE * full_dn]
+    _need_times(fitted, f"under {_FITTED_SHARE:.0%} of the full signal")
+    zero_dn, dn_per_s, bend = _against_time(fitted)
+    points = [
+        TransferPoint(
+            one.seen.capture.id, one.time_s, one.level_dn - zero_dn, one.variance, one in fitted
+        )
+        for one in sweep
+    ]
+    figures = PhotonTransferFigures(points, _linearity_error_percent(rising, zero_dn))
+    notes = Notes()
+    if figures.linearity_error_percent is None:
+        why = "fewer than three levels lie from 5 to 95 % of the full signal"
+        notes.null(["photon_transfer.linearity_error_percent"], why, "The linearity error")
+    try:
+        dn_per_e, at_zero = _line([*fitted, *darks], zero_dn)
+    except Unmeasurable as reason:
+        keys = [f"photon_transfer.{key}" for key in _IN_ELECTRONS]
+        notes.null(keys, reason, "The figures in electrons")
+        return figures, notes
+    figures = replace(figures, electrons_per_dn=1 / dn_per_e, current_e_per_s=dn_per_s / dn_per_e)
+
+    def in_electrons(key: str, name: str, measure: Callable[[], float]) -> float | None:
+        counts = notes.measured(f"photon_transfer.{key}", measure, name)
+        return None if counts is None else counts / dn_per_e
+
+    key = "photon_transfer.well_capacity_e"
+    if full := notes.measured(key, lambda: _full(sweep, peak, clips), "The well capacity"):
+        filled, held_dn = _has_levelled_off(sweep, full, dn_per_s), full.level_dn - zero_dn
+        figures = replace(
+            figures,
+            # The output bends, so full wells hold more than their counts say.
+            well_capacity_e=held_dn * (1 + filled * bend * held_dn) / dn_per_e,
+            wells_filled=filled,
+            saturation_e=(peak.level_dn - zero_dn) / dn_per_e,
+        )
+    return replace(
+        figures,
+        read_noise_e=in_electrons(
+            "read_noise_e", "The read noise", lambda: _read_noise_dn(at_zero, clear[0].seen)
+        ),
+        background_e_per_s=in_electrons(
+            "background_e_per_s",
+            "The background current",
+            lambda: _background_dn_per_s(fitted[0].seen.capture, dn_per_s, darks, found),
+        ),
+    ), notes
+
+
+def _levels(captures: Sequence[Capture], found: PixelMap) -> list[_Level]:
+    """By time, over the good pixels that the converter does not clip, if those are most."""
+    levels, survey = [], found.survey
+    for capture in captures:
+        seen, free = survey.captures[capture.id], found.good & ~survey.railed(capture)
+        variance, time_s = capture.variance, capture.integration_time_s
+        if variance is None or time_s is None or 2 * free.sum() <= found.good.sum():
+            continue
+        if seen.unusable or not seen.stack.fault:
+            # What is common to a whole frame, such as a lamp's flicker, is no shot noise.
+            own = np.mean(variance, where=free, dtype=np.float64) - (seen.noise_3d["t"] or 0) ** 2
+            level_dn = survey.direction * float(np.mean(capture.mean, where=found.good))
+            levels.append(_Level(seen, time_s, level_dn, float(own) * seen.repeats_factor))
+    return sorted(levels, key=lambda one: one.time_s)
+
+
+def _need_times(levels: Sequence[_Level], which: str) -> None:
+    if (
+        len({one.seen.capture.conditions.integration_time_s for one in levels})
+        < TIMES_FOR_PHOTON_TRANSFER
+    ):
+        raise Unmeasurable(
+            f"it needs stacks at {TIMES_FOR_PHOTON_TRANSFER} integration times or more {which}"
+        )
+
+
+def _against_time(levels: Sequence[_Level]) -> tuple[float, float, float]:
+    """The level at no time, its slope there in counts for each second, and its bend.
+
+    The bend is the share by which the signal falls short of that slope, for each count of it.
+    """
+    times_s = [one.time_s for one in levels]
+    degree = 2 if len(set(times_s)) > TIMES_FOR_PHOTON_TRANSFER else 1
+    *square, slope, zero_dn = np.polyfit(times_s, [one.level_dn for one in levels], degree)
+    return float(zero_dn), float(slope), float(-sum(square) / slope**2)
+
+
+def _line(levels: Sequence[_Level], zero_dn: float) -> tuple[float, float]:
+    """The counts for each electron, and the variance with no signal."""
+    signals_dn = np.array([one.level_dn - zero_dn for one in levels])
+    variances = np.array([one.variance for one in levels])
+    if variances.min() <= 0:
+        raise Unmeasurable("the frames have no temporal noise")
+    slope, at_zero = _relative_line(signals_dn, variances)
+    if slope * np.ptp(signals_dn) < SHOT_NOISE_GROWTH * variances.min():
+        raise Unmeasurable("the noise does not grow with the signal, as in a bolometer")
+    if np.sqrt(np.mean(((slope * signals_dn + at_zero) / variances - 1) ** 2)) > _MOST_MISFIT:
+        raise Unmeasurable(
+            "the variance does not grow in a line with the signal, as shot noise does"
+        )
+    return slope, at_zero
+
+
+def _relative_line(across: Floats, up: Floats) -> tuple[float, float]:
+    """The slope and the intercept with the least relative errors."""
+    slope, intercept = np.polyfit(across, up, 1, w=1 / up)
+    return float(slope), float(intercept)
+
+
+def _linearity_error_percent(rising: Sequence[_Level], zero_dn: float) -> float | None:
+    times_s, signals_dn = np.transpose([(one.time_s, one.level_dn - zero_dn) for one in rising])
+    least, most = np.multiply(_LINEAR_SHARES, signals_dn[-1])
+    inside = (least <= signals_dn) & (signals_dn <= most)
+    if len(set(times_s[inside])) < TIMES_FOR_PHOTON_TRANSFER:
+        return None
+    line_dn = np.polyval(_relative_line(times_s[inside], signals_dn[inside]), times_s[inside])
+    return 100 * float(np.abs(signals_dn[inside] / line_dn - 1).max())
+
+
+def _read_noise_dn(variance: float, seen: Surveyed) -> float:
+    if (variance := variance - seen.quantum_dn**2 / 12) <= 0:
+        raise Unmeasurable("it is lost in the rounding and the shot noise; add a shorter time")
+    return math.sqrt(variance)
+
+
+def _full(sweep: Sequence[_Level], peak: _Level, clips: bool) -> _Level:
+    """The highest level that the wells were seen to hold, once their noise had begun to fall."""
+    beyond = [one for one in sweep if one.time_s > peak.time_s]
+    held = [o for o in beyond if not o.seen.unusable or o.variance < FALLEN_NOISE * peak.variance]
+    if not held:
+        raise Unmeasurable(
+            "the converter clips before the wells fill"
+            if clips
+            else "the noise still grows at the longest integration time; add longer ones"
+        )
+    return max(held, key=lambda one: one.level_dn)
+
+
+def _has_levelled_off(sweep: Sequence[_Level], full: _Level, dn_per_s: float) -> bool:
+    before = max((one for one in sweep if one.time_s < full.time_s), key=lambda one: one.time_s)
+    rise_dn = full.level_dn - before.level_dn
+    return rise_dn < _LEVELLED_OFF * dn_per_s * (full.time_s - before.time_s)
+
+
+def _background_dn_per_s(
+    capture: Capture, dn_per_s: float, darks: Sequence[_Level], found: PixelMap
+) -> float:
+    """What the darks gather; or else what the response curve leaves at a radiance of zero."""
+    if len({one.time_s for one in darks}) > 1:
+        times_s, levels_dn = np.transpose([(one.time_s, one.level_dn) for one in darks])
+        share: float | None = np.polyfit(times_s, levels_dn, 1)[0] / dn_per_s
+    else:
+        responsivity = or_none(found.response.responsivity)
+        share = responsivity.slopes.background_share(capture) if responsivity else None
+    if share is None:
+        raise Unmeasurable(
+            "it needs darks at two integration times, or the camera's band and a second "
+            "temperature of the blackbody, to tell it from the source's own signal"
+        )
+    if share >= 1:
+        raise Unmeasurable("the dark is no darker than the sweep, as a warm shutter may be")
+    if share <= 0:
+        raise Unmeasurable("it is too small to be told from none")
+    return share * dn_per_s
