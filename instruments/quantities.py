@@ -27,7 +27,7 @@ _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _LONGEST = 64
 # These are replaced before NFKC, which would turn the ordinal sign into a letter o.
-_LOOKALIKES = str.maketrans({"º": "°", "˚": "°", "−": "-", "–": "-"})
+_LOOKALIKES = str.maketrans({"º": "°", "˚": "°", "−": "-", "–": "-", "⁻": "-"})
 
 
 def _unit_key(unit: str) -> str:
@@ -105,6 +105,7 @@ TEMPERATURE = Kind("a temperature", "20 C", _DEGREES, {"K": "273.15", "F": "32"}
 TEMPERATURE_DIFFERENCE = Kind(
     "a temperature difference", "0.05 C", {**_DEGREES, "mK": "1e-3"}, least=0
 )
+CORRECTION = Kind("a correction", "-0.05 K", TEMPERATURE_DIFFERENCE.units)
 TEMPERATURE_RATE = Kind(
     "a rate of heating or cooling",
     "5 C/min",
@@ -177,6 +178,8 @@ Temperature = Annotated[float, TEMPERATURE]
 """In °C."""
 TemperatureDifference = Annotated[float, TEMPERATURE_DIFFERENCE]
 """In K."""
+Correction = Annotated[float, CORRECTION]
+"""In K, of either sign."""
 TemperatureRate = Annotated[float, TEMPERATURE_RATE, Positive]
 """In K/s."""
 Duration = Annotated[float, DURATION]

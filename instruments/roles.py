@@ -37,6 +37,7 @@ from instruments.quantities import (
 )
 from instruments.readout import Readout
 from instruments.settings import Settings, ShieldState, ShutterState, fold_name
+from instruments.traceability import Certificate, Tolerances
 
 Frame = NDArray[np.uint16]
 State = TypeVar("State")
@@ -99,6 +100,10 @@ class DriverSettings(Settings):
         """Names of the hardware that this instrument occupies, for the bench lock."""
         address = getattr(self, "address", None)
         return [str(address)] if address else []
+
+    def is_the_drivers(self, key: str) -> bool:
+        """Whether a driver declares one of its role's keys too. The key then keeps that meaning."""
+        return sum(key in inspect.get_annotations(kind) for kind in type(self).__mro__) > 1
 
 
 @dataclass(frozen=True)
@@ -194,6 +199,11 @@ class SourceSettings(DriverSettings):
     """Of a blackbody's surface, for radiometry."""
     apparent: bool = False
     """The unit reports apparent temperature, so that emissivity is already accounted for."""
+    certificate: Certificate | None = None
+    tolerances: Tolerances = Tolerances()
+    """For the uncertainty of temperatures."""
+    thermometer: str | None = None
+    """The probe that gives its temperature, in place of its own reading."""
     heating_rate: TemperatureRate = 10 / 60
     """With `cooling_rate` and `lag`, this lets `plan` predict and shorten the run."""
     cooling_rate: TemperatureRate = 5 / 60
@@ -393,18 +403,14 @@ class CameraSettings(DriverSettings, Readout):
     @cached_property
     def swaps_bytes(self) -> bool:
         """Whether the station swaps them. A driver that declares that key too keeps its meaning."""
-        return not self._is_the_drivers("swap_bytes") and self.swap_bytes
+        return not self.is_the_drivers("swap_bytes") and self.swap_bytes
 
     @property
     def runs_in_own_process(self) -> bool:
         """Whether the station starts one for it."""
-        if self._is_the_drivers("own_process") or self.own_process is None:
+        if self.is_the_drivers("own_process") or self.own_process is None:
             return self.driver == "genicam"
         return self.own_process
-
-    def _is_the_drivers(self, key: str) -> bool:
-        others = (kind for kind in type(self).__mro__ if kind is not CameraSettings)
-        return any(key in inspect.get_annotations(kind) for kind in others)
 
     def in_mode(self, features: Mapping[str, Any]) -> Self:
         """The settings as a mode's features change them. Raises ValueError."""

@@ -81,6 +81,9 @@ class Measured:
     dropped_frames: int = 0
     incomplete_frames: int = 0
     retakes: int = 0
+    probe_before_c: float | None = None
+    """Of the probe that stands for the blackbody's reading, if one is named."""
+    probe_after_c: float | None = None
 
 
 def _between(before: float | None, after: float | None, requested: float | None) -> float | None:

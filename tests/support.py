@@ -14,9 +14,10 @@ from instruments.clock import VirtualClock
 from instruments.roles import Context
 from instruments.simulated.camera import SimulatedCamera
 from instruments.simulated.models import SimulatedCameraSettings
-from procedures.analysis.evidence import Blackbody, Evidence, Setup
+from procedures.analysis.evidence import Evidence, Setup
 from procedures.analysis.pipeline import fit, measure
 from procedures.axes import Conditions
+from procedures.blackbody import Blackbody
 from procedures.captures import Capture
 from procedures.correction.calibration import Calibration
 from procedures.recipe.model import Recipe

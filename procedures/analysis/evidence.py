@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from instruments.planck import Spectrum
-from instruments.readout import Polarity, Readout
+from instruments.readout import Polarity, Readout, TemperatureValues
+from instruments.roles import DriverSettings
 from procedures.arrays import Array, Mask
+from procedures.blackbody import Blackbody
 from procedures.captures import Capture, Labelled
 from procedures.errors import InputError, Location
 from procedures.findings import Code, Finding
@@ -18,14 +20,6 @@ from procedures.selectors import Selector, select
 
 Value = TypeVar("Value")
 Section = TypeVar("Section")
-
-
-@dataclass(frozen=True)
-class Blackbody:
-    """The facts of one blackbody that analysis may use."""
-
-    emissivity: float | None = None
-    """None if it is not stated, and 1 for a blackbody that reports apparent temperature."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +36,11 @@ class Setup:
     """As the user stated it."""
     exclude_rows: Sequence[int] = ()
     exclude_columns: Sequence[int] = ()
+    pixel_values: Literal["raw", "corrected", "temperature"] | None = None
+    """As the user stated it."""
+    scale_k: float | None = None
+    """Only for temperatures, which are `zero_c` + `scale_k` × value."""
+    zero_c: float = 0.0
 
     def blackbody_of(self, capture: Labelled) -> Blackbody:
         """The one that a capture saw."""
@@ -49,7 +48,13 @@ class Setup:
 
     def read_as(self, readout: Readout) -> "Setup":
         """With what a bench file or manifest says of the frames. Raises InputError."""
-        setup = replace(self, **{key: getattr(readout, key) for key in Readout.model_fields})
+        keys = {key: getattr(readout, key) for key in Readout.model_fields}
+        if isinstance(readout, DriverSettings) and readout.is_the_drivers("pixel_values"):
+            keys["pixel_values"] = None
+        if isinstance(values := keys["pixel_values"], TemperatureValues):
+            keys |= {"pixel_values": values.kind, "scale_k": values.scale, "zero_c": values.zero}
+            keys["polarity"] = "rising"
+        setup = replace(self, **keys)
         setup.excluded()
         return setup
 

@@ -57,6 +57,8 @@ def _judge(limit: LimitResult, summary: Summary, absent_checks: Sequence[int]) -
         sound = {c.id for c in summary.captures if not c.unusable and c.conditions.uniform}
         first = list(summary.tables.values())[:1]
         checks = [c.capture for table in first for c in table.judged if c.capture in sound]
+        if not any(c.place != "repeat" for table in first for c in table.judged):
+            return _unmeasured(limit, "no check is held out from the first table")
         return _judge_each(replace(limit, captures=[*checks, *absent_checks]), summary)
     if not isinstance(figure, OfCheck):
         rests_on = figure.rests_on(summary) if isinstance(figure, OfCamera) else ()

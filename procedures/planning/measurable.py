@@ -50,6 +50,8 @@ def refuse_unmeasurable(recipe: Recipe, captures: Sequence[PlannedCapture], has_
             for limit in limits:
                 needs += _of_a_table(name, limit.table, recipe, captures)
         for limit in limits:
+            if name.startswith("corrected_") and not (limit.captures and recipe.tables):
+                needs += _of_a_table(name, None, recipe, captures)
             needs += _of_each(name, select(limit.captures, captures, ("limits", name, "captures")))
         if needs:
             raise InputError(f"cannot be measured: it needs {needs[0]}", ("limits", name))
@@ -65,9 +67,7 @@ def _of_the_camera(
     of_the_map = isinstance(figure, OfCamera) and figure.key == "bad_pixels"
     if name in _SECTIONS and getattr(recipe, _SECTIONS[name]) is None:
         yield f"the recipe to have a section `{_SECTIONS[name]}`"
-    if isinstance(figure, OfCapture) and figure.corrected and not recipe.tables:
-        yield "a table to correct the captures"
-    if name in _SECTIONS and _SECTIONS[name] == "photon_transfer" and most_frames < 2:
+    if _SECTIONS.get(name) == "photon_transfer" and most_frames < 2:
         yield "captures of two frames or more"
     if name in _PER_KELVIN and temperatures < 2:
         yield "two captures that differ in blackbody temperature alone"

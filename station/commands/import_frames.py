@@ -9,7 +9,7 @@ from typing import Any
 from warnings import warn
 
 from procedures.acquisition.events import Warned
-from procedures.analysis.evidence import Blackbody, Setup
+from procedures.analysis.evidence import Setup
 from procedures.captures import Record
 from procedures.errors import InputError
 from procedures.findings import Code
@@ -97,7 +97,7 @@ def import_manifest(
         for number, capture in enumerate(listed.captures, start=1)
     )
     shape = listed.captures[0].recording.shape
-    blackbodies = {"": Blackbody(listed.emissivity)}
+    blackbodies = {"": listed.blackbody}
     setup = Setup(shape, listed.bits, listed.band_um, blackbodies, listed.ambient_c)
     setup = setup.read_as(listed.readout)
     excluded = setup.excluded()

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from instruments.quantities import Band, Temperature, Whole, format_duration
 from instruments.readout import Readout
 from instruments.settings import Settings
+from instruments.traceability import Certificate, Tolerances
 from procedures.axes import (
     AXES,
     BLACKBODY,
@@ -19,6 +20,7 @@ from procedures.axes import (
     Conditions,
     with_axes,
 )
+from procedures.blackbody import Blackbody
 from procedures.captures import Measured
 from procedures.errors import InputError
 from procedures.sweeps import MAX_CAPTURES
@@ -71,6 +73,9 @@ class ManifestFile(Settings):
     emissivity: Annotated[float, Field(gt=0, le=1)] | None = None
     ambient: Temperature | None = None
     """The room that the blackbody reflects."""
+    certificate: Certificate | None = None
+    """That of the blackbody's reading."""
+    tolerances: Tolerances | None = None
     raw: RawLayout | None = None
     swap_bytes: bool = False
     """Whether the counts were saved with their bytes in the wrong order, in whatever format."""
@@ -94,7 +99,7 @@ class Manifest:
     text: str
     bits: int | None
     band_um: tuple[float, float] | None
-    emissivity: float | None
+    blackbody: Blackbody
     ambient_c: float | None
     readout: Readout
     identity: dict[str, str]
@@ -148,7 +153,7 @@ def read_manifest(source: Path | Mapping[str, Any]) -> Manifest:
         text=document.text,
         bits=camera.bits or next(iter(depths), None),
         band_um=camera.band,
-        emissivity=written.emissivity,
+        blackbody=Blackbody(written.emissivity).traced(written.certificate, written.tolerances),
         ambient_c=written.ambient,
         readout=camera,
         identity=identity,

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from instruments.roles import SourceSettings, member_of, role_of
 from procedures.analysis.bad_pixels.rules import check_pixel_list
-from procedures.analysis.evidence import Blackbody, Setup, region_of
+from procedures.analysis.evidence import Setup, region_of
+from procedures.blackbody import Blackbody
 from procedures.errors import InputError
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
@@ -38,10 +39,13 @@ def setup_of(spec: BenchSpec, shape: tuple[int, int], bits: int | None) -> Setup
 
 
 def _blackbody_of(settings: SourceSettings, spec: BenchSpec) -> Blackbody:
-    if settings.apparent:
-        return Blackbody(1.0)
     stated = spec.virtual or "emissivity" in settings.model_fields_set
-    return Blackbody(settings.emissivity if stated else None)
+    emissivity = 1.0 if settings.apparent else settings.emissivity if stated else None
+    probe, certificate, tolerances = (
+        None if settings.is_the_drivers(key) else getattr(settings, key)
+        for key in ("thermometer", "certificate", "tolerances")
+    )
+    return Blackbody(emissivity, settings.apparent, probe).traced(certificate, tolerances)
 
 
 def check_seed(seed: int) -> None:

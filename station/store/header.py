@@ -11,9 +11,10 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from instruments.user_file import FILE_TEXT
-from procedures.analysis.evidence import Blackbody, Setup
+from procedures.analysis.evidence import Setup
 from procedures.arrays import Array
 from procedures.axes import Conditions
+from procedures.blackbody import Blackbody
 from procedures.planning.expand import PlannedCapture
 from station.store import hdf
 from station.store.journal_lines import now_utc

@@ -99,4 +99,4 @@ def test_one_value_may_be_written_in_two_ways(tmp_path):
     book.active["C2"].number_format = "0%"
     book.save(tmp_path / "m.xlsx")
     manifest = read_manifest(tmp_path / "m.xlsx")
-    assert (manifest.emissivity, manifest.ambient_c) == (0.97, 23)
+    assert (manifest.blackbody.emissivity, manifest.ambient_c) == (0.97, 23)

@@ -58,7 +58,7 @@ def frames_of(capture):
 def test_ways_to_write_one_manifest(read, text, name, encoding):
     manifest = read(text, name, encoding)
     assert (manifest.text, manifest.bits, manifest.band_um) == (text, 14, (3.7, 4.8))
-    assert (manifest.emissivity, manifest.ambient_c) == (0.95, 23)
+    assert (manifest.blackbody.emissivity, manifest.ambient_c) == (0.95, 23)
     assert manifest.identity == {"model": "Jade", "serial": "0123"}
     assert [(capture.step, capture.conditions) for capture in manifest.captures] == [
         ("cold", Conditions(blackbody_c=20.5, integration_time_s=0.0015)),
@@ -70,7 +70,9 @@ def test_ways_to_write_one_manifest(read, text, name, encoding):
 
 def test_what_is_not_stated_is_unknown(read):
     manifest = read("captures: [{step: 1, files: hot.npy}]")
-    assert {manifest.bits, manifest.band_um, manifest.emissivity, manifest.ambient_c} == {None}
+    assert {manifest.bits, manifest.band_um, manifest.blackbody.emissivity, manifest.ambient_c} == {
+        None
+    }
     assert (manifest.identity, manifest.warnings) == ({}, ())
     assert (manifest.captures[0].step, manifest.captures[0].conditions) == ("1", Conditions())
 
@@ -114,7 +116,7 @@ def workbook(read):
 def test_a_workbook_is_read_as_it_shows(workbook, tmp_path):
     workbook.save(tmp_path / "m.xlsx")
     manifest = read_manifest(tmp_path / "m.xlsx")
-    assert manifest.emissivity == 0.95
+    assert manifest.blackbody.emissivity == 0.95
     assert [(c.step, c.conditions, c.measured.started_s) for c in manifest.captures] == [
         ("1", Conditions(blackbody_c=20.3, integration_time_s=0.0015), 0),
         ("2", Conditions(blackbody_c=-5, integration_time_s=0.0015), 120),
