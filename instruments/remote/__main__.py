@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import traceback
+from collections import deque
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import partial
@@ -28,10 +29,9 @@ from instruments.user_file import UserFile, exit_is_a_fault
 _TICK_S = 0.1
 _GRACE_S = 3.0
 """How much longer than the run would wait a stuck process lives, in case the run is gone too."""
-_MOST_AHEAD = 16
-"""Frames that the run may be behind. The camera's own buffers take up any longer delay."""
+_MOST_SLOTS = 256
 _FRAMES_FOR_EACH_AHEAD = 16
-"""A stack earns its lead slowly, since losses count even among frames that are not wanted."""
+"""The lead over the run grows slowly, since losses count even among frames that go unused."""
 
 
 class _Memory(dict[str, Any]):
@@ -166,25 +166,28 @@ class _Server:
         raise stop
 
     def _grab(self) -> object:
-        """The frames go round a ring of slots. None is reused until the run has answered it."""
-        sent = answered = slots = slot_bytes = 0
+        """Each frame has a slot of the shared memory, which is not reused until it is answered."""
+        sent = slot_bytes = 0
+        free: list[int] = []
+        lent: deque[int] = deque()
 
         def take(frame: Frame) -> bool:
-            nonlocal sent, answered, slots, slot_bytes
+            nonlocal sent, slot_bytes
             if not sent:
                 slot_bytes = max(frame.nbytes, 1)
-                slots = min(SHARED_BYTES // slot_bytes, _MOST_AHEAD + 1)
-            if not slots or frame.nbytes > slot_bytes:
+                free.extend(reversed(range(min(SHARED_BYTES // slot_bytes, _MOST_SLOTS))))
+            if not free or frame.nbytes > slot_bytes:
                 raise ValueError(f"a frame of shape {frame.shape} is too large to be handed over")
-            place = Place(sent % slots * slot_bytes, frame.shape, frame.dtype.str)
+            lent.append(free.pop())
+            place = Place(lent[-1] * slot_bytes, frame.shape, frame.dtype.str)
             np.copyto(place.within(self._shared), frame)
             self._outbox.send(Kind.FRAME, place)
             sent += 1
-            ahead = min(slots - 1, sent // _FRAMES_FOR_EACH_AHEAD)
-            while sent - answered > ahead or not self._answers.empty():
-                answered += 1
+            lead = sent // _FRAMES_FOR_EACH_AHEAD
+            while not free or len(lent) > lead or not self._answers.empty():
                 if not self._next_answer():
                     return False
+                free.append(lent.popleft())
             return True
 
         assert self._camera

@@ -15,7 +15,7 @@ from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import DriftChecked, Faulted
 from station.inputs.bench_file import load_bench
 from tests.instruments.drivers.rigs import eventually
-from tests.instruments.genicam.cameras import grab
+from tests.instruments.genicam.cameras import grab, viky
 from tests.instruments.genicam.flagged import FLAGGED, build_flagged
 from tests.station.victims import WINDOWS, is_alive
 from tests.support import simulate, write
@@ -149,6 +149,22 @@ def test_a_stop_does_not_wait_for_a_hung_camera(tmp_path, connected, monkeypatch
     monkeypatch.undo()
     camera.close()
     assert (producer.state(), is_alive(process)) == (found, False)
+
+
+@pytest.mark.parametrize("own_process", [False, pytest.param(True, marks=long)])
+def test_cameras_share_a_producer_and_reconnect_alone(connected, own_process):
+    def camera(serial, width):
+        features = {"PixelFormat": "Mono8", "Width": width, "AcquisitionFrameRate": 200}
+        keys = {"producer": str(viky()), "serial": serial, "features": features}
+        return connected({"camera": {"driver": "genicam", "own_process": own_process, **keys}})
+
+    cameras = [camera("0", 100), camera("1", 120), camera("2", 140)]
+    for one in cameras:
+        one.close()
+        others = [other for other in cameras if other is not one]
+        assert all(len(grab(other, 2)[0]) == 2 for other in others)
+        assert one.connect()["serial"] == one.settings.serial
+        assert [grab(each, 1)[0][0].shape[1] for each in cameras] == [100, 120, 140]
 
 
 COUNTING = """

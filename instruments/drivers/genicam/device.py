@@ -1,38 +1,20 @@
 """Opening, streaming from and closing one camera, with workarounds for harvesters' faults."""
 
 import logging
-import os
 import signal
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
-from instruments.drivers.genicam.error_text import tolerate_any_error_text
 from instruments.drivers.genicam.features import cause_of, reported
+from instruments.drivers.genicam.producer import COMPLAINTS, Producer
 from instruments.errors import InstrumentError, PassingFault
 
 _FETCH_S = 0.02  # To harvesters, 0 means for ever.
 _IDENTITY = {"vendor": "vendor", "model": "model", "serial": "serial_number", "firmware": "version"}
 
 _log = logging.getLogger("instruments.genicam")
-
-
-class _Complaints(logging.Logger):
-    """Takes harvesters' log, which is the only place where it says why a camera eludes it."""
-
-    def __init__(self) -> None:
-        super().__init__("harvesters", logging.WARNING)
-        self.latest = ""
-        self.about_xml = ""
-
-    def handle(self, record: logging.LogRecord) -> None:
-        self.latest = record.getMessage()
-        if record.funcName == "_create_node_map":
-            self.about_xml = self.latest.split(" : ")[0]
-        _log.debug("harvesters: %s", self.latest)
 
 
 @contextmanager
@@ -46,30 +28,12 @@ def _keeping_sigint_handler() -> Iterator[None]:
             signal.signal(signal.SIGINT, signal.SIG_DFL if handler is None else handler)
 
 
-def _import_harvesters(label: str) -> Any:
-    try:
-        with warnings.catch_warnings():  # The import changes the process's warning filters.
-            from harvesters import core
-    except ImportError as error:
-        raise InstrumentError(
-            f"{label}: it needs the packages harvesters and genicam, which did not load: {error}. "
-            "Install them; genicam has no build for Intel Macs"
-        ) from error
-    tolerate_any_error_text()
-    return core
-
-
-def _installed_producers() -> list[str]:
-    folders = os.environ.get("GENICAM_GENTL64_PATH", "").split(os.pathsep)
-    return [str(path) for folder in folders if folder for path in Path(folder).glob("*.cti")]
-
-
 def _names(info: Any) -> tuple[str | None, str | None]:
     return info.property_dict["serial_number"], info.property_dict["id_"]
 
 
 class Device:
-    """It serves for one connection only, because a Harvester can be reset only once."""
+    """It serves for one connection only."""
 
     def __init__(self, label: str, producer: str, serial: str | None) -> None:
         self.incomplete = 0
@@ -79,36 +43,20 @@ class Device:
         self._label = label
         self._stuck: str | None = None
         self._acquirer: Any = None
-        self._core = core = _import_harvesters(label)
-        self._complaints = _Complaints()
-        config = core.ParameterSet({core.ParameterKey.LOGGER: self._complaints})
-        self._harvester = core.Harvester(config=config)
-        try:
-            self._load(producer)
-            self.identity = self._open_any(self._choose(producer, serial))
-        except BaseException:
-            self.close()
-            raise
-
-    def _load(self, producer: str) -> None:
-        try:
-            path = str(Path(producer).absolute())
-            self._harvester.add_file(path, check_existence=True, check_validity=True)
-        except OSError as error:
-            cause = f"did not load: {error}" if Path(producer).exists() else "does not exist"
-            installed = ", ".join(_installed_producers())
-            raise InstrumentError(
-                f"{self._label}: the producer {producer} {cause}. "
-                + (f"Installed here: {installed}" if installed else "Name the vendor's .cti file")
-            ) from error
-        with reported(self._label, "look for cameras"):
-            self._harvester.update()
+        with Producer.lock:
+            self._producer = Producer.take(label, producer)
+            self._core = self._producer.core
+            try:
+                self.identity = self._open_any(self._choose(producer, serial))
+            except BaseException:
+                self.close()
+                raise
 
     def _choose(self, producer: str, serial: str | None) -> list[Any]:
         """The camera's entries: a producer lists it once for each interface that sees it."""
-        found = self._harvester.device_info_list
+        found = self._producer.find_cameras(self._label)
         if not found:
-            said = f" ({self._complaints.latest})" if self._complaints.latest else ""
+            said = f" ({COMPLAINTS.latest})" if COMPLAINTS.latest else ""
             raise PassingFault(
                 f"{self._label}: {producer} finds no camera{said}. Check its power and its cable, "
                 "and that nothing else is using the producer"
@@ -140,13 +88,13 @@ class Device:
         action = "open it (another program may have it open)"
         try:
             with reported(self._label, action), _keeping_sigint_handler():
-                self._acquirer = self._harvester.create(info, config=config)
+                self._acquirer = self._producer.harvester.create(info, config=config)
         except InstrumentError as error:
-            if not self._complaints.about_xml:
+            if not COMPLAINTS.about_xml:
                 raise
             raise InstrumentError(
                 f"{self._label}: the XML file that describes its features could not be parsed "
-                f"({self._complaints.about_xml}). Ask its maker for newer firmware, or work it "
+                f"({COMPLAINTS.about_xml}). Ask its maker for newer firmware, or work it "
                 "through the maker's own library with `driver: python`"
             ) from error
         counter = core.Callback()
@@ -218,7 +166,5 @@ class Device:
         if self._acquirer is not None:
             with suppress(Exception), self._acquirer:
                 self.stop()
-        # Otherwise `reset` would fail on the same error, and leave the producer loaded.
-        self._harvester.image_acquirers.clear()
-        with suppress(Exception):
-            self._harvester.reset()
+        with Producer.lock:
+            self._producer.release(self._acquirer)

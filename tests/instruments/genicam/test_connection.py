@@ -59,6 +59,17 @@ def test_a_second_user_is_refused_and_the_first_carries_on(producer, connect):
     assert len(grab(camera, 1)[0]) == 1
 
 
+def test_a_camera_that_turns_up_later_is_found_by_a_producer_in_use(producer, connect):
+    first = connect(producer)
+    producer["Unplugged"] = 1
+    with pytest.raises(PassingFault, match="finds no camera"):
+        connect(producer)
+    producer["Unplugged"], producer["Serial"] = 0, 456
+    with pytest.raises(PassingFault, match="another program"):
+        connect(producer, "serial: '0456'")
+    assert len(grab(first, 1)[0]) == 1
+
+
 def test_the_sigint_handler_is_put_back(producer, connect):
     def ours(number, frame):
         pass
