@@ -205,7 +205,13 @@ class RemoteCamera(Camera):
                     Call(name, arguments, self.clock.stoppable, self._patience_s(name)), hear
                 )
             except ChildLost as lost:
+                was_open = self._is_open
                 self._end()
+                if was_open and not self._memory:
+                    self.context.warn(
+                        f"The {self.context.role}'s own code was started afresh, so it may not "
+                        "have put back the settings that it first found. Check them."
+                    )
                 self._may_be_changed |= bool(self._memory)
                 self._hangs += isinstance(lost, ChildHung) and self.clock.stoppable
                 self._released_by_s = time.monotonic() + RELEASE_S

@@ -4,6 +4,7 @@ python -m tests.station.endings_campaign [ROUNDS] [SEED]
 
 A round tries every ending once with each source's driver, and `station safe` on each source.
 The bench has its default timeouts and retries. Parking is judged by the emulator's own setpoint.
+Those of a camera's own process, in child_endings.py, come last.
 """
 
 import random
@@ -25,6 +26,7 @@ from procedures.findings import messages
 from station.commands.emulate import emulate
 from station.commands.show import show
 from tests.instruments.drivers.rigs import eventually
+from tests.station import child_endings
 from tests.station.victims import (
     DEATHS,
     EXITS,
@@ -195,6 +197,7 @@ def main(rounds=1, seed=0):
     print(f"{completed} runs resumed to their end, with nothing lost or taken twice")
     for (driver, fault), job in safes.items():
         print(f"safe, {driver} {fault} from the start: {job.result()}")
+    child_endings.main(rounds, seed)
 
 
 if __name__ == "__main__":

@@ -97,5 +97,5 @@ def test_from_a_recipe_to_a_table(tmp_path, recipe, time_s, allowed_mk):
     uncorrected_mk = 1e3 * raw[~planted].std() / (raw_warmer - raw)[~planted].mean()
     assert residual_mk < allowed_mk < uncorrected_mk / 5
     if recipe == "factory":
-        read_c = calibration.apply(raw, integration_time_s=time_s, unit="C")
+        read_c = calibration.apply(raw, integration_time_s=time_s, unit="celsius")
         assert read_c[~planted] == pytest.approx(33, abs=0.05)

@@ -17,6 +17,7 @@ from station.inputs.bench_file import load_bench
 from tests.instruments.drivers.rigs import eventually
 from tests.instruments.genicam.cameras import grab, viky
 from tests.instruments.genicam.flagged import FLAGGED, build_flagged
+from tests.station.child_endings import see_through
 from tests.station.victims import WINDOWS, is_alive
 from tests.support import simulate, write
 
@@ -324,3 +325,9 @@ def test_which_cameras_run_where(tmp_path):
     camera = {"driver": f"{file}:Mine", "own_process": True}
     with pytest.raises(station.InputError, match=r"the shutter uses a\.py too"):
         load_bench({"camera": camera, "shutter": {"driver": f"{tmp_path}/./a.py:Flag"}})
+
+
+@wine
+@long
+def test_an_orphan_puts_the_settings_back_and_leaves(tmp_path):
+    see_through(tmp_path, "orphaned")
