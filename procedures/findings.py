@@ -186,6 +186,16 @@ class Code(StrEnum):
     POOR_TABLE = "poor_table", _DOUBT, "A table with no limit leaves much pattern"
     REFRESHED = "refreshed", _DOUBT, "A table's offsets were renewed after its checks"
     POOR_REFRESH = "poor_refresh", _DOUBT, "A refresh may do harm, or left a table out"
+    # A stored calibration that is judged.
+    GONE_BAD = "gone_bad", _DOUBT, "The judged calibration takes bad pixels for good"
+    LEVEL_MOVED = (
+        "level_moved",
+        _DOUBT,
+        "The source or the camera's level has moved since the judged calibration",
+        "Only a limit on temperature_error judges that.",
+    )
+    UNLIKE_ITS_RUN = "unlike_its_run", _DOUBT, "The judged calibration may not suit these captures"
+    NOTHING_NEW = "nothing_new", _WITHHOLDS, "A calibration is judged on its own session"
     # The figures.
     NOT_MEASURED = "not_measured", _NOTE, "The session lacks what a figure needs"
     NETD_UNCERTAIN = "netd_uncertain", _NOTE, "NETD may be biased"

@@ -185,6 +185,20 @@ class Refresh:
 
 
 @dataclass(frozen=True, config=_WHEN_USED)
+class CheckedCalibration:
+    """The stored calibration that a run judged, in place of fitting one."""
+
+    path: str | None
+    session_id: str
+    created: str
+    recipe: str
+    newly_bad_pixels: int
+
+    def __str__(self) -> str:
+        return f"the calibration of {self.created[:10]}" + (f" in {self.path}" if self.path else "")
+
+
+@dataclass(frozen=True, config=_WHEN_USED)
 class Rank:
     """One table's standing. Counts, unlike NU, do not depend on the offset that a method keeps."""
 
@@ -416,6 +430,8 @@ class RadiometryFigures:
     @property
     def error_k(self) -> float | None:
         """The largest, at fitted and held-out points alike. None unless both are known."""
+        if all(point.held_out for point in self.points):
+            return self.held_out_error_k
         if self.fit_error_k is None or self.held_out_error_k is None:
             return None
         return max(self.fit_error_k, self.held_out_error_k)
@@ -553,6 +569,8 @@ class Summary(Provenance):
     gaps: list[Gap] = field(default_factory=list)
     captures: list[CaptureResult] = field(default_factory=list)
     tables: dict[str, TableResult] = field(default_factory=dict)
+    checked_calibration: CheckedCalibration | None = None
+    """If there is one, the tables and the radiometry are its own, and nothing was fitted."""
     refreshes: list[Refresh] = field(default_factory=list)
     """Oldest first. Every other figure is from before them."""
     missing: dict[str, str] = field(default_factory=dict)
@@ -562,6 +580,12 @@ class Summary(Provenance):
         for old in () if self.findings else self.warnings:
             tables = [name for name, table in self.tables.items() if old in table.warnings]
             self.findings.append(from_old_warning(old, tables))
+
+    @property
+    def gives_a_calibration(self) -> bool:
+        """Whether calibration.h5 belongs beside it."""
+        all_lost = self.tables and all(table.problem for table in self.tables.values())
+        return not (all_lost or self.checked_calibration)
 
     @property
     def unchecked(self) -> list[str]:

@@ -91,10 +91,13 @@ def stored_recipe(session: Session, overrides: Iterable[str] = ()) -> RecipeFile
 
 
 def calibrate(session: Session, file: RecipeFile) -> tuple[Calibration, list[InputError]]:
-    """The calibration that a recipe gives, and the tables that were refused."""
+    """The calibration that a recipe gives, and the tables that were refused.
+
+    If the recipe judges an old one, this holds that one's tables, and serves only the report.
+    """
     recipe = file.recipe
     with file.document.blamed():
-        made = fit(recipe, session.evidence(file.attachments))
+        made = fit(recipe, session.evidence(file.attachments), file.old)
         summary = measure(made, provenance_of(session, recipe.name))
     if session.imported and not recipe.limits:
         summary = summary.with_findings([*summary.findings, *poor_table_findings(summary)])
@@ -102,7 +105,7 @@ def calibrate(session: Session, file: RecipeFile) -> tuple[Calibration, list[Inp
         tables=made.fitted.tables,
         bad_pixels=made.found.flags,
         region=made.found.survey.region,
-        replacement=recipe.bad_pixels.replacement,
+        replacement=(file.old.calibration if file.old else recipe.bad_pixels).replacement,
         session_id=session.id,
         simulated=session.simulated,
         camera=summary.camera,
@@ -130,7 +133,7 @@ def analyse_into(
     new = folder.staging
     shutil.rmtree(new.path, ignore_errors=True)
     try:
-        if calibration.tables or not file.recipe.tables:
+        if calibration.typed_summary.gives_a_calibration:
             save_calibration(new.calibration, calibration)
         write_text(new.report, report)
         save_summary(new, calibration.typed_summary)

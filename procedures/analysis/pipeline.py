@@ -50,6 +50,7 @@ from procedures.analysis.evidence import (
     with_uses_named,
 )
 from procedures.analysis.limits import judge_limits, other_times_findings, with_verdict
+from procedures.analysis.old_calibration import OldCalibration
 from procedures.analysis.source import GreySource, Surroundings
 from procedures.analysis.source_map.effect import measure_effects
 from procedures.analysis.source_map.mapping import Mapped, map_the_source
@@ -117,17 +118,23 @@ class CalibrationParts:
     source_map: Mapped | None = None
     unmapped: FittedTables | None = None
     """With a source map, the tables as they would have been without it."""
+    old: OldCalibration | None = None
+    """The stored calibration whose tables and radiometry these are, if nothing was fitted."""
 
 
 @quietly
-def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
-    """Find the bad pixels and fit the tables. Raises InputError if the recipe does not suit."""
-    notes = Notes(recipe.check_selectors(evidence.labels))
+def fit(recipe: Recipe, evidence: Evidence, old: OldCalibration | None = None) -> CalibrationParts:
+    """Find the bad pixels and fit the tables. Raises InputError if the recipe does not suit.
+
+    With `old`, take that one's tables and radiometry. The recipe's then only say what is what.
+    """
+    weak_references = recipe.check_selectors(evidence.labels)
+    notes = Notes([] if old else weak_references)
     spectrum = spectrum_of(recipe, evidence.attachments, evidence.setup.band_um)
     evidence = with_uses_named(recipe, evidence)
     scaled = GreySource(spectrum, recipe, evidence).on_one_scale(evidence.captures)
     evidence = replace(evidence, captures=scaled)
-    region = region_of(recipe, evidence.setup)
+    region = (old.region if old else region_of)(recipe, evidence.setup)
     within = recipe.response.smooth_within / 100
     rail_margin_dn, ends = recipe.bad_pixels.thresholds.saturated, _low_and_high(recipe, evidence)
     sweep = recipe.sweep(evidence.labels)
@@ -147,18 +154,23 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
     gaps_of = {name: steady.gaps.get(name, gaps) for name in recipe.tables}
     gaps = next(iter(gaps_of.values()), gaps)
 
+    def tables_of(found: PixelMap) -> FittedTables:
+        return old.as_fitted(found) if old else fit_tables(recipe, found, gaps_of, source.radiance)
+
     mapped, unmapped = _map_the_source(recipe, found, steady), None
     if isinstance(mapped, Mapped):
         notes.findings += mapped.findings
-        unmapped = fit_tables(recipe, found, gaps_of, source.radiance)
+        unmapped = tables_of(found)
         evidence = replace(evidence, captures=[*map(mapped.unevenness.evened, evidence.captures)])
         survey = found.survey.holding(evidence.captures)
         steady, found = _find_response(recipe, evidence, survey, spectrum, source)
         found = replace(found, flags=unmapped.flags)
-    if isinstance(mapped, Unmeasurable):
+    if isinstance(mapped, Unmeasurable) and old:
+        notes.null(["source_map"], mapped, "The source's map")
+    if isinstance(mapped, Unmeasurable) and not old:
         fitted = refuse_tables(recipe, f"the source map could not be found: {mapped}", found)
     else:
-        fitted = fit_tables(recipe, found, gaps_of, source.radiance)
+        fitted = tables_of(found)
     found = replace(found, flags=fitted.flags)
 
     contradictions = [
@@ -182,12 +194,17 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
     ]
     maps, unmeasured = map_response(response, found.good)
     notes += unmeasured
-    radiometry, figures = notes.if_asked(
-        "radiometry",
-        "Radiometry",
-        recipe.radiometry,
-        lambda section: fit_radiometry(recipe, section, found, fitted, source.in_its_band()),
-    ) or (None, None)
+    if old:
+        name = "The radiometric error" if old.calibration.radiometry else None
+        tried = notes.measured("radiometry", lambda: old.radiometry(recipe, found), name)
+    else:
+        tried = notes.if_asked(
+            "radiometry",
+            "Radiometry",
+            recipe.radiometry,
+            lambda section: fit_radiometry(recipe, section, found, fitted, source.in_its_band()),
+        )
+    radiometry, figures = tried or (None, None)
     if figures:
         notes += radiometry_notes(figures, found.survey, source)
     return CalibrationParts(
@@ -205,6 +222,7 @@ def fit(recipe: Recipe, evidence: Evidence) -> CalibrationParts:
         notes,
         mapped if isinstance(mapped, Mapped) else None,
         unmapped,
+        old,
     )
 
 
@@ -231,17 +249,21 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     source = GreySource(parts.spectrum, recipe, evidence)
     notes.findings += compare_blackbodies(survey, source, dn_per_k, notes.findings)
     verifier = Verifier(survey, Pixels(found.good), dn_per_k, recipe.target)
-    checks = _check_tables(parts, taken(wanted), verifier)
+    if old := parts.old:
+        tables = old.judge_tables(recipe, found, verifier)
+        checks = {name: table.checks for name, table in tables.items()}
+        notes.findings += old.findings(recipe, found, verifier, tables, provenance)
+    else:
+        checks = _check_tables(parts, taken(wanted), verifier)
+        tables = {n: _describe_table(parts, n, checks.get(n, []), verifier) for n in recipe.tables}
     if checks and survey.bits is None:
         notes.null(["psnr_db", "fpn_percent"], "the camera's bit depth is not stated")
-    tables = {
-        name: _describe_table(parts, name, checks.get(name, []), verifier) for name in recipe.tables
-    }
     notes.findings += _table_findings(parts, tables, drift, dn_per_k)
     source = GreySource(parts.spectrum, recipe, evidence)
     camera, unmeasured = measure_camera(recipe, found, parts.steady, source)
     notes += unmeasured
-    first_table = parts.fitted.tables.get(next(iter(recipe.tables), ""))
+    first_table = parts.fitted.tables.get(next(iter(tables), ""))
+    gone_bad = old.gone_bad(found) if old else None
     source_map = None
     if parts.source_map and parts.unmapped:
         effects = measure_effects(parts.unmapped, parts.fitted, found, dn_per_k)
@@ -272,8 +294,9 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
         source_map=source_map,
         ranking=ranking or [],
         gaps=parts.gaps,
-        captures=OperatingPoints(found, parts.steady, first_table).results(),
+        captures=OperatingPoints(found, parts.steady, first_table, gone_bad).results(),
         tables=tables,
+        checked_calibration=old.described(found) if old else None,
         missing=notes.missing,
     )
     absent = [label.id for label in wanted if not isinstance(label, Capture)]
@@ -376,7 +399,8 @@ def _table_findings(
 ) -> Iterator[Finding]:
     fitted, survey = parts.fitted, parts.found.survey
     checks = {name: tables[name].checks for name in fitted.tables}
-    yield from drift_findings(drift, fitted, checks, survey)
+    if not parts.old:
+        yield from drift_findings(drift, fitted, checks, survey)
     yield from coverage_findings(fitted, checks, survey)
     yield from refresh_findings(checks)
     limited = {

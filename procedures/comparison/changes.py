@@ -86,7 +86,7 @@ def _cautions(a: Calibration, b: Calibration) -> list[str]:
     if a.radiometry:
         cautions.append(
             "A's radiometry is not tried on B's captures. If the responsivity has changed, its "
-            "temperatures will be off."
+            "temperatures will be off; --calibration on run or replay judges them."
         )
     return cautions
 

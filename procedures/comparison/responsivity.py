@@ -15,8 +15,8 @@ def responsivity_at(capture: CaptureResult, summary: Summary) -> float | None:
     That is then carried to the capture by the slopes between the neighbouring temperatures, whose
     logarithm is close to a line.
     """
-    if not summary.responsivity_dn_per_k:
-        return None
+    if capture.responsivity_dn_per_k or not summary.responsivity_dn_per_k:
+        return capture.responsivity_dn_per_k
     ends = [c for c in summary.captures if c.id in (summary.response.low, summary.response.high)]
     mean, own = (_slopes(like) for like in (ends, _sweep_of(capture, summary)))
     if not mean or not own or capture.blackbody_c is None:

@@ -38,7 +38,9 @@ def print_verdict(summary: Summary) -> None:
         notes.append(summary.status)
     if summary.unchecked:
         notes.append(f"UNCHECKED: {', '.join(summary.unchecked)}")
-    say(f"{word}: {summary.recipe}" + (f" ({', '.join(notes)})" if notes else ""), style)
+    judged = summary.checked_calibration
+    what = f"{judged}, judged by {summary.recipe}; nothing was fitted" if judged else summary.recipe
+    say(f"{word}: {what}" + (f" ({', '.join(notes)})" if notes else ""), style)
 
 
 def _figures(summary: Summary) -> list[tuple[str, str]]:
@@ -51,6 +53,8 @@ def _figures(summary: Summary) -> list[tuple[str, str]]:
         ("Responsivity", number(summary.responsivity_dn_per_k, "DN/K")),
         ("NETD", number(summary.netd_mk, "mK")),
     ]
+    if judged := summary.checked_calibration:
+        rows.insert(1, ("Gone bad since the calibration", str(judged.newly_bad_pixels)))
     if summary.polarity == "falling":
         rows.append(("Polarity", "counts fall as the scene gets warmer"))
     if (uniformity.prnu_percent, uniformity.dsnu_dn) != (None, None):

@@ -104,7 +104,7 @@ def _open(path: Path | Calibration) -> tuple[Calibration, Session | None]:
         calibration = load_calibration(stored)
         if calibration.session_id == session.id:
             return calibration, session
-    return calibrate(session, stored_recipe(session))[0], session
+    return calibrate(session, stored_recipe(session).judging(None))[0], session
 
 
 def _beside(path: Path) -> Iterator[Session]:

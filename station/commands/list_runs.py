@@ -173,10 +173,16 @@ def _from_summary(run: RunFolder, summary: Summary) -> RunRow:
         bad_pixels=summary.bad_pixels.count,
         operability_percent=summary.bad_pixels.operability_percent,
         warnings=len(summary.warnings),
-        note=_note(*_faults(summary), *(f"refreshed {r.created}" for r in summary.refreshes[-1:])),
+        note=_note(*_faults(summary), *_history(summary)),
         folder=str(run.path),
         codes=list(dict.fromkeys(finding.code for finding in summary.findings)),
     )
+
+
+def _history(summary: Summary) -> Iterator[str]:
+    if summary.checked_calibration:
+        yield f"fitted nothing, and judged {summary.checked_calibration}"
+    yield from (f"refreshed {refresh.created}" for refresh in summary.refreshes[-1:])
 
 
 def _faults(summary: Summary) -> Iterator[str]:

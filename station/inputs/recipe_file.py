@@ -1,8 +1,12 @@
 """A recipe, with the files that it names."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +15,14 @@ from procedures.errors import InputError
 from procedures.recipe.model import Recipe
 from station.inputs.document import Document
 from station.inputs.kinds import FileOrMapping, read_document
+from station.inputs.old_calibration import JUDGED, as_attachment, open_attached
 from station.inputs.overrides import override
 from station.inputs.pixel_list import read_pixel_list
 from station.inputs.spectrum import read_spectrum
+
+if TYPE_CHECKING:
+    from procedures.analysis.old_calibration import OldCalibration
+    from station.inputs.old_calibration import GivenCalibration
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,17 @@ class RecipeFile:
     attachments: Mapping[str, Array]
     paths: tuple[Path, ...]
     """The files that these were read from."""
+
+    @cached_property
+    def old(self) -> OldCalibration | None:
+        """The calibration that is to be judged, in place of fitting one."""
+        return open_attached(self.attachments)
+
+    def judging(self, calibration: GivenCalibration | None) -> RecipeFile:
+        """The same recipe for judging this calibration; or without one, for fitting."""
+        kept = {name: own for name, own in self.attachments.items() if not name.startswith(JUDGED)}
+        added, paths = ({}, []) if calibration is None else as_attachment(calibration)
+        return replace(self, attachments=kept | added, paths=(*self.paths, *paths))
 
 
 def load_recipe(written: FileOrMapping, overrides: Iterable[str] = ()) -> RecipeFile:
@@ -40,7 +60,8 @@ def recipe_from(
         override(document, setting)
     recipe = document.validate(Recipe)
     curves = recipe.radiometry.response if recipe.radiometry else ()
-    attachments, paths = {}, [document.path] if document.path else []
+    attachments = {name: own for name, own in stored.items() if name.startswith(JUDGED)}
+    paths = [document.path] if document.path else []
     for where, names, read in (
         (("bad_pixels", "listed"), recipe.bad_pixels.listed, _pixels),
         (("radiometry", "response"), curves, read_spectrum),

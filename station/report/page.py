@@ -29,7 +29,7 @@ _ABSENT = object()
 
 def render_page(session: Session, calibration: Calibration, file: RecipeFile) -> str:
     """Long lists and texts are cut, and say so, which keeps any session's page under 5 MB."""
-    subject, header = Subject(session, calibration), session.header
+    subject, header = Subject(session, calibration, file.old), session.header
     written = Document.parse(file.document.text, file.document.name).data
     serial = clip(subject.summary.camera.get("serial") or "not stated")
     with chart_style(), np.errstate(all="ignore"):

@@ -169,8 +169,8 @@ class Pictures:
 
     @cached_property
     def _replacement(self) -> Replacement:
-        bad = self._calibration.bad_pixels != 0
-        return Replacement.plan(bad, self._good, self._calibration.replacement)
+        bad = self._subject.replaced & self._region
+        return Replacement.plan(bad, self._region & ~bad, self._calibration.replacement)
 
     def _example(self, name: str) -> Example | None:
         tables = self._calibration.tables[name]

@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 from instruments.quantities import ASSUMED_ROOM_C
+from procedures.analysis.old_calibration import OldCalibration
 from procedures.captures import Capture
 from procedures.correction.calibration import Calibration
 from procedures.poses import in_pixels
@@ -25,7 +26,11 @@ def _is_moved_far(capture: Capture, shape: tuple[int, ...]) -> bool:
 class Subject:
     """A session and the calibration that came of it."""
 
-    def __init__(self, session: Session, calibration: Calibration) -> None:
+    def __init__(
+        self, session: Session, calibration: Calibration, old: OldCalibration | None = None
+    ) -> None:
+        self.replaced = (old.calibration if old else calibration).bad_pixels != 0
+        """The pixels that whoever applies the tables replaces."""
         self.session, self.calibration, self.summary = (
             session,
             calibration,

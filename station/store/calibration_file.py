@@ -1,6 +1,7 @@
 """calibration.h5."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from station.store import hdf
 from station.store.atomic import replacing
 from station.store.run_folder import RunFolder
 from station.store.source_map_group import read_source_map, write_source_map
+from station.store.summary_json import parse_summary
 
 _MAPS = {
     "responsivity_dn_per_k": ("responsivity", "counts/K"),
@@ -63,7 +65,18 @@ def save_calibration(path: Path, calibration: Calibration) -> None:
 
 def calibration_file(path: Path) -> Path:
     """The path itself, or the calibration in a run's folder."""
-    return RunFolder(path).calibration if path.is_dir() else path
+    if not path.is_dir():
+        return path
+    folder, judged = RunFolder(path), None
+    if not folder.calibration.exists():
+        with suppress(OSError, ValueError):
+            judged = parse_summary(folder.summary.read_bytes()).checked_calibration
+    if judged:
+        raise InputError(
+            f"{path}: holds no calibration, since that run only judged {judged}. Use that one, or "
+            "fit a new one on the run's captures with station replay and --recipe."
+        )
+    return folder.calibration
 
 
 def load_calibration(path: str | Path) -> Calibration:

@@ -20,10 +20,9 @@ def lost_files(folder: RunFolder, summary: Summary) -> Iterator[str]:
 
     Only a run on a bench has a log. A replay has no session, and a refresh has no report either.
     """
-    has_a_table = not summary.tables or not all(table.problem for table in summary.tables.values())
     was_run = folder.log.exists()
     for path, needed in (
-        (folder.calibration, has_a_table),
+        (folder.calibration, summary.gives_a_calibration),
         (folder.session, was_run),
         (folder.report, was_run),
     ):

@@ -82,7 +82,7 @@ def finished_summary(folder: RunFolder) -> dict[str, Any] | None:
 
 
 def _has_its_calibration(folder: RunFolder, summary: Summary) -> bool:
-    if summary.tables and all(table.problem for table in summary.tables.values()):
+    if not summary.gives_a_calibration:
         return True
     try:
         return load_calibration(folder.calibration).session_id == summary.session_id

@@ -28,6 +28,8 @@ class OperatingPoints:
     steady: Comparable
     tables: TableSet | None
     """The first table, unless it was not fitted."""
+    gone_bad: Mask | None = None
+    """The bad pixels that a stored table does not replace, and so leaves in its pictures."""
 
     def results(self) -> list[CaptureResult]:
         """Each capture's entry in the summary."""
@@ -74,6 +76,8 @@ class OperatingPoints:
         capture, tables, found = seen.capture, self.tables, self.found
         if tables is None or is_companion(capture, tables):
             return {}
+        if self.gone_bad is not None:
+            good = good | (self.gone_bad & np.isfinite(variance))
         try:
             curve, _ = curve_for(capture, seen.level_dn, tables, found.survey.usable, found.good)
             raw = capture.mean

@@ -1,7 +1,9 @@
 """Fitting counts against radiance, and the error of that in kelvin."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +20,8 @@ from procedures.arrays import span
 from procedures.captures import Capture, Labelled
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.radiometry import LEVELS_FOR_SQUARE_TERM, CountsModel, RadiometricFit
-from procedures.errors import InputError
+from procedures.correction.tables import TableSet
+from procedures.errors import InputError, MissingInput
 from procedures.findings import RADIOMETRY, Code, Finding
 from procedures.recipe.model import Recipe
 from procedures.recipe.sections import Radiometry
@@ -77,17 +80,8 @@ def fit_radiometry(
         raise Unmeasurable(f"table {name!r} was not fitted")
     tables, evidence, survey = fitted.tables[name] if name else None, found.evidence, found.survey
 
-    def usable(labels: Sequence[Labelled]) -> list[Capture]:
-        clear = (c for c in labels if isinstance(c, Capture) and c.conditions.unobstructed)
-        return survey.unsaturated(c for c in clear if not (tables and is_companion(c, tables)))
-
-    def level_dn(capture: Capture) -> float:
-        if tables is None:
-            return found.mean_dn(capture)
-        curve, _ = curve_for(capture, survey.level_dn(capture), tables, survey.usable, found.good)
-        counted = found.good & ~survey.railed(capture)
-        return float(np.mean(curve.evaluate(capture.mean), where=counted))
-
+    usable = partial(_usable, tables=tables, survey=survey)
+    level_dn = partial(_level_dn, tables=tables, found=found)
     captures = survey.sound(usable(evidence.select(section.captures, ("radiometry", "captures"))))
     closing = longest_return(evidence.captures, evidence.captures, SAME_LEVEL_K)[-1:]
     wanted = [
@@ -103,6 +97,43 @@ def fit_radiometry(
     else:
         repeats = {check.id for check in checks if not held_out(check, captures)}
     return _fit_and_test(captures, checks, repeats, level_dn, source, name)
+
+
+def try_radiometry(
+    fit: RadiometricFit,
+    tables: TableSet | None,
+    captures: Sequence[Capture],
+    found: PixelMap,
+    source: GreySource,
+) -> RadiometryFigures:
+    """The errors of an earlier session's fit, wherever its times and ambients let it be used."""
+    points = []
+    for capture in _usable(captures, tables, found.survey):
+        if all(one.within(one.of_capture(capture), own) for one, own in fit.ranges.items()):
+            with suppress(Unmeasurable, MissingInput):
+                points.append(_point(capture, _level_dn(capture, tables, found), fit, source, True))
+    if not points:
+        raise Unmeasurable(
+            "no capture of the blackbody lies within the times and ambients of its fit"
+        )
+    emissivity = min(source.emissivity(found.survey.captures[p.capture].capture) for p in points)
+    return RadiometryFigures(
+        fit.table, emissivity, fit.models, None, _largest(points), "new captures", points
+    )
+
+
+def _usable(labels: Sequence[Labelled], tables: TableSet | None, survey: Survey) -> list[Capture]:
+    clear = (c for c in labels if isinstance(c, Capture) and c.conditions.unobstructed)
+    return survey.unsaturated(c for c in clear if not (tables and is_companion(c, tables)))
+
+
+def _level_dn(capture: Capture, tables: TableSet | None, found: PixelMap) -> float:
+    if tables is None:
+        return found.mean_dn(capture)
+    survey = found.survey
+    curve, _ = curve_for(capture, survey.level_dn(capture), tables, survey.usable, found.good)
+    counted = found.good & ~survey.railed(capture)
+    return float(np.mean(curve.evaluate(capture.mean), where=counted))
 
 
 def radiometry_notes(figures: RadiometryFigures, survey: Survey, source: GreySource) -> Notes:

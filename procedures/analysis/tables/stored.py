@@ -84,6 +84,12 @@ class StoredTable:
         """The same by its references alone."""
         return self._spans(self._references, now)
 
+    def was_fitted_on(self, now: Capture) -> bool:
+        """Whether it holds the very frames of a reference, as when they are imported again."""
+        seen = self.survey.captures[now.id]
+        own = seen.mean_dn, seen.stack.noise_dn
+        return any((then.mean_dn, then.temporal_noise_dn) == own for then in self._references)
+
     def when_made(self, now: Record) -> Check | None:
         """Its own check under the same conditions."""
         if now.conditions.blackbody_c is None:
@@ -142,10 +148,12 @@ class StoredTable:
 
 @dataclass(frozen=True, kw_only=True)
 class _LaterVerifier(Verifier):
-    """The table's references are in another session, so every capture here is held out."""
+    """The table's references are in another session, so only a copy of one is not held out."""
 
     stored: StoredTable
 
     def _blank(self, capture: Capture, tables: TableSet, references: Sequence[Capture]) -> Check:
+        if self.stored.was_fitted_on(capture):
+            return Check(capture.id, False, "reference")
         between = self.stored.among_its_references(capture)
         return Check(capture.id, True, "between" if between else "beyond")
