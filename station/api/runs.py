@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from procedures.acquisition.events import Event, FrameSeen, Listener, Prompted
+from procedures.correction.calibration import Calibration
 from station.commands.plan import Job, prepare
 from station.commands.resume import resume_run
 from station.commands.run import start
@@ -41,6 +42,7 @@ def run(
     operator: str | None = None,
     keep_going: bool = False,
     on_event: OnEvent | None = None,
+    calibration: str | PathLike[str] | Calibration | None = None,
 ) -> Result:
     """Acquire, analyse and report, as `station run` does. A failed limit raises nothing.
 
@@ -55,10 +57,11 @@ def run(
     operator        Who runs it, for the report.
     keep_going      Take every capture, even once a table is lost.
     on_event        Hears each event as a dict, as `--events` would print it.
+    calibration     One to judge by the recipe's limits. Nothing is then fitted.
 
     Raises InputError, InstrumentError, StorageError or Interrupted, always with the bench parked.
     """
-    job = prepare(recipe, bench, overrides)
+    job = prepare(recipe, bench, overrides, calibration)
     options = _options(yes, keep_going, on_event)
     return start(job, None if out is None else Path(out), options, seed, operator, force)
 

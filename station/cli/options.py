@@ -47,6 +47,14 @@ CalibrationPath = Annotated[
     Path,
     typer.Argument(metavar="CALIBRATION", help="A calibration.h5, or the folder that holds it."),
 ]
+OldCalibration = Annotated[
+    Path | None,
+    typer.Option(
+        "--calibration",
+        metavar="OLD",
+        help="Judge this stored calibration by the recipe's limits, and fit nothing.",
+    ),
+]
 Yes = Annotated[
     bool,
     typer.Option(

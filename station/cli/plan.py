@@ -2,20 +2,27 @@
 
 import gc
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from station.cli.options import Bench, Json, Overrides, Recipe
+from station.cli.options import Bench, Json, OldCalibration, Overrides, Recipe
 
 if TYPE_CHECKING:
     from station.commands.plan import Job
 
 
-def plan(recipe: Recipe, bench: Bench, overrides: Overrides = None, as_json: Json = False) -> None:
+def plan(
+    recipe: Recipe,
+    bench: Bench,
+    overrides: Overrides = None,
+    calibration: OldCalibration = None,
+    as_json: Json = False,
+) -> None:
     """Check a recipe against a bench, and list its captures.
 
     It also estimates the time and the disk space. No instrument is opened.
     """
-    job = prepare_quickly(recipe, bench, overrides)
+    job = prepare_quickly(recipe, bench, overrides, calibration)
 
     from instruments.quantities import format_duration
     from procedures.planning.expand import finders
@@ -53,13 +60,15 @@ def plan(recipe: Recipe, bench: Bench, overrides: Overrides = None, as_json: Jso
         say("The camera's lag is not known, and will add to that time after each chamber move.")
 
 
-def prepare_quickly(recipe: str, bench: str, overrides: list[str] | None) -> "Job":
+def prepare_quickly(
+    recipe: str, bench: str, overrides: list[str] | None, calibration: Path | None = None
+) -> "Job":
     """Call `prepare` with the garbage collector off, or it would rescan every import many times."""
     gc.disable()
     try:
         from station.commands.plan import prepare
 
-        return prepare(recipe, bench, overrides or ())
+        return prepare(recipe, bench, overrides or (), calibration)
     finally:
         # Freezing and unfreezing moves every object to the oldest generation without a scan.
         gc.freeze()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from station.cli.follow import conclude
-from station.cli.options import Force, Json, Overrides
+from station.cli.options import Force, Json, OldCalibration, Overrides
 
 if TYPE_CHECKING:
     from station.results import Result
@@ -34,6 +34,7 @@ def replay(
         ),
     ] = None,
     overrides: Overrides = None,
+    calibration: OldCalibration = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="How many sessions to analyse at once.")
     ] = None,
@@ -49,7 +50,14 @@ def replay(
     from station.commands.replay import replay as replay_one
 
     if len(sessions) == 1 and jobs is None:
-        result = replay_one(sessions[0], out, recipe, overrides=overrides or (), force=force)
+        result = replay_one(
+            sessions[0],
+            out,
+            recipe,
+            overrides=overrides or (),
+            force=force,
+            calibration=calibration,
+        )
         try:
             conclude(result, as_json)
         finally:
@@ -57,7 +65,7 @@ def replay(
                 _print_choice(result, stderr=as_json)
         return
     rows = []
-    for row in replay_many(sessions, out, recipe, overrides or (), jobs or 1, force):
+    for row in replay_many(sessions, out, recipe, overrides or (), jobs or 1, force, calibration):
         rows.append(row)
         if row.error is not None:
             console(stderr=True).print(printable(f"{row.session}: failed: {row.error}"))

@@ -12,6 +12,7 @@ from station.cli.options import (
     Force,
     Json,
     KeepGoing,
+    OldCalibration,
     Overrides,
     Port,
     Recipe,
@@ -40,6 +41,7 @@ def run(
     operator: Annotated[
         str | None, typer.Option(metavar="NAME", help="The operator's name, for the report.")
     ] = None,
+    calibration: OldCalibration = None,
     web: Web = False,
     port: Port = None,
     force: Force = False,
@@ -50,7 +52,7 @@ def run(
     It writes the session, the calibration and a report into one folder, and parks the bench however
     the run ends.
     """
-    job = prepare_quickly(recipe, bench, overrides)
+    job = prepare_quickly(recipe, bench, overrides, calibration)
 
     from station.commands.run import start
 

@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from textwrap import shorten
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from instruments.quantities import format_duration
 from procedures.analysis.evidence import Setup, spectrum_of
 from procedures.planning.expand import PlannedCapture, finders
-from procedures.planning.plan import Plan, disk_bytes, make_plan
+from procedures.planning.plan import Plan, disk_bytes
 from station.inputs.bench_file import BenchFile, load_bench
 from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings, split_overrides
 from station.inputs.recipe_file import RecipeFile, load_recipe
-from station.running.preflight import check_frame_size
+from station.running.preflight import check_frame_size, plan_of
+
+if TYPE_CHECKING:
+    from station.inputs.old_calibration import GivenCalibration
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,13 +77,19 @@ class Job:
         }
 
 
-def prepare(recipe: FileOrMapping, bench: FileOrMapping, overrides: Overrides = ()) -> Job:
+def prepare(
+    recipe: FileOrMapping,
+    bench: FileOrMapping,
+    overrides: Overrides = (),
+    calibration: "GivenCalibration | None" = None,
+) -> Job:
     """Load, expand and check. Raises InputError with the file and the line."""
     working_folder = Path.cwd()
     for_recipe, for_bench = split_overrides(as_settings(overrides))
     recipe_file, bench_file = load_recipe(recipe, for_recipe), load_bench(bench, for_bench)
+    recipe_file = recipe_file.judging(calibration)
     with recipe_file.document.blamed():
-        plan = make_plan(recipe_file.recipe, bench_file.spec)
+        plan = plan_of(recipe_file, bench_file.spec)
         spectrum_of(recipe_file.recipe, recipe_file.attachments, None)
     if shape := bench_file.spec.camera.expected_shape():
         check_frame_size(recipe_file, Setup(shape).read_as(bench_file.spec.camera))

@@ -12,6 +12,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
 from procedures.selectors import listing
 from station.commands.chosen_recipe import choose_recipe, needs_a_choice, outcome_of
@@ -21,6 +22,7 @@ from station.inputs.overrides import Overrides, as_settings
 from station.inputs.recipe_file import RecipeFile, load_recipe
 from station.inputs.shipped import shipped
 from station.results import Result, analyse_into, stored_recipe
+from station.running.preflight import check_frame_size
 from station.store.atomic import write_editable, write_text
 from station.store.earlier import keep_foreign
 from station.store.outputs import Protected, claiming
@@ -70,23 +72,32 @@ def replay(
     *,
     overrides: Overrides = (),
     force: bool = False,
+    calibration: str | PathLike[str] | Calibration | None = None,
 ) -> Result:
     """Analyse a session, as `station replay` does. The session is never changed.
 
     `recipe` is a file, a shipped name or a mapping; by default it is the session's own. For an
     imported session the station then chooses one: it saves that as recipe.yaml in `out`, and gives
-    its reasons in the result's `choice`. `overrides` and `force` are as for `run`.
+    its reasons in the result's `choice`. The other arguments are as for `run`. A session that
+    judged a calibration judges it again, unless a `recipe` is given.
     """
     opened, folder = open_session(session), RunFolder(Path(out))
     settings, chosen = as_settings(overrides), None
     if recipe is not None:
         file = load_recipe(recipe, settings)
         _refuse_a_misfit(file, opened)
-    elif needs_a_choice(opened, settings):
+    elif calibration is None and needs_a_choice(opened, settings):
         chosen = choose_recipe(opened, settings, str(folder.chosen_recipe))
         file = chosen.file
     else:
         file = stored_recipe(opened, settings)
+    if calibration is not None:
+        file = file.judging(calibration)
+    if file.old:
+        serial = opened.header.instruments.get("camera", {}).get("serial")
+        check_frame_size(file, opened.setup, serial)
+        with file.document.blamed():
+            file.old.other_limits(file.recipe)
     with (
         claiming(
             folder.results,
@@ -134,10 +145,11 @@ def replay_many(
     overrides: Sequence[str],
     jobs: int,
     force: bool,
+    calibration: Path | None = None,
 ) -> Iterator[CameraRow]:
     """Yields each row as it is ready, then writes the table. A bad session gets a row too."""
     inputs = [*sessions, *(() if recipe is None else load_recipe(recipe, overrides).paths)]
-    work = partial(replay, recipe=recipe, overrides=overrides, force=force)
+    work = partial(replay, recipe=recipe, overrides=overrides, force=force, calibration=calibration)
     folders, rows = _folders(sessions, out), []
     with claiming([out / TABLE_NAME], inputs, force=force):
         # Spawned, because a fork would inherit the locks of the kernels' threads.

@@ -14,6 +14,7 @@ from station.store.atomic import refuse_existing
 from station.store.earlier import foreign_files
 from station.store.hdf import session_id_of
 from station.store.header import Header
+from station.store.outputs import refuse_inputs
 from station.store.run_folder import RunFolder
 from station.store.run_store import RunStore
 from station.system.locks import holding_the_folder
@@ -37,6 +38,7 @@ def start(
     place = nullcontext(out) if out else new_folder(name, ask_serial(spec, seed), here)
     with place as path, holding_the_folder(here / path):
         store = RunStore(path, here)
+        refuse_inputs(RunFolder(store.path).results, job.recipe.paths)
         _refuse_earlier_results(RunFolder(store.shown), force)
         header = Header(
             plan=job.plan.captures,

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 
@@ -10,17 +11,29 @@ from procedures.analysis.bad_pixels.rules import check_pixel_list
 from procedures.analysis.evidence import Setup, region_of
 from procedures.blackbody import Blackbody
 from procedures.errors import InputError
+from procedures.findings import of_table
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
-from procedures.planning.plan import hands_needed
+from procedures.planning.plan import Plan, hands_needed, make_plan
 from station.inputs.recipe_file import RecipeFile
 from station.running.operator import Operator
 
 
-def check_frame_size(file: RecipeFile, setup: Setup) -> None:
-    """Refuse a region or a pixel list that does not fit the camera."""
+def plan_of(file: RecipeFile, spec: BenchSpec) -> Plan:
+    """A run that judges an old calibration fits no table, so nothing is asked of its references."""
+    if file.old is None:
+        return make_plan(file.recipe, spec)
+    plan = make_plan(file.old.other_limits(file.recipe), spec)
+    tables = set(map(of_table, file.recipe.tables))
+    return replace(plan, findings=tuple(f for f in plan.findings if tables.isdisjoint(f.about)))
+
+
+def check_frame_size(file: RecipeFile, setup: Setup, serial: str | None = None) -> None:
+    """Refuse a region, a pixel list or a calibration to judge that does not fit the camera."""
+    if file.old:
+        file.old.refuse_another_camera(setup, serial)
     with file.document.blamed():
-        region_of(file.recipe, setup)
+        (file.old.region if file.old else region_of)(file.recipe, setup)
         for name in file.recipe.bad_pixels.listed:
             check_pixel_list(name, file.attachments[name], setup.shape)
 

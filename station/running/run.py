@@ -64,7 +64,7 @@ class Run:
         start_s: float = 0.0,
     ) -> None:
         self.store, self.header, self._recipe, self._segment = store, header, recipe, segment
-        self.operator, self._keep_going = options.operator, options.keep_going
+        self.operator, self._keep_going = options.operator, options.keep_going or bool(recipe.old)
         clock = VirtualClock(start_s) if spec.virtual else RealClock(start_s)
         listeners = [store.record, log_event, *options.listeners]
         asks = self.operator.ask, self.operator.ask_reading
@@ -114,7 +114,7 @@ class Run:
         if header.setup is None:
             check_disk_space(self.store.path, disk_bytes(header.plan, info.shape))
             setup = setup_of(spec, info.shape, info.bits)
-            check_frame_size(self._recipe, setup)
+            check_frame_size(self._recipe, setup, self.bench.identities["camera"].get("serial"))
             instruments = {
                 role: {"driver": spec.settings[role].driver, **identity}
                 for role, identity in self.bench.identities.items()

@@ -20,6 +20,7 @@ from station.store import hdf
 from station.store.journal_lines import now_utc
 
 _PACKAGES = ("ir-calibration-station", "numpy", "h5py", "numba", "harvesters", "pyvisa", "pyserial")
+_ATTACHED = {"i": "row, column", "u": "the bytes of a file"}
 _TEXTS = ("recipe", "bench", "manifest", "replaces")
 _BLACKBODIES = TypeAdapter(dict[str, Blackbody])
 
@@ -83,7 +84,7 @@ def write_header(root: hdf.Node, header: Header) -> None:
             hdf.write_string(root, f"drivers/{role}", keys.pop(FILE_TEXT))
     fields["attachments"] = list(header.attachments)
     for index, array in enumerate(header.attachments.values()):
-        units = "row, column" if array.dtype.kind == "i" else "um, relative response"
+        units = _ATTACHED.get(array.dtype.kind, "um, relative response")
         hdf.write_array(root, f"attachments/{index}", array, units)
     hdf.write_string(root, "header", json.dumps(fields, indent=1, ensure_ascii=False))
 
