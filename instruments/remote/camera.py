@@ -108,8 +108,9 @@ class RemoteCamera(Camera):
                 self._may_be_changed = False
 
     def write_integration_time(self, integration_time_s: float) -> float:
-        self._time_s = self._call("write_integration_time", ((integration_time_s,), {}))
-        return self._time_s
+        taken_s: float = self._call("write_integration_time", ((integration_time_s,), {}))
+        self._time_s = taken_s
+        return taken_s
 
     def read_integration_time(self) -> float | None:
         time_s: float | None = self._call("read_integration_time")

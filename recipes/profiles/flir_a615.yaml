@@ -5,3 +5,7 @@ optional_features:
 features:
   IRFormat: Radiometric
   NUCMode: Off
+temperature_modes:
+  - {scale: 0.01 K, features: {PixelFormat: Mono16, IRFormat: TemperatureLinear10mK}}
+  - {scale: 0.1 K, features: {PixelFormat: Mono16, IRFormat: TemperatureLinear100mK}}
+raw_only: [NUCMode]

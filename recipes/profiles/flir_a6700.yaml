@@ -17,3 +17,7 @@ frame_rates: [AcquisitionFrameRate, PS0FrameRate, PS1FrameRate, PS2FrameRate, PS
 temperature: {feature: DeviceTemperature, unit: C}
 metadata_rows: 1
 bits: 14
+temperature_modes:
+  - {scale: 0.01 K, features: {PixelFormat: Mono16, IRFormat: TemperatureLinear10mK}}
+  - {scale: 0.1 K, features: {PixelFormat: Mono16, IRFormat: TemperatureLinear100mK}}
+raw_only: [CorrectionAutoEnabled, CorrectionDigitalEnabled]

@@ -9,3 +9,9 @@ recorded: [CorrectionMask, SensorGainMode]
 temperature: {feature: SensorTemperature, unit: C}
 housing_temperature: {feature: HousingTemperature, unit: C} # Its unit is assumed.
 shutter: {feature: ShutterPosition, open: Open, closed: Close}
+temperature_modes:
+  - scale: 0.04 K
+    features: {PixelFormat: Mono14, TemperatureLinearMode: On, TemperatureLinearResolution: High}
+  - scale: 0.4 K
+    features: {PixelFormat: Mono14, TemperatureLinearMode: On, TemperatureLinearResolution: Low}
+raw_only: [NUCMode]

@@ -7,3 +7,4 @@ features:
   ExposureAuto: Off
 recorded: [SensorGain, LUTEnable]
 exposure: {features: [ExposureTime], unit: us}
+temperature_modes: []

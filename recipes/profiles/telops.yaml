@@ -13,3 +13,4 @@ shutter:
   open: Scene
   closed: InternalCalibrationUnit
 metadata_rows: 2
+temperature_modes: [] # Its mode RT has the scale in each frame's header, where it may change.

@@ -64,6 +64,7 @@ class GenicamCamera(Camera):
                 self._exposure_link.link.open()
                 self._exposure_link.read()
             self._hold_shutter()
+            assumed = {key: self._features.in_words(n) for key, n in self._assumptions().items()}
         except BaseException as error:
             try:
                 self.close()
@@ -71,7 +72,7 @@ class GenicamCamera(Camera):
                 if isinstance(error, InstrumentError):
                     raise type(error)(f"{error}\n{unrestored}") from error
             raise
-        return device.identity
+        return device.identity | assumed
 
     def close(self) -> None:
         """Restore the settings and release the camera. Every call raises until all are restored."""
@@ -196,7 +197,8 @@ class GenicamCamera(Camera):
         return self._device
 
     def _advise(self, identity: dict[str, str]) -> None:
-        written = [*self._profile.optional_features, *self.settings.required_features()]
+        profile = self._profile
+        written = [*profile.optional_features, *profile.features, *self.settings.features]
         if "advised" not in self._memory and (advice := suggest_profile(identity, written)):
             self.context.warn(advice)
         self._memory["advised"] = True
@@ -240,12 +242,19 @@ class GenicamCamera(Camera):
         varying = list(profile.exposure.features) if profile.exposure else []
         if profile.shutter:
             varying.append(profile.shutter.feature)
-        names = [*written, *filter(features.has, [*_SHAPING_THE_COUNTS, *profile.recorded])]
+        recorded = [*_SHAPING_THE_COUNTS, *profile.recorded, *profile.raw_only]
+        names = [*written, *filter(features.has, recorded), *self._assumptions().values()]
         self._info = CameraInfo(
             (layout.shape[0] - layout.metadata_rows, layout.shape[1]),
             layout.bits,
             {name: str(features.read(name)) for name in names if name not in varying},
         )
+
+    def _assumptions(self) -> dict[str, str]:
+        """The feature that holds each object parameter. Raw counts depend on none of them."""
+        parameters = self._profile.object_parameters if self.settings.gives_temperatures else {}
+        found = {key: next(filter(self._features.has, n), None) for key, n in parameters.items()}
+        return {key: name for key, name in found.items() if name}
 
     def _write_features(self) -> list[str]:
         """Make the writes of the profile and the bench file. Returns the settings' names."""
@@ -281,8 +290,12 @@ class GenicamCamera(Camera):
             )
         if shape[0] <= profile.metadata_rows:
             raise InstrumentError(f"{self.label}: a Height of {shape[0]} leaves only metadata rows")
-        most_bits = PIXEL_FORMATS[name].bits - profile.bit_shift
-        bits = self.settings.bits or min(profile.bits, most_bits)
+        # The profile's depth and shift are those of raw counts. Temperatures fill the format.
+        depth, shift = (
+            (16, 0) if self.settings.temperature_mode() else (profile.bits, profile.bit_shift)
+        )
+        most_bits = PIXEL_FORMATS[name].bits - shift
+        bits = self.settings.bits or min(depth, most_bits)
         if bits > most_bits:
             raise InstrumentError(
                 f"{self.label}: `bits` is {bits}, but {name} gives only {most_bits} here. "
@@ -292,7 +305,7 @@ class GenicamCamera(Camera):
             PIXEL_FORMATS[name],
             shape,
             profile.metadata_rows,
-            profile.bit_shift,
+            shift,
             bits,
             self.settings.swaps_bytes,
         )

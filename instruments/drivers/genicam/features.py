@@ -92,6 +92,12 @@ class Features:
             value: Value = self._node(name).get_value(False, True)
             return value
 
+    def in_words(self, name: str) -> str:
+        """The value for people to read, with its unit if the camera gives one."""
+        with self._access(f"read {name}"):
+            value, unit = self.read(name), getattr(self._node(name), "unit", "")
+        return f"{value:g} {unit}".strip() if isinstance(value, float) else str(value)
+
     def holds(self, name: str, written: Value) -> bool:
         """Whether the feature has this value."""
         wanted, found = self._convert(name, written), self.read(name)

@@ -5,7 +5,14 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
 
-from instruments.quantities import DURATION, Positive, Whole
+from instruments.quantities import (
+    ABSOLUTE_ZERO_C,
+    DURATION,
+    Positive,
+    Temperature,
+    TemperatureDifference,
+    Whole,
+)
 from instruments.settings import Settings
 
 Value = bool | int | float | str
@@ -87,6 +94,28 @@ class ShutterProfile(Settings):
     """The feature that takes the same values on arrival, if that is another one."""
 
 
+class TemperatureMode(Settings):
+    """Settings with which the camera's pixels are temperatures: T = zero + scale × value."""
+
+    scale: Annotated[TemperatureDifference, Positive]
+    zero: Temperature = ABSOLUTE_ZERO_C
+    features: Writes = Field(min_length=1)
+    """These take the place of the profile's writes of the same name."""
+
+
+_OBJECT_PARAMETERS = {
+    "emissivity": ["ObjectEmissivity", "Emissivity"],
+    "reflected_temperature": ["ReflectedTemperature"],
+    "air_temperature": ["AtmosphericTemperature"],
+    "air_transmission": ["AtmosphericTransmission", "EstimatedTransmission"],
+    "distance": ["ObjectDistance"],
+    "humidity": ["RelativeHumidity"],
+    "window_temperature": ["WindowTemperature", "ExtOpticsTemperature"],
+    "window_transmission": ["WindowTransmission", "ExtOpticsTransmission"],
+}
+"""As FLIR's cameras name them."""
+
+
 class CameraProfile(Settings):
     """One family of cameras."""
 
@@ -96,6 +125,12 @@ class CameraProfile(Settings):
     """Written first, and skipped where the camera lacks the feature or the choice."""
     recorded: list[FeatureName] = Field(default_factory=list)
     """Further settings that shape the counts. They are only read, where the camera has them."""
+    temperature_modes: list[TemperatureMode] | None = None
+    """`pixel_values` chooses one. If this is left out, the bench file is taken at its word."""
+    raw_only: list[FeatureName] = Field(default_factory=list)
+    """Those of `features` that a temperature mode leaves as found, since it needs corrections."""
+    object_parameters: dict[str, list[FeatureName]] = _OBJECT_PARAMETERS
+    """What the camera assumes in working out temperatures. The first name that it has is read."""
     ready: dict[FeatureName, FeatureValue] = Field(default_factory=dict)
     """What these features read once the camera has cooled down. Any that it lacks are skipped."""
     frame_rates: tuple[WrittenName, ...] = ("AcquisitionFrameRate", "AcquisitionFrameRateAbs")

@@ -1,20 +1,26 @@
 """The bench-file keys of a GenICam camera."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, TypeAdapter, WithJsonSchema, model_validator
 
 from instruments.drivers.genicam.exposure_link import ExposureLinkSettings
-from instruments.drivers.genicam.profile import CameraProfile, Value, Writes
-from instruments.quantities import Duration, Positive, Whole, parse_whole
+from instruments.drivers.genicam.profile import CameraProfile, TemperatureMode, Value, Writes
+from instruments.quantities import ABSOLUTE_ZERO_C, Duration, Positive, Whole, parse_whole
+from instruments.readout import TemperatureValues
 from instruments.roles import CameraSettings
-from instruments.settings import FilePath
+from instruments.settings import FilePath, fold_name
 
 
 def _profile_may_be_left_out(schema: dict[str, Any]) -> None:
     """The schema describes the bench file, whose reader fills the profile in."""
     schema["required"].remove("profile")
+
+
+def _in_words(values: TemperatureMode | TemperatureValues) -> str:
+    return f"steps of {values.scale:g} K from {values.zero - ABSOLUTE_ZERO_C:g} K"
 
 
 class GenicamSettings(CameraSettings):
@@ -49,9 +55,40 @@ class GenicamSettings(CameraSettings):
             raise ValueError("Width and Height leave no pixels")
         return self
 
+    @model_validator(mode="after")
+    def _agrees_with_pixel_values(self) -> Self:
+        self._check_pixel_values()
+        return self
+
+    def _check_pixel_values(self) -> None:
+        mode = self.temperature_mode()
+        for name, needed in mode.features.items() if mode else ():
+            if fold_name(str(written := self.features.get(name, needed))) != fold_name(str(needed)):
+                raise ValueError(
+                    f"{name} is set to {written}, but the temperatures that pixel_values describes "
+                    f"need {needed}; take it out of `features`"
+                )
+
+    @property
+    def gives_temperatures(self) -> bool:
+        return isinstance(self.pixel_values, TemperatureValues)
+
+    def temperature_mode(self) -> TemperatureMode | None:
+        """The one that `pixel_values` asks of the profile. Raises ValueError if it has others."""
+        values, modes = self.pixel_values, self.profile.temperature_modes
+        if modes is None or not isinstance(values, TemperatureValues):
+            return None
+        for mode in modes:
+            if math.isclose(mode.scale, values.scale) and math.isclose(mode.zero, values.zero):
+                return mode
+        offered = " or ".join(map(_in_words, modes)) or "no temperatures on a fixed scale"
+        raise ValueError(f"pixel_values has {_in_words(values)}, but the profile gives {offered}")
+
     def in_mode(self, features: Mapping[str, Any]) -> Self:
         writes = TypeAdapter(Writes).validate_python(features)
-        return self.model_copy(update={"features": self.features | writes})
+        changed = self.model_copy(update={"features": self.features | writes})
+        changed._check_pixel_values()
+        return changed
 
     def expected_shape(self) -> tuple[int, int] | None:
         height, width = self._whole_feature("Height"), self._whole_feature("Width")
@@ -68,7 +105,11 @@ class GenicamSettings(CameraSettings):
 
     def required_features(self) -> dict[str, list[Value]]:
         """The writes that must succeed, each with the values that will do."""
-        return self.profile.features | {name: [value] for name, value in self.features.items()}
+        writes, own = self.profile.features, self.features
+        if mode := self.temperature_mode():
+            writes = {name: writes[name] for name in writes if name not in self.profile.raw_only}
+            own = mode.features | own
+        return writes | {name: [value] for name, value in own.items()}
 
     def _whole_feature(self, name: str) -> int | None:
         if (values := self.required_features().get(name)) is None:

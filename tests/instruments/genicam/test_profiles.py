@@ -10,7 +10,8 @@ from instruments.drivers.genicam.shutter import CameraShutter, CameraShutterSett
 from instruments.errors import InstrumentError
 from instruments.roles import Context
 from instruments.simulated.camera import SimulatedCamera
-from tests.instruments.genicam.cameras import PROFILES, grab
+from procedures.errors import InputError
+from tests.instruments.genicam.cameras import PROFILES, grab, make_camera
 from tests.instruments.genicam.producer import SFNC, Feature, build_producer
 
 EXPOSURE = {name: SFNC[name] for name in ("ExposureAuto", "ExposureTime")}
@@ -228,3 +229,67 @@ def test_the_flag_of_a_simulated_camera():
     lit = np.mean(grab(camera, 1)[0])
     shutter.move("closed")
     assert abs(np.mean(grab(camera, 1)[0]) - lit) > 20
+
+
+OBJECT = {
+    "ObjectEmissivity": 0.949999988,
+    "ReflectedTemperature": Feature(293.15, xml="<Unit>K</Unit>"),
+}
+IR_FORMAT = {"IRFormat": ("Radiometric", "TemperatureLinear10mK", "TemperatureLinear100mK")}
+LINEAR = {"TemperatureLinearMode": ("Off", "On"), "TemperatureLinearResolution": ("Low", "High")}
+
+
+def temperatures(scale, zero="0 K"):
+    return f"pixel_values: {{kind: temperature, scale: {scale}, zero: {zero}}}"
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "expected", "bits"),
+    [
+        ("flir_ax5", "0.04 K", {"TemperatureLinearResolution": "High", "NUCMode": "Automatic"}, 14),
+        ("flir_ax5", "0.4 K", {"TemperatureLinearResolution": "Low"}, 14),
+        ("flir_a615", "10 mK", {"IRFormat": "TemperatureLinear10mK", "NUCMode": "Automatic"}, 16),
+        ("flir_a615", "0.1 K", {"IRFormat": "TemperatureLinear100mK"}, 16),
+        ("flir_a6700", "0.01 K", {"IRFormat": "TemperatureLinear10mK"}, 16),
+        ("flir_a6700", "0.1 K", {"CorrectionDigitalEnabled": True}, 16),
+    ],
+)
+def test_a_temperature_mode_is_switched_on_and_back(tmp_path, name, scale, expected, bits):
+    producer = build_family(tmp_path, name, **OBJECT, **LINEAR, **IR_FORMAT)
+    original, keys = producer.state(), f"profile: {name}, {temperatures(scale)}"
+    camera = make_camera(producer.path, keys)
+    identity, info, state = camera.connect(), camera.describe(), producer.state()
+    camera.close()
+    assert expected.items() <= state.items() and info.bits == bits
+    assert (state["TemperatureLinearMode"] == "On") == (name == "flir_ax5")
+    assert {key: str(value) for key, value in expected.items()}.items() <= info.features.items()
+    assert (identity["emissivity"], identity["reflected_temperature"]) == ("0.95", "293.15 K")
+    assert "ObjectEmissivity" in info.features
+    assert producer.state() == original
+
+
+def test_raw_counts_have_no_emissivity(tmp_path, connect):
+    assert "emissivity" not in connect(build_producer(tmp_path, SFNC | OBJECT)).connect()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (f"flir_ax5, {temperatures('0.01 K')}", "0.01 K from 0 K, but.* 0.04 K from 0 K or"),
+        (f"flir_a615, {temperatures('0.01 K', '0 C')}", "from 273.15 K, but"),
+        (f"telops, {temperatures('0.01 K')}", "no temperatures on a fixed scale"),
+        (
+            f"flir_a615, {temperatures('0.01 K')}, features: {{IRFormat: TemperatureLinear100mK}}",
+            "IRFormat is set to TemperatureLinear100mK.* need TemperatureLinear10mK",
+        ),
+    ],
+)
+def test_a_scale_that_the_camera_would_not_give_is_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        make_camera("a.cti", f"profile: {keys}")
+
+
+def test_a_mode_cannot_change_the_scale():
+    settings = make_camera("a.cti", f"profile: flir_ax5, {temperatures('0.04 K')}").settings
+    with pytest.raises(ValueError, match="TemperatureLinearResolution is set to Low"):
+        settings.in_mode({"TemperatureLinearResolution": "Low"})
