@@ -152,7 +152,8 @@ class OldCalibration:
             yield from self._level_findings(found.survey.usable, verifier)
         for name, table in tables.items():
             stored = StoredTable(self.calibration, self.calibration.tables[name], found.survey)
-            checked = (found.survey.captures[check.capture].capture for check in table.judged)
+            even = (check.capture for check in table.judged if check.residual_dn is not None)
+            checked = (found.survey.captures[number].capture for number in even)
             if outside := [capture for capture in checked if not stored.in_range(capture)]:
                 message = (
                     f"Table {name!r} is judged on {numbers(outside)}, although it was never fitted "
