@@ -1,17 +1,18 @@
 """Judging a stored calibration on new captures: what takes the place of fitting in the analysis."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.camera.radiometry import try_radiometry
 from procedures.analysis.evidence import Setup, Unmeasurable, numbers, region_of, taken
+from procedures.analysis.limit_words import LIMIT_WORDS
 from procedures.analysis.source import GreySource
 from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.fit import FittedTables
-from procedures.analysis.tables.stored import StoredTable, setting
+from procedures.analysis.tables.stored import StoredTable, responsivity_of, setting
 from procedures.arrays import Mask
 from procedures.captures import Capture
 from procedures.correction.calibration import Calibration
@@ -20,7 +21,13 @@ from procedures.errors import InputError
 from procedures.findings import Code, Finding, of_table
 from procedures.recipe.limits import FIGURES, OfCapture, OfCheck
 from procedures.recipe.model import Recipe
-from procedures.summary import CheckedCalibration, Provenance, RadiometryFigures, TableResult
+from procedures.summary import (
+    CheckedCalibration,
+    LimitResult,
+    Provenance,
+    RadiometryFigures,
+    TableResult,
+)
 
 _MOVED_K = 1.0
 """A cooled camera's level follows the room by less than this from one day to another."""
@@ -101,13 +108,18 @@ class OldCalibration:
         return fit, try_radiometry(fit, tables, captures, found, source)
 
     def judge_tables(
-        self, recipe: Recipe, found: PixelMap, verifier: Verifier
+        self, recipe: Recipe, found: PixelMap, verifier: Verifier, source: GreySource
     ) -> dict[str, TableResult]:
         """On the recipe's checks, and on its references too, since nothing is fitted on those."""
         wanted = {capture.id for capture in taken(recipe.verifying(found.evidence.labels))}
         even = {
             c.id for c in found.references if c.conditions.uniform and c.conditions.unobstructed
         }
+        following = [own for own in self.calibration.tables.values() if own.form.follows_the_camera]
+        if following and not any(method.follows_the_camera for method in recipe.tables.values()):
+            levels = found.response.captures
+            dn_per_k = responsivity_of(levels, found.survey, source, found.good, following)
+            verifier = replace(verifier, dn_per_k=dn_per_k)
         results = {}
         for name, tables in self.calibration.tables.items():
             stored = StoredTable(self.calibration, tables, found.survey)
@@ -121,6 +133,17 @@ class OldCalibration:
             untried = stored.why_untried(tried) if tried else "no new capture could be checked"
             results[name] = TableResult(tables.method, tables.per, None, [], checks, untried)
         return results
+
+    def advised(self, limit: LimitResult) -> LimitResult:
+        """The usual advice is about how to fit, which was done long ago."""
+        if limit.passed or limit.reason or not (limit.table or limit.name == "temperature_error"):
+            return limit
+        advice = (
+            "The camera or the bench has changed since the calibration was made. If the bench is "
+            "sound and the camera was warm, calibrate it again: station replay with --recipe can "
+            "fit these captures."
+        )
+        return replace(limit, advice=f"{LIMIT_WORDS[limit.name]}. {advice}")
 
     def gone_bad(self, found: PixelMap) -> Mask:
         """The pixels that are bad now, and that it does not replace."""

@@ -250,7 +250,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     notes.findings += compare_blackbodies(survey, source, dn_per_k, notes.findings)
     verifier = Verifier(survey, Pixels(found.good), dn_per_k, recipe.target)
     if old := parts.old:
-        tables = old.judge_tables(recipe, found, verifier)
+        tables = old.judge_tables(recipe, found, verifier, source)
         checks = {name: table.checks for name, table in tables.items()}
         notes.findings += old.findings(recipe, found, verifier, tables, provenance)
     else:
@@ -300,7 +300,8 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
         missing=notes.missing,
     )
     absent = [label.id for label in wanted if not isinstance(label, Capture)]
-    summary = replace(summary, limits=judge_limits(recipe.limits, summary, absent, evidence.labels))
+    limits = judge_limits(recipe.limits, summary, absent, evidence.labels)
+    summary = replace(summary, limits=[*map(old.advised, limits)] if old else limits)
     findings += other_times_findings(summary)
     return with_verdict(summary, [*findings, *open_misfit_findings(summary)])
 

@@ -1,24 +1,16 @@
 """Trying A's table on B's captures, by the checks that a run makes."""
 
-from dataclasses import replace
-
 from instruments.planck import Spectrum
-from procedures.analysis.camera.levels import first_distinct
-from procedures.analysis.camera.response import find_responsivity, mean_responsivity
 from procedures.analysis.captures.survey import survey_captures
-from procedures.analysis.evidence import Evidence, attempt, or_none
+from procedures.analysis.evidence import Evidence
 from procedures.analysis.source import GreySource
 from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.image_metrics import Pixels
-from procedures.analysis.tables.stored import StoredTable, used_by
-from procedures.arrays import Mask
+from procedures.analysis.tables.stored import StoredTable, responsivity_of, used_by
 from procedures.captures import Capture
 from procedures.comparison.result import Trial
 from procedures.correction.calibration import Calibration
-from procedures.correction.operating_point import (
-    OperatingPoint,
-)
 from procedures.correction.tables import TableSet
 from procedures.recipe.model import Recipe
 
@@ -47,20 +39,10 @@ def try_tables(
         for c in wanted
         if c.id in sound and c.conditions.uniform and c.conditions.unobstructed
     ]
-    low, high = (sound.get(number or 0) for number in (after.response.low, after.response.high))
-    pairs = [(low, high)] if low and high else []
-    following = next((own for own in b.tables.values() if own.form.follows_the_camera), None)
-    if following and low and high:
-        pairs = [(_corrected(low, following, b.good), _corrected(high, following, b.good))]
-    source = GreySource(spectrum, Recipe(), evidence)
-    # Raw levels at other temperatures of the camera lie on no one curve.
-    doubted = sound if following else after.discredited
-    responsivity = or_none(
-        attempt(lambda: find_responsivity(first_distinct(pairs, survey), survey, source, doubted))
-    )
-
-    both, stored = a.good & b.good, StoredTable(a, old, survey)
-    verifier = Verifier(survey, Pixels(both), mean_responsivity(responsivity, both))
+    source, both = GreySource(spectrum, Recipe(), evidence), a.good & b.good
+    following = [own for own in (*b.tables.values(), old) if own.form.follows_the_camera]
+    dn_per_k = responsivity_of(after.response, survey, source, both, following, after.discredited)
+    stored, verifier = StoredTable(a, old, survey), Verifier(survey, Pixels(both), dn_per_k)
     with_new_bad = (
         stored.checks_as_shipped(verifier, captures) if stored.gone_bad(both).any() else []
     )
@@ -84,15 +66,3 @@ def try_tables(
     ]
     untried = stored.why_untried([sound[trial.capture] for trial in trials if trial.judged])
     return trials, untried, [capture for capture, _ in survey.damaged]
-
-
-def _corrected(capture: Capture, tables: TableSet, good: Mask) -> Capture:
-    """Such a table takes the camera's temperature out, so that two captures can be subtracted."""
-    mean = tables.curve(tables.members[0], OperatingPoint.of(capture), {}, good).evaluate(
-        capture.mean
-    )
-    return replace(
-        capture,
-        conditions=replace(capture.conditions, chamber_c=None),
-        read=lambda plane: mean if plane == "mean" else capture.read(plane),
-    )

@@ -1,12 +1,17 @@
 """Trying a table that an earlier session gave on the captures of a later one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from procedures.analysis.camera.levels import first_distinct
+from procedures.analysis.camera.response import Responsivity, find_responsivity, mean_responsivity
 from procedures.analysis.captures.survey import Survey
+from procedures.analysis.evidence import attempt, or_none
+from procedures.analysis.source import GreySource
 from procedures.analysis.tables.checks import Verifier
+from procedures.analysis.tables.companions import curve_for
 from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.image_metrics import Pixels
 from procedures.arrays import Mask, span, within
@@ -15,7 +20,7 @@ from procedures.captures import NEAR_K, NEAR_SHARE, Capture, Record
 from procedures.correction.calibration import Calibration
 from procedures.correction.operating_point import COORDINATES, READINGS, TIME, Coordinate
 from procedures.correction.tables import TableSet
-from procedures.summary import CaptureResult, Check, Summary, TableResult
+from procedures.summary import CaptureResult, Check, ResponseCaptures, Summary, TableResult
 
 _LEVEL_MARGIN = 0.1
 _SOURCE_MARGIN_K = 0.5
@@ -30,6 +35,41 @@ def used_by(table: TableResult, summary: Summary) -> list[CaptureResult]:
     """The captures that a table was fitted on, or checked on with a result."""
     used = {*table.references, *(c.capture for c in table.checks if c.residual_dn is not None)}
     return [capture for capture in summary.captures if capture.id in used]
+
+
+def responsivity_of(
+    levels: ResponseCaptures,
+    survey: Survey,
+    source: GreySource,
+    good: Mask,
+    following: Sequence[TableSet],
+    doubted: Collection[int] = (),
+) -> Callable[[Capture], float | None]:
+    """Gives the counts for each kelvin at a capture, from a session's two levels.
+
+    Raw levels at other temperatures of the camera lie on no one curve. So if a table is `following`
+    that temperature, it takes it out of the two levels first.
+    """
+
+    def steady(capture: Capture) -> Capture:
+        level_dn = survey.level_dn(capture)
+        curve, _ = curve_for(capture, level_dn, following[0], survey.usable, good)
+        mean = curve.evaluate(capture.mean)
+        return replace(
+            capture,
+            conditions=replace(capture.conditions, chamber_c=None),
+            read=lambda plane: mean if plane == "mean" else capture.read(plane),
+        )
+
+    def find() -> Responsivity:
+        low, high = (survey.captures.get(number or 0) for number in (levels.low, levels.high))
+        pairs = [(low.capture, high.capture)] if low and high else []
+        if not following:
+            return find_responsivity(first_distinct(pairs, survey), survey, source, doubted)
+        pairs = [(steady(low), steady(high)) for low, high in pairs]
+        return find_responsivity(first_distinct(pairs, survey), survey, source, survey.captures)
+
+    return mean_responsivity(or_none(attempt(find)), good)
 
 
 @dataclass(frozen=True)
