@@ -163,6 +163,12 @@ class Code(StrEnum):
     UNCHECKED = "unchecked", _WITHHOLDS, "No check lies between a table's references"
     PARTLY_CHECKED = "partly_checked", _DOUBT, "The checks leave part of a table untried"
     WEAK_REFERENCES = "weak_references", _DOUBT, "The references suit their method poorly"
+    OFFSETS_ALONE = (
+        "offsets_alone",
+        _DOUBT,
+        "A table was fitted on one even source, so neither gain nor °C is calibrated",
+        "To calibrate them, take a blackbody at two temperatures or more in each soak.",
+    )
     DRIFT = "drift", _DOUBT, "The offset pattern moved during the run"
     DRIFT_UNCHECKED = "drift_unchecked", _DOUBT, "Nothing shows whether the pattern moved"
     RULES_SKIPPED = "rules_skipped", _DOUBT, "Some bad pixels could not be looked for"

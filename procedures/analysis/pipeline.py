@@ -70,7 +70,9 @@ from procedures.analysis.tables.image_metrics import Pixels
 from procedures.analysis.tables.ranking import rank_tables
 from procedures.captures import Capture, Labelled
 from procedures.correction.radiometry import RadiometricFit
+from procedures.correction.thermal import has_offsets_alone
 from procedures.findings import Code, Effect, Finding, of_capture, of_table
+from procedures.methods.temperature_compensated import offsets_alone_finding
 from procedures.reasons import Reason
 from procedures.recipe.limits import FIGURES, OfCheck
 from procedures.recipe.model import Recipe
@@ -354,7 +356,9 @@ def _map_the_source(
 def _assumed_for_tables(fitted: FittedTables, source: GreySource) -> Iterator[Finding]:
     """Only a table over the camera's temperature is fitted against the source's radiance."""
     for name, tables in fitted.tables.items():
-        if tables.form.follows_the_camera:
+        if has_offsets_alone(tables):
+            yield offsets_alone_finding(name)
+        elif tables.form.follows_the_camera:
             yield from source.assumptions(fitted.rests_on[name], of_table(name))
             if not source.has_band:
                 message = "The camera's band is not stated, and is taken to be 8 to 14 µm."

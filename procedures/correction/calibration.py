@@ -23,6 +23,7 @@ from procedures.correction.refresh import Fresh
 from procedures.correction.replacement import Replacement, ReplacementMethod
 from procedures.correction.scene import Scene, line_of
 from procedures.correction.tables import Companion, TableSet
+from procedures.correction.thermal import NO_GAIN, has_offsets_alone
 from procedures.correction.watch import warn
 from procedures.errors import InputError, MissingInput
 from procedures.findings import Code, Finding, doubts_among, of_table
@@ -145,7 +146,7 @@ class Calibration:
         scene = Scene(emissivity, reflected_c, transmission, air_c)
         scene.check(unit)
         tables = None if fit and fit.table is None else self.table(fit.table if fit else table)
-        warn(self._doubts_of[tables and tables.name, fit is not None])
+        warn(self._doubts_of[tables.name if tables else None, fit is not None])
         companions: dict[Companion, Array] = {}
         if not (base is None and shutter is None and flat is None):
             if tables is None:
@@ -320,6 +321,8 @@ class Calibration:
     def _radiometry_for(self, unit: str, table: str | None) -> RadiometricFit:
         if self.radiometry is None:
             why = self.typed_summary.missing.get("radiometry")
+            if self.tables and all(map(has_offsets_alone, self.tables.values())):
+                why = NO_GAIN
             raise InputError(f"this calibration has no radiometry, so it cannot give {unit}: {why}")
         if table not in (None, self.radiometry.table):
             raise InputError(
@@ -336,9 +339,9 @@ class Calibration:
 
 
 def _unit_named(unit: str) -> str:
-    if fold_name(unit) not in UNITS:
+    if (name := str(fold_name(unit))) not in UNITS:
         raise InputError(f"there is no unit {unit!r}: {suggest(unit, UNITS)}")
-    return fold_name(unit)
+    return name
 
 
 def _fingerprint(frames: Array) -> tuple[object, int]:

@@ -1,11 +1,11 @@
 """Correcting frames with a table that follows the camera's temperature."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from procedures.arrays import Array, Mask, within
+from procedures.arrays import Array, Mask, Span, within
 from procedures.correction.curves import KERNEL_TYPES, Curve, PolynomialCurve
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.readings import FrameReadings
@@ -17,6 +17,14 @@ from procedures.kernels.threads import share
 
 _FLOAT32 = np.dtype(np.float32)
 _HOUSING_MARGIN_K = 0.5
+
+
+def lag_span(constants: Mapping[str, float]) -> Span | None:
+    """How much warmer than the sensor a table's housing may be, if it follows the housing."""
+    if "housing_from_k" not in constants:
+        return None
+    low_k, high_k = constants["housing_from_k"], constants["housing_to_k"]
+    return low_k - _HOUSING_MARGIN_K, high_k + _HOUSING_MARGIN_K
 
 
 class Follower:
@@ -71,11 +79,11 @@ class Follower:
     def lag_warnings(self, point: OperatingPoint) -> list[str]:
         """Warn if the housing is further from the sensor than it was in any reference."""
         constants = self._table.constants
-        if "housing_from_k" not in constants or point.housing_c is None or point.sensor_c is None:
+        if point.housing_c is None or point.sensor_c is None:
+            return []
+        if within(point.housing_c - point.sensor_c, lag_span(constants), 0):
             return []
         low, high = constants["housing_from_k"], constants["housing_to_k"]
-        if within(point.housing_c - point.sensor_c, (low, high), _HOUSING_MARGIN_K):
-            return []
         return [
             f"Table {self._name!r} is outside its calibrated range: it was fitted with the "
             f"housing {low:+.1f} to {high:+.1f} K from the sensor. The camera may be warming or "

@@ -3,7 +3,7 @@
     x = O(T) + H(T)·(T_housing − T) + G(T)·l
 
 T is the sensor's reading and l the source's radiance. O, H and G are Chebyshev series in T, and
-both T and l are scaled to −1…1.
+both T and l are scaled to −1…1. A table of offsets alone has one G for all pixels and every T.
 """
 
 from collections.abc import Mapping
@@ -18,7 +18,14 @@ from numpy.typing import ArrayLike
 from procedures.arrays import Array, Floats
 from procedures.correction.curves import Curve, PolynomialCurve
 from procedures.correction.operating_point import HOUSING, SENSOR, Coordinate
-from procedures.correction.tables import Form, Given, Table
+from procedures.correction.tables import Form, Given, Table, TableSet
+
+NO_GAIN = "its table has offsets alone, since its captures are of one even source"
+
+
+def has_offsets_alone(tables: TableSet) -> bool:
+    """Whether it is a table over the camera's temperature that was fitted without a gain."""
+    return "offsets_alone" in tables.members[0].constants
 
 
 @dataclass(frozen=True)

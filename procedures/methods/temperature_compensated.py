@@ -14,11 +14,12 @@ from pydantic import Field, model_validator
 from instruments.quantities import Whole
 from procedures.arrays import Floats, Mask
 from procedures.axes import BLACKBODY, INTEGRATION_TIME, SHIELD
-from procedures.captures import UNCHANGED, Capture, moments
+from procedures.captures import UNCHANGED, Capture, Labelled, moments
 from procedures.correction.operating_point import HOUSING, SENSOR, Coordinate
 from procedures.correction.tables import Table
 from procedures.correction.thermal import Basis, ThermalForm, ThermalModel
 from procedures.errors import InputError
+from procedures.findings import Code, Finding, of_table
 from procedures.methods import demands
 from procedures.methods.base import Method, Picked
 from procedures.methods.fit_inputs import DOUBTFUL_NOISE_GAIN, FitInputs, Refused
@@ -32,18 +33,26 @@ from procedures.methods.thermal_design import (
     stands_still,
 )
 from procedures.reasons import Reason
+from procedures.robust import robust_sigma, sample
 from procedures.selectors import Selector
 
 _AT_ONCE = 8
 _ENOUGH_SOAKS = 4
 _STRAY_SHUTTER = 30
 """A shutter is less steady than a blackbody, but a misfit this many times theirs is a fault."""
+_ODD_ONE = 3
+"""A misfit of so many times the noise of a mean is no chance."""
+_UNEXPLAINED = 0.25
+"""The share of the levels' spread that lag, or a wandering source, may leave."""
 _SAMPLED_PIXELS = 3000
 _MANIFEST_KEYS = {SENSOR: "sensor_temperature", HOUSING: "housing_temperature"}
 
 
 class TemperatureCompensated(Method, ThermalForm):
-    """x = O(T) + H(T)·(T_housing − T) + G(T)·l, solved for the radiance l."""
+    """x = O(T) + H(T)·(T_housing − T) + G(T)·l, solved for the radiance l.
+
+    Captures of one even source, such as a lens cap, give O and H alone.
+    """
 
     several = ("captures",)
     skips_unfit = True
@@ -74,26 +83,36 @@ class TemperatureCompensated(Method, ThermalForm):
 
     def demand(self, picked: Picked) -> list[str]:
         captures = picked["captures"]
-        for capture in captures:
+        if is_one_source(captures) and self.gain_degree is not None:
+            raise InputError("needs two source levels or more to fit a gain", ("gain_degree",))
+        for capture in () if is_one_source(captures) else captures:
             if capture.setting(BLACKBODY) in (None, UNCHANGED):
                 raise InputError(f"needs the blackbody's temperature, which {capture} lacks")
         demands.uniform(captures)
         demands.one_value(captures, INTEGRATION_TIME, SHIELD)
-        demands.two_values(captures, BLACKBODY)
         return []
 
     def fit(self, inputs: FitInputs) -> Table:
-        captures = inputs.sound("captures")
+        captures, alone = inputs.sound("captures"), is_one_source(inputs.picked["captures"])
+        if is_one_source(captures) and not alone:
+            raise Refused("without its saturated captures it has fewer than two source levels")
         table, design = self.model(captures, inputs.radiance, inputs.good)
         model = ThermalModel(table)
-        ends = [end(captures, key=inputs.radiance) for end in (min, max)]
-        inputs.require_step(2 * model.gain(model.basis.centre_c), ends)
-        if (gain := design.noise_gain(model.basis)) > DOUBTFUL_NOISE_GAIN:
+        basis = replace(model.basis, gains=0) if alone else model.basis
+        if alone:
+            _doubt_the_source(inputs, _in_order(captures), design, basis)
+            still = ~table.planes["offset_terms"][1:].any(axis=0)
+            if np.mean(still[inputs.good]) < 0.5:
+                inputs.flag(inputs.good & still, Reason.STUCK)
+        else:
+            ends = [end(captures, key=inputs.radiance) for end in (min, max)]
+            inputs.require_step(2 * model.gain(model.basis.centre_c), ends)
+        if (gain := design.noise_gain(basis)) > DOUBTFUL_NOISE_GAIN:
             inputs.warn(
                 "its captures are unevenly spread, so the fit multiplies their noise by "
                 f"{gain:.0f} within its range."
             )
-        if not (self.housing or stands_still(design.sensor_c)):
+        if not (alone or self.housing or stands_still(design.sensor_c)):
             order = "" if _are_timed(captures) else ", and have no times to show a ramp both ways"
             inputs.warn(
                 f"its captures form no soaks{order}. If the camera was warming or cooling, its "
@@ -114,28 +133,29 @@ class TemperatureCompensated(Method, ThermalForm):
         self, captures: Sequence[Capture], radiance: Callable[[Capture], float], mask: Mask
     ) -> tuple[Table, Design]:
         """Fit every pixel. Those in the mask choose the degrees and the scale. Raises Refused."""
-        if len({capture.conditions.blackbody_c for capture in captures}) < 2:
-            raise Refused("without its saturated captures it has fewer than two source levels")
-        when = moments(captures)
-        captures = sorted(captures, key=lambda capture: when[capture.id])
-        radiances = np.array([radiance(capture) for capture in captures])
-        middle, half = (radiances.max() + radiances.min()) / 2, np.ptp(radiances) / 2
-        design = self._design(captures, (radiances - middle) / half)
-        is_timed = _are_timed(captures)
-        times_s = np.array([when[capture.id] for capture in captures]) if is_timed else None
+        captures, levels, constants = _in_order(captures), None, {"offsets_alone": 1.0}
+        if not is_one_source(captures):
+            radiances = np.array([radiance(capture) for capture in captures])
+            middle, half = (radiances.max() + radiances.min()) / 2, np.ptp(radiances) / 2
+            levels = (radiances - middle) / half
+            constants = {"radiance_centre": float(middle), "radiance_scale": float(half)}
+        design, is_timed = self._design(captures, levels), _are_timed(captures)
         # Without times, the housing's lag shows better than the order which way the camera went.
-        if np.ptp(design.sensor_c) > 1 and (is_timed or not self.housing):
-            refuse_one_way(ramp_direction(design.sensor_c, times_s), is_timed)
+        if levels is not None and np.ptp(design.sensor_c) > 1 and (is_timed or not self.housing):
+            refuse_one_way(ramp_direction(design.sensor_c, _times_s(captures)), is_timed)
         basis = design.choose(self.degrees, _sampled(captures, mask))
         planes = _solve(captures, design, basis, "")
         constants = {
             "sensor_centre_c": basis.centre_c,
             "sensor_scale_k": basis.scale_k,
-            "radiance_centre": float(middle),
-            "radiance_scale": float(half),
+            **constants,
             "centre_dn": 0.0,
             "scale_dn": 1.0,
         }
+        if levels is None:
+            # Any G gives a gain of 1. This one makes the calibrated levels those of `one_point`.
+            pattern_dn = max(round(robust_sigma(sample(planes["offset_terms"][0], mask))), 1)
+            planes["gain_terms"] = np.full((1, *mask.shape), float(pattern_dn))
         lag_k = 0.0
         if design.housing_c is not None:
             lags_k = design.housing_c - design.sensor_c
@@ -176,8 +196,11 @@ class TemperatureCompensated(Method, ThermalForm):
     ) -> None:
         """Shutters must follow the camera's temperature about as well as the references do."""
         references = [c for c in inputs.picked["captures"] if c.id not in inputs.unfit]
-        radiances = np.array([inputs.radiance(capture) for capture in references])
-        design = self._design(references, (radiances - radiances.mean()) / np.ptp(radiances))
+        levels = None
+        if not is_one_source(references):
+            radiances = np.array([inputs.radiance(capture) for capture in references])
+            levels = (radiances - radiances.mean()) / np.ptp(radiances)
+        design = self._design(references, levels)
         usual_dn = design.misfits(basis, _sampled(references, inputs.good)).max()
         noise_dn = max(inputs.noise[shutter.id].most for shutter in shutters) ** 0.5
         if misfits_dn.max() > _STRAY_SHUTTER * max(usual_dn, noise_dn):
@@ -200,6 +223,59 @@ class TemperatureCompensated(Method, ThermalForm):
             np.array([r.of_capture(c) for c in captures]) for r in _MANIFEST_KEYS
         )
         return Design(sensor_c, housing_c if self.housing else None, levels)
+
+
+def is_one_source(captures: Sequence[Labelled]) -> bool:
+    """Whether no label says that the source's level changed."""
+    return len({capture.setting(BLACKBODY) for capture in captures}) < 2
+
+
+def offsets_alone_finding(name: str) -> Finding:
+    """What anyone who plans or uses such a table is told."""
+    return Finding.of(
+        Code.OFFSETS_ALONE,
+        f"Table {name!r} corrects offsets alone: gain and °C are not calibrated. A scene that is "
+        "warmer or colder than its one source keeps the pattern of the pixels' gains.",
+        [of_table(name)],
+    )
+
+
+def _doubt_the_source(
+    inputs: FitInputs, captures: Sequence[Capture], design: Design, basis: Basis
+) -> None:
+    """Labels cannot show that one source stayed the same, so the counts must. Raises Refused."""
+    pixels = _sampled(captures, inputs.good)
+    noise_dn = max(inputs.noise[capture.id].most for capture in captures) ** 0.5
+    levels_dn = pixels.mean(axis=1, keepdims=True)
+    patterns = pixels - levels_dn
+    misfits_dn = design.misfits(basis, patterns)
+    if (odd := design.odd_one(basis, patterns, _ODD_ONE * noise_dn)) is not None:
+        raise Refused(
+            f"{captures[odd]} lies far off a smooth curve through the others. The source may have "
+            "been uneven or at another level, or a reading may be wrong. Leave it out"
+        )
+    wander_dn = float(np.sqrt(np.mean(design.misfits(basis, levels_dn) ** 2)))
+    if wander_dn > _UNEXPLAINED * levels_dn.std() and np.median(misfits_dn) > _ODD_ONE * noise_dn:
+        raise Refused(
+            "its captures do not follow the sensor's temperature, so their source may have "
+            "changed. If it is a blackbody, state its temperature for each"
+        )
+    # One capture to a soak cannot be told from a ramp, so this is no reason to refuse.
+    if way := ramp_direction(design.sensor_c, _times_s(captures)):
+        inputs.warn(
+            f"its captures only {'rise' if way > 0 else 'fall'} in temperature. Unless the camera "
+            "had settled at each, its lag is in the table. Take some on the way back."
+        )
+
+
+def _in_order(captures: Sequence[Capture]) -> list[Capture]:
+    when = moments(captures)
+    return sorted(captures, key=lambda capture: when[capture.id])
+
+
+def _times_s(captures: Sequence[Capture]) -> Floats | None:
+    when = moments(captures)
+    return np.array([when[capture.id] for capture in captures]) if _are_timed(captures) else None
 
 
 def _are_timed(captures: Sequence[Capture]) -> bool:

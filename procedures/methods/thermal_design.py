@@ -22,6 +22,8 @@ _LEAST_LAG_K = 0.1
 _NOISY_PROBES_K = 0.5
 _LAG_IN_USE_K = 1.0
 _STEADY_K_PER_S = 0.02 / 60
+_ODD_MISFIT, _LEAST_SPARE = 8, 2.5
+"""An odd capture misses by so many times the others. To tell which it is takes three to spare."""
 _LEVEL_WEIGHT = 0.1
 """How much an error of the mean level counts beside one of the pattern, in variance."""
 
@@ -78,7 +80,7 @@ class Design:
     sensor_c: Floats
     housing_c: Floats | None
     levels: Floats | None
-    """None for the closed shutter, which has no gain to fit."""
+    """None for the closed shutter or a lens cap, which give no gain to fit."""
 
     def basis(self, offset: int, housing: int, gain: int) -> Basis:
         """The terms of these degrees, over the span of the sensor's temperatures."""
@@ -96,6 +98,17 @@ class Design:
         matrix = self.matrix(basis)
         left = pixels - matrix @ np.linalg.lstsq(matrix, pixels)[0]
         return np.asarray(np.sqrt(np.mean(left**2, axis=1)))
+
+    def odd_one(self, basis: Basis, pixels: Floats, least_dn: float) -> int | None:
+        """The capture that causes nearly all of the misfit, and misses by over `least_dn`."""
+        matrix = self.matrix(basis)
+        leaves = np.eye(len(matrix)) - matrix @ np.linalg.pinv(matrix)
+        squares, spare = np.mean((leaves @ pixels) ** 2, axis=1), np.trace(leaves)
+        # Leaving a capture out takes this much from the sum of squares.
+        own = squares / np.maximum(np.diag(leaves), 1e-3)
+        others = (squares.sum() - own.max()) / max(spare - 1, 1)
+        is_odd = spare > _LEAST_SPARE and own.max() > max(_ODD_MISFIT**2 * others, least_dn**2)
+        return int(own.argmax()) if is_odd else None
 
     def noise_gain(self, basis: Basis) -> float:
         """The largest ‖a·A⁺‖ over rows a of the range of use, which takes in mild transients."""

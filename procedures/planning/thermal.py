@@ -7,10 +7,15 @@ import numpy as np
 
 from instruments.quantities import format_duration
 from instruments.roles import SourceSettings
+from procedures.correction.thermal import NO_GAIN
 from procedures.errors import InputError
 from procedures.findings import Code, Finding, of_table
 from procedures.methods.fit_inputs import Refused
-from procedures.methods.temperature_compensated import TemperatureCompensated
+from procedures.methods.temperature_compensated import (
+    TemperatureCompensated,
+    is_one_source,
+    offsets_alone_finding,
+)
 from procedures.methods.thermal_design import Design, refuse_one_way
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
@@ -53,11 +58,15 @@ def check_designs(recipe: Recipe, captures: Sequence[PlannedCapture]) -> Iterato
         where = ("tables", name)
         own = method.pick(captures, where)[None]["captures"]
         try:
-            _require(method, own, has_levels=True)
+            _require(method, own, are_shutters=False)
             if shutters := method.shutters(captures, where):
-                _require(method, shutters, has_levels=False)
+                _require(method, shutters, are_shutters=True)
         except Refused as refusal:
             raise InputError(f"{method.method} cannot be fitted: {refusal}", where) from refusal
+        if is_one_source(own):
+            if recipe.radiometry and (recipe.radiometry.table or next(iter(recipe.tables))) == name:
+                raise InputError(f"cannot be fitted: {NO_GAIN}", ("radiometry",))
+            yield offsets_alone_finding(name)
         if any(c.pace_k_per_s for c in own) and not method.housing:
             yield Finding.of(
                 Code.WEAK_REFERENCES,
@@ -75,7 +84,7 @@ def check_designs(recipe: Recipe, captures: Sequence[PlannedCapture]) -> Iterato
 
 
 def _require(
-    method: TemperatureCompensated, captures: Sequence[PlannedCapture], has_levels: bool
+    method: TemperatureCompensated, captures: Sequence[PlannedCapture], are_shutters: bool
 ) -> None:
     if any(capture.conditions.chamber_c is None for capture in captures):
         raise Refused("each of its captures needs a chamber temperature")
@@ -84,12 +93,14 @@ def _require(
         refuse_one_way(int(np.sign(directions.sum())))
     sensor_c = np.array([capture.conditions.chamber_c for capture in captures])
     source_c = np.array([capture.conditions.blackbody_c or 0.0 for capture in captures])
-    levels = np.interp(source_c, (source_c.min(), source_c.max()), (-1, 1)) if has_levels else None
+    levels = None
+    if not (are_shutters or is_one_source(captures)):
+        levels = np.interp(source_c, (source_c.min(), source_c.max()), (-1, 1))
     design = Design(sensor_c, sensor_c + directions if method.housing else None, levels)
     try:
         design.require(method.degrees)
     except Refused as refusal:
-        if has_levels:
+        if not are_shutters:
             raise
         raise Refused(f"its shutter captures cannot be used: {refusal}") from refusal
 

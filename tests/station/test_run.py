@@ -28,6 +28,7 @@ from tests.support import (
 BENCH_FOR = {
     "uncooled-soaks": "sim-microbolometer",
     "uncooled-ramps": "sim-microbolometer",
+    "uncooled-lens-cap": "sim-microbolometer",
     "source-map": "sim-uneven",
     "staircase": "sim-lwir",
     "shutter-referenced": "sim-microbolometer",

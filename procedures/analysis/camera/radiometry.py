@@ -21,6 +21,7 @@ from procedures.captures import Capture, Labelled
 from procedures.correction.operating_point import OperatingPoint
 from procedures.correction.radiometry import LEVELS_FOR_SQUARE_TERM, CountsModel, RadiometricFit
 from procedures.correction.tables import TableSet
+from procedures.correction.thermal import NO_GAIN, has_offsets_alone
 from procedures.errors import InputError, MissingInput
 from procedures.findings import RADIOMETRY, Code, Finding
 from procedures.recipe.model import Recipe
@@ -79,6 +80,8 @@ def fit_radiometry(
     if name in fitted.problems:
         raise Unmeasurable(f"table {name!r} was not fitted")
     tables, evidence, survey = fitted.tables[name] if name else None, found.evidence, found.survey
+    if tables and has_offsets_alone(tables):
+        raise Unmeasurable(NO_GAIN)
 
     usable = partial(_usable, tables=tables, survey=survey)
     level_dn = partial(_level_dn, tables=tables, found=found)

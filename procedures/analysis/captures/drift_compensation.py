@@ -18,7 +18,7 @@ from procedures.arrays import Array, Floats
 from procedures.captures import Capture, Plane
 from procedures.correction.thermal import ThermalModel
 from procedures.errors import Location
-from procedures.methods.temperature_compensated import TemperatureCompensated
+from procedures.methods.temperature_compensated import TemperatureCompensated, is_one_source
 from procedures.robust import robust_sigma, sample
 from procedures.selectors import Selector
 
@@ -51,7 +51,7 @@ class DriftCompensation:
         at_c = self._model.basis.centre_c
         lag_k = 0.0 if design.housing_c is None else np.mean(design.housing_c - design.sensor_c)
         self._offset, self._gain = self._model.offset(at_c, at_c + lag_k), self._model.gain(at_c)
-        self._readings = method.readings()
+        self._readings, self._is_one_source = method.readings(), is_one_source(references)
         self._references = sorted(references, key=lambda c: abs((c.measured.camera_c or 0) - at_c))
 
     def relative_gain(self, capture: Capture) -> float:
@@ -65,7 +65,7 @@ class DriftCompensation:
 
         Few captures cannot tell that from a wrong label, and so get no allowance for it.
         """
-        if len(self._references) < _MANY:
+        if len(self._references) < _MANY or self._is_one_source:
             return 0.0
         levels_dn = np.array([seen.level_dn for seen in view.captures.values()])
         radiances = [self._level(seen.capture) for seen in view.captures.values()]
@@ -75,7 +75,10 @@ class DriftCompensation:
     def steady(self, capture: Capture) -> Capture:
         """The capture at the middle temperature. One that the model does not cover is left."""
         read, conditions = capture.measured, capture.conditions
-        covered = conditions.blackbody_c is not None and conditions.shutter != "closed"
+        covered = conditions.blackbody_c is not None
+        if self._is_one_source:
+            covered = conditions.uniform and is_one_source([capture, self._references[0]])
+        covered &= conditions.shutter != "closed"
         if not covered or any(one.of_capture(capture) is None for one in self._readings):
             return capture
         sensor_c, model = read.camera_c or 0.0, self._model
@@ -103,7 +106,9 @@ class DriftCompensation:
     ) -> tuple[Evidence, Survey]:
         """The session as if it held only the references, those nearest the middle coming first."""
         seen = {one.capture.id: one for one in self.seen(self._references)}
-        survey = replace(self._survey, captures=seen, following_the_sensor=frozenset())
+        # What the model leaves of one source is no change of flux, and must not pass for levels.
+        one_flux = frozenset(self._survey.captures if self._is_one_source else ())
+        survey = replace(self._survey, captures=seen, following_the_sensor=one_flux)
         survey = related(survey, evidence.setup.polarity, spectrum, within)
         captures = [one.capture for one in seen.values()]
         view = _Steadied(
@@ -127,6 +132,8 @@ class DriftCompensation:
                 )
 
     def _level(self, capture: Capture) -> float:
+        if self._is_one_source:
+            return 0.0
         middle, half = self._constants["radiance_centre"], self._constants["radiance_scale"]
         return (self._radiance(capture) - middle) / half
 

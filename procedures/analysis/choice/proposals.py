@@ -16,6 +16,7 @@ from procedures.analysis.choice.ladders import (
 )
 from procedures.axes import CHAMBER, INTEGRATION_TIME, Axis
 from procedures.captures import Capture
+from procedures.methods.temperature_compensated import is_one_source
 
 _MOST_FOR_A_POLYNOMIAL = 4
 """Beyond a cubic, a polynomial swings between its levels."""
@@ -52,7 +53,9 @@ def propose(survey: Survey) -> Iterator[Proposal]:
         plain, lambda c: (c.conditions.chamber_c, c.conditions.integration_time_s)
     )
     ladders = [one for own in at_one_setting if (one := ladder_of(own, survey)).rungs]
-    yield from _over_the_cameras_temperature(plain, survey)
+    scope = max(_with_readings(plain), key=len, default=[])
+    if not is_one_source(labelled := _labelled(scope, survey)):
+        yield from _over_the_cameras_temperature(labelled, scope)
     if tall := [ladder for ladder in ladders if len(ladder.rungs) > 1]:
         family, per = _largest_family(tall, survey)
         if per is INTEGRATION_TIME and not all(one.can_be_checked(survey) for one in family):
@@ -60,6 +63,9 @@ def propose(survey: Survey) -> Iterator[Proposal]:
             yield from _surface([c for c in plain if c.conditions.chamber_c == chamber_c], survey)
         yield _as_a_set(_through_levels(family, survey), family, per)
         return
+    if own := max(grouped(scope, lambda c: c.conditions.apart_from(CHAMBER)), key=len, default=[]):
+        sound = [capture for capture in own if may_be_reference(capture, survey)]
+        yield from _over_the_cameras_temperature(sound, own)
     yield from _over_time(plain, survey)
     if ladders:
         family, per = _largest_family(ladders, survey)
@@ -169,13 +175,19 @@ def _surface(captures: Sequence[Capture], survey: Survey) -> Iterator[Proposal]:
         yield Proposal("response_surface", {"captures": references}, timed, [reason], on_trial=True)
 
 
-def _over_the_cameras_temperature(plain: Sequence[Capture], survey: Survey) -> Iterator[Proposal]:
-    """One table over the sensor's temperature, checked at some that it was not fitted at."""
+def _with_readings(plain: Sequence[Capture]) -> list[list[Capture]]:
+    """Those that state the sensor's temperature, by their integration time."""
     read = [capture for capture in plain if capture.measured.camera_c is not None]
-    scope = max(grouped(read, lambda c: c.conditions.integration_time_s), key=len, default=[])
+    return grouped(read, lambda c: c.conditions.integration_time_s)
+
+
+def _over_the_cameras_temperature(
+    sound: Sequence[Capture], scope: Sequence[Capture]
+) -> Iterator[Proposal]:
+    """One table over the sensor's temperature, checked at some that it was not fitted at."""
     soaks: list[list[Capture]] = []
     first_c = -math.inf
-    for capture in sorted(_labelled(scope, survey), key=lambda c: c.measured.camera_c or 0.0):
+    for capture in sorted(sound, key=lambda c: c.measured.camera_c or 0.0):
         if (sensor_c := capture.measured.camera_c or 0.0) - first_c > _SOAKS_APART_K:
             soaks.append([])
             first_c = sensor_c
@@ -186,8 +198,11 @@ def _over_the_cameras_temperature(plain: Sequence[Capture], survey: Survey) -> I
     references = [capture for soak in soaks for capture in soak if capture.id not in held]
     reason = (
         f"The sensor's temperature runs from {soaks[0][0].measured.camera_c:.1f} to "
-        f"{soaks[-1][-1].measured.camera_c:.1f} °C, so one table follows it. Applying it needs "
+        f"{soaks[-1][-1].measured.camera_c:.1f} °C, so one table follows it. "
     )
+    if is_one_source(sound):
+        reason += "There is one source, so it has offsets alone: gain and °C are not calibrated. "
+    reason += "Applying it needs "
     trial = Proposal("temperature_compensated", {"captures": references}, scope, [], on_trial=True)
     if all(capture.measured.housing_c is not None for capture in scope):
         both = f"{reason}that temperature and the housing's."

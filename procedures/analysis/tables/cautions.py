@@ -12,6 +12,7 @@ from procedures.arrays import span
 from procedures.captures import Capture, moments
 from procedures.correction.operating_point import READINGS, SENSOR
 from procedures.correction.tables import TableSet
+from procedures.correction.thermal import has_offsets_alone
 from procedures.findings import Code, Finding, of_table
 from procedures.summary import Check, RunDrift, Summary, TableResult
 
@@ -217,7 +218,7 @@ def flux_findings(fitted: FittedTables, survey: Survey) -> Iterator[Finding]:
     for name, tables in fitted.tables.items():
         own = [c for c in fitted.rests_on[name] if c.conditions.unobstructed]
         is_one = len(own) > 1 and all(survey.one_flux(own[0], other) for other in own)
-        if is_one and len(tables.members[0].references) > 1:
+        if is_one and len(tables.members[0].references) > 1 and not has_offsets_alone(tables):
             yield Finding.of(
                 Code.NOT_FLUX,
                 f"The levels of table {name!r} follow the sensor's temperature, so they are its "

@@ -1,0 +1,103 @@
+"""Offsets over the camera's temperature from one even source, on a detector of another form."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import station
+from procedures.axes import Conditions
+from procedures.captures import Capture, Measured
+from tests.bolometer import NOISE, Bolometer, State
+from tests.support import analysed, plain_statistics, said
+
+pytestmark = pytest.mark.filterwarnings("ignore::procedures.errors.CalibrationWarning")
+
+RECIPE = "tables: {main: {method: temperature_compensated, captures: fit, %s}}\nverify: check\n"
+THERE_AND_BACK = (-10, 2, 14, 26, 38, 50, 44, 32, 20, 8, -4)
+
+
+def sweep(camera, source=lambda state: state.housing_c, /, **labels):
+    """By default of a lens cap, which is as warm as the housing."""
+    visits = [("fit", at_c) for at_c in THERE_AND_BACK] + [("check", c) for c in (-7, 23, 47)]
+    return [
+        Capture(
+            number,
+            step,
+            Conditions(**labels),
+            16,
+            Measured(camera_c=at_c),
+            read=plain_statistics(camera.frames(State(at_c), source(State(at_c)))).__getitem__,
+        )
+        for number, (step, at_c) in enumerate(visits, start=1)
+    ]
+
+
+@pytest.mark.parametrize("labels", [{"source": "lens_cap"}, {}, {"blackbody_c": 25}])
+def test_one_source_leaves_no_pattern_on_itself_and_says_what_it_lacks(labels, tmp_path):
+    camera = Bolometer(3, bad_share=0.02)
+    source = (lambda state: state.housing_c) if "source" in labels else (lambda _: 25)
+    result = analysed(
+        RECIPE % "" + "limits: {correctability: {max: 1}}",
+        *sweep(camera, source, **labels),
+        bits=16,
+    )
+    calibration = result.calibration
+    assert result.figures["verdict"] == "pass" and result.figures["responsivity_dn_per_k"] is None
+    assert calibration.bad_pixels[camera.kinds == 1].all()
+    assert not calibration.bad_pixels[camera.kinds < 0].any()
+    for state in map(State, np.arange(-9.5, 50, 3.7)):
+        raw = camera.level(state, source(state))
+        flat, brighter = (calibration.apply(raw + dn, sensor_c=state.sensor_c) for dn in (0, 100))
+        assert flat[calibration.good].std() < NOISE / 3 and raw.std() > 500
+        assert brighter - flat == pytest.approx(100, abs=0.02)
+
+    plain_words = "gain and °C are not calibrated"
+    assert said(result.figures["warnings"], plain_words)
+    with pytest.warns(station.CalibrationWarning, match=plain_words):
+        calibration.apply(raw, sensor_c=20)
+    with pytest.warns(station.CalibrationWarning, match=plain_words):
+        station.export_tables(calibration, "fixed", tmp_path, knots=3)
+    with pytest.raises(station.InputError, match="offsets alone"):
+        calibration.apply(raw, sensor_c=20, unit="celsius")
+
+
+def test_it_gives_no_radiometry_and_no_gain():
+    captures = sweep(Bolometer(), lambda _: 25, blackbody_c=25)
+    result = analysed(RECIPE % "" + "radiometry: {captures: fit}", *captures, band_um=(8, 14))
+    assert result.radiometry is None and "offsets alone" in result.figures["missing"]["radiometry"]
+    with pytest.raises(station.InputError, match="two source levels"):
+        analysed(RECIPE % "gain_degree: 1", *captures)
+
+
+def test_a_source_that_was_not_the_same_is_refused():
+    camera, levels = Bolometer(), iter([15, 55, 35] * 5)
+    captures = sweep(camera)
+    hand = captures[3].mean + 60 * (np.indices(camera.shape)[1] < 6)
+    captures[3] = replace(
+        captures[3],
+        read=plain_statistics(
+            np.rint(hand + camera.frames(State(26), 23) - captures[3].mean)
+        ).__getitem__,
+    )
+    assert "capture 4 " in analysed(RECIPE % "", *captures).figures["tables"]["main"]["problem"]
+    unlabelled = sweep(camera, lambda _: next(levels))
+    problem = analysed(RECIPE % "", *unlabelled).figures["tables"]["main"]["problem"]
+    assert "source may have changed" in problem
+
+
+def test_a_replay_with_no_recipe_chooses_it(cli, tmp_path):
+    camera = Bolometer(4)
+    (tmp_path / "sweep").mkdir()
+    for at_c in range(0, 61, 5):
+        np.save(tmp_path / f"sweep/cap_FPA{at_c}C.npy", camera.frames(State(at_c), 22, 4))
+    assert cli("import", "sweep", "--out", "s.h5").status == 0
+    done = cli("replay", "s.h5", "--out", "r", "--json")
+    table = done.json["tables"]["main"]
+    assert (done.status, table["method"], table["unchecked"]) == (
+        0,
+        "temperature_compensated",
+        None,
+    )
+    assert len(table["checks"]) == 4 and max(c["residual_dn"] for c in table["checks"]) < NOISE
+    assert said(done.json["warnings"], "only rise in temperature")
