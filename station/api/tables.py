@@ -12,6 +12,7 @@ from procedures.correction.operating_point import OperatingPoint
 from procedures.errors import CalibrationWarning, InputError
 from station.commands.compare import Compared, compare_paths
 from station.commands.export import export_table
+from station.export.knots import KnotWishes
 from station.export.quantise import Wish, Wishes
 
 
@@ -44,6 +45,8 @@ def export_tables(
     offset_bits: int | None = None,
     offset_fraction_bits: int | None = None,
     byte_order: str | None = None,
+    max_error_dn: float | None = None,
+    knots: int | None = None,
     integration_time_s: float | None = None,
     ambient_c: float | None = None,
     force: bool = False,
@@ -53,8 +56,8 @@ def export_tables(
         station.export_tables(result.calibration, "npy", "tables")
 
     `calibration` is a Calibration, a Result, or the path of either. `format` and the keywords are
-    the command's flags, except that `integration_time_s` and `ambient_c` are numbers, in seconds
-    and °C. Whatever casts doubt on the table is given as a CalibrationWarning.
+    the command's flags, except that `max_error_dn`, `integration_time_s` and `ambient_c` are
+    numbers, in counts, seconds and °C. Any doubt about the table is given as a CalibrationWarning.
     """
 
     def wish(bits: int | None, fraction: int | None) -> Wish:
@@ -67,7 +70,8 @@ def export_tables(
     wishes = Wishes(gain, offset, byte_order and byte_order.lower())
     point = OperatingPoint(integration_time_s, ambient_c)
     source = calibration if isinstance(calibration, Calibration) else Path(calibration)
-    exported = export_table(source, format, Path(out), table, wishes, force, point)
+    wanted = KnotWishes(max_error_dn, knots)
+    exported = export_table(source, format, Path(out), table, wishes, force, point, wanted)
     for message in exported.warnings:
         warnings.warn(message, CalibrationWarning, stacklevel=2)
     return exported.files

@@ -1,5 +1,6 @@
 """`station export`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -67,6 +68,20 @@ def export(
             metavar="little|big", help="The byte order of the format fixed. By default, little."
         ),
     ] = None,
+    max_error: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COUNTS",
+            help="For temperature_compensated: how far the export may differ from apply. It sets "
+            "the knots and the words. By default, 1.",
+        ),
+    ] = None,
+    knots: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="For temperature_compensated: the number of knots, if it is fixed."
+        ),
+    ] = None,
     integration_time: Annotated[
         str | None,
         typer.Option(
@@ -84,12 +99,14 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a table and its bad pixels for firmware or other tools."""
-    from instruments.quantities import DURATION, TEMPERATURE
+    from instruments.quantities import COUNTS, DURATION, TEMPERATURE
     from procedures.correction.operating_point import OperatingPoint
     from procedures.errors import InputError, MissingInput
     from station.cli.terminal import print_json, warn
     from station.commands.export import export_table
+    from station.export.knots import KnotWishes
     from station.export.quantise import Wish, Wishes
+    from station.text.numerals import is_number
 
     def wish(bits: int | None, fraction: int | None) -> Wish:
         return Wish(bits or word_bits, fraction_bits if fraction is None else fraction)
@@ -100,8 +117,13 @@ def export(
         None if integration_time is None else quantity(_TIME_FLAG, integration_time, DURATION),
         None if ambient is None else quantity(_AMBIENT_FLAG, ambient, TEMPERATURE),
     )
+    error_dn = None
+    if max_error is not None:
+        written = f"{max_error} DN" if is_number(max_error) else max_error
+        error_dn = quantity("--max-error", written, COUNTS)
+    wanted = KnotWishes(error_dn, knots)
     try:
-        result = export_table(calibration, format_name, out, table, wishes, force, point)
+        result = export_table(calibration, format_name, out, table, wishes, force, point, wanted)
     except MissingInput as missing:
         flag = _AMBIENT_FLAG if missing.name == "ambient_c" else _TIME_FLAG
         raise InputError(f"{missing.cause}; give {flag}") from missing
@@ -121,13 +143,15 @@ def _print_export(result: "Exported") -> None:
     if not result.plain:
         say("It is not a plain gain and offset:", "bold")
     say(f"  {layout['formula']}")
-    if result.words:
-        for name, word in result.words.items():
-            sign = "signed" if word["signed"] else "unsigned"
-            say(
-                f"  {name}: {sign} {word['word_bits']}-bit words "
-                f"with {word['fraction_bits']} fraction bits ({word['dtype']})"
-            )
+    for name, word in result.words.items():
+        sign = "signed" if word["signed"] else "unsigned"
+        say(
+            f"  {name}: {sign} {word['word_bits']}-bit words "
+            f"with {word['fraction_bits']} fraction bits ({word['dtype']})"
+        )
+    if knots := layout.get("knots"):
+        _print_knots(knots, result)
+    elif result.words:
         lowest, highest = layout["raw_range_dn"]
         say(
             f"  Quantisation error: at most {layout['quantisation_error_dn']:.3g} counts, "
@@ -141,3 +165,23 @@ def _print_export(result: "Exported") -> None:
             f"{entry['first_dn']} up, calibrated from {coolest:.4g} to {warmest:.4g} °C"
         )
     say(f"  Bad pixels: {layout['bad_pixel_count']}, to be replaced ({layout['replacement']})")
+
+
+def _print_knots(knots: dict[str, Any], result: "Exported") -> None:
+    from station.cli.terminal import say
+
+    at_c, (lowest, highest) = knots["sensor_c"], knots["raw_range_dn"]
+    line = f"  {len(at_c)} knots, from {at_c[0]:.1f} to {at_c[-1]:.1f} °C"
+    if result.words:
+        bits = sum(word["word_bits"] * math.prod(word["shape"]) for word in result.words.values())
+        line += f", in {bits / 8e6:.3g} MB. A larger --max-error takes less"
+    say(line)
+    line = f"  Measured against apply: at most {knots['error_dn']:.3g} counts"
+    if result.words:
+        line += " after rounding"
+    if with_shutter_dn := knots["error_with_shutter_dn"]:
+        line += f" ({with_shutter_dn:.3g} with a fresh shutter)"
+    line += f", for raw counts from {lowest} to {highest}"
+    if lags_k := knots["housing_lag_k"]:
+        line += f" and a housing {lags_k[0]:+.1f} to {lags_k[1]:+.1f} K from the sensor"
+    say(line)

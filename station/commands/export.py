@@ -15,14 +15,15 @@ from procedures.errors import InputError, MissingInput
 from procedures.findings import doubts_among, messages
 from station.export.contents import Contents, is_plain, pack
 from station.export.destination import write_file, write_folder
+from station.export.knots import KnotWishes, with_knots
 from station.export.quantise import Wishes, quantise
 from station.export.radiometry import CELSIUS, MILLIKELVIN, with_fit, with_look_up
 from station.export.registry import FORMATS, FileFormat, FolderFormat
 from station.store.calibration_file import load_calibration
 
 _REPORTED = ("format", "table", "method", "formula", "simulated", "bad_pixel_count", "replacement")
-_REPORTED_OF_WORDS = ("raw_range_dn", "quantisation_error_dn")
-_NO_POINT = OperatingPoint()
+_REPORTED_IF_THERE = ("raw_range_dn", "quantisation_error_dn", "knots")
+_NO_POINT, _ANY_KNOTS = OperatingPoint(), KnotWishes()
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Exported:
     layout: Mapping[str, Any]
     """The description that is stored with the export."""
     words: Mapping[str, Mapping[str, Any]]
-    """In fixed point, the layout's entries for the gain and the offset; otherwise empty."""
+    """In fixed point, the layout's entries for the planes of coefficients; otherwise empty."""
     plain: bool
     warnings: list[str]
 
@@ -44,11 +45,14 @@ class Exported:
         return next((name for name in (CELSIUS, MILLIKELVIN) if name in self.layout), None)
 
     def as_json(self) -> dict[str, Any]:
-        keys = _REPORTED + _REPORTED_OF_WORDS if self.words else _REPORTED
         return {
             "out": str(self.out),
             "files": [str(file) for file in self.files],
-            **{key: self.layout[key] for key in keys},
+            **{
+                key: self.layout[key]
+                for key in _REPORTED + _REPORTED_IF_THERE
+                if key in self.layout
+            },
             **self.words,
             "plain": self.plain,
             "look_up": self.look_up,
@@ -64,6 +68,7 @@ def export_table(
     wishes: Wishes,
     force: bool,
     point: OperatingPoint = _NO_POINT,
+    knots: KnotWishes = _ANY_KNOTS,
 ) -> Exported:
     """Write one table in one format. `point` is where the table of temperatures is to hold."""
     name = fold_name(format_name)
@@ -83,11 +88,24 @@ def export_table(
     tables = _chosen(calibration, table)
     if not form.holds(tables):
         raise _cannot_hold(name, tables)
-    contents = pack(calibration, tables, with_shutter=form.whole).noting(format=name)
+    contents = pack(calibration, tables, form.whole).noting(format=name)
     words = {}
-    if form.fixed_point:
-        contents = quantise(contents, wishes)
-        words = {plane: contents.word(plane) for plane in ("gain", "offset")}
+    if not tables.form.follows_the_camera:
+        if knots != _ANY_KNOTS:
+            raise InputError(
+                f"table {tables.name!r} ({tables.method}) has no knots; --max-error and --knots "
+                "are for temperature_compensated"
+            )
+        if form.fixed_point:
+            contents = quantise(contents, wishes)
+            words = {plane: contents.word(plane) for plane in ("gain", "offset")}
+    elif knots != _ANY_KNOTS or not form.whole:
+        fixed = wishes if form.fixed_point else None
+        contents = with_knots(contents, calibration, tables, knots, fixed)
+        if not form.whole:
+            contents = contents.noting(formula=contents.layout["knots"]["formula"])
+        if fixed:
+            words = {own: contents.word(own) for own, a in contents.arrays.items() if a.ndim == 3}
     contents, advice = _with_radiometry(contents, calibration, form, point)
     named = [tables.name] if tables.name in calibration.tables else []
     findings = calibration.typed_summary.findings_for(

@@ -105,10 +105,11 @@ def for_members(formula: str, per: str | None) -> str:
     return f"{formula}. Take the arrays, by their prefix, of the member {_CHOICES[per]}"
 
 
-def pack(calibration: Calibration, tables: TableSet, with_shutter: bool = True) -> Contents:
+def pack(calibration: Calibration, tables: TableSet, whole: bool = True) -> Contents:
     """Gather a table's arrays and layout.
 
     Only a plain table has arrays named `gain` and `offset`, so no other can be mistaken for one.
+    Unless it is to be `whole`, it lacks the stored shutter, and the series that knots replace.
     """
     method = tables.form
     formula = method.formula
@@ -133,11 +134,11 @@ def pack(calibration: Calibration, tables: TableSet, with_shutter: bool = True) 
             ],
         )
     for prefix, member in zip(prefixes, tables.members, strict=True):
-        for name, plane in member.planes.items():
+        for name, plane in member.planes.items() if whole or not method.follows_the_camera else ():
             if not is_for_refreshing(name):
                 own = f"{method.companion}_{name}" if method.companion and name != _DRIFT else name
                 contents = contents.holding(prefix + own, plane)
-            elif with_shutter and not method.companion:
+            elif whole and not method.companion:
                 contents = contents.holding(prefix + name, plane, meaning=_SHUTTER_MEANING)
     contents = contents.holding(
         "bad_pixels",

@@ -13,7 +13,7 @@ _COLUMNS = ("row", "column", "reasons")
 
 
 def render(contents: Contents) -> Files:
-    """Each number has the digits that it needs to read back exactly."""
+    """Each number has the digits that it needs to read back exactly. Stacked images follow on."""
     listed = {"columns": _COLUMNS, "meaning": "a line for each bad pixel, counted from 0"}
     return contents.noting(bad_pixels=listed).as_folder(".csv", _encode)
 
@@ -21,7 +21,7 @@ def render(contents: Contents) -> Files:
 def _encode(name: str, array: Array) -> bytes:
     if name == "bad_pixels":
         return csv_text(_COLUMNS, _bad_pixels(array)).encode("ascii")
-    rows = array.reshape(len(array), -1).tolist()
+    rows = array.reshape(-1, array.shape[-1] if array.ndim > 1 else 1).tolist()
     return "".join(",".join(map(repr, row)) + "\r\n" for row in rows).encode("ascii")
 
 

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from procedures.arrays import Array, Floats, Mask
+from procedures.arrays import Array, Floats, Mask, Span
 from procedures.errors import InputError
 from station.export.contents import Contents, count_range, for_members
 
@@ -33,6 +34,15 @@ class Wishes:
     offset: Wish = Wish()
     byte_order: str | None = None
 
+    @property
+    def order(self) -> str:
+        """The byte order as NumPy spells it."""
+        if (order := BYTE_ORDERS.get(self.byte_order or "little")) is None:
+            raise InputError(
+                f"--byte-order {self.byte_order}: choose from {', '.join(BYTE_ORDERS)}"
+            )
+        return order
+
 
 @dataclass(frozen=True)
 class _Word:
@@ -52,9 +62,9 @@ class _Word:
     def holds(self, values: Floats) -> bool:
         return np.array_equal(self.scaled(values), self.saturated(values))
 
-    def dtype(self, byte_order: str) -> str:
+    def dtype(self, order: str) -> str:
         size = next(size for size in (1, 2, 4, 8) if 8 * size >= self.bits)
-        return f"{BYTE_ORDERS[byte_order]}{'i' if self.signed else 'u'}{size}"
+        return f"{order}{'i' if self.signed else 'u'}{size}"
 
 
 def quantise(contents: Contents, wishes: Wishes) -> Contents:
@@ -62,26 +72,16 @@ def quantise(contents: Contents, wishes: Wishes) -> Contents:
 
     The members of a set all get the same words, so that one circuit can apply any of them.
     """
-    byte_order = wishes.byte_order or "little"
-    if byte_order not in BYTE_ORDERS:
-        raise InputError(f"--byte-order {byte_order}: choose from {', '.join(BYTE_ORDERS)}")
     layout, used = contents.layout, contents.arrays["bad_pixels"] == 0
     levels_dn = [level for one in layout.get("members", [layout]) for level in one["levels_dn"]]
     raw_range = count_range(layout["bits"], (min(levels_dn), max(levels_dn)))
     errors = {}
-    for name, wish, lever in (("gain", wishes.gain, raw_range[1]), ("offset", wishes.offset, 1)):
+    for name, lever in (("gain", raw_range[1]), ("offset", 1)):
         exact = contents.stacked(name)
-        word = _choose(name, exact, used, wish, lever)
-        words = word.saturated(exact)
-        errors[name] = (np.ldexp(words, -word.fraction_bits) - exact)[:, used]
+        words, entry = as_words(name, exact, used, wishes, lever / _PLANE_ERROR_DN, "of member")
+        errors[name] = (np.ldexp(words.astype(float), -entry["fraction_bits"]) - exact)[:, used]
         for prefix, plane in zip(contents.prefixes, words, strict=True):
-            contents = contents.holding(
-                prefix + name,
-                plane.astype(word.dtype(byte_order)),
-                word_bits=word.bits,
-                fraction_bits=word.fraction_bits,
-                signed=word.signed,
-            )
+            contents = contents.holding(prefix + name, plane, **entry)
     # The error is linear in the raw count, so it is worst at an end of the range.
     error_dn = max(float(abs(errors["gain"] * raw + errors["offset"]).max()) for raw in raw_range)
     warnings = list(contents.layout["warnings"])
@@ -92,23 +92,32 @@ def quantise(contents: Contents, wishes: Wishes) -> Contents:
         )
     gain_bits, offset_bits = (contents.word(name)["fraction_bits"] for name in errors)
     formula = f"corrected = gain * raw / 2**{gain_bits} + offset / 2**{offset_bits}"
-    flags = (~used).astype(np.uint8)
-    return contents.holding("bad_pixels", flags, meaning="0 is good, 1 is bad").noting(
+    return flagging_bad_pixels(contents, wishes, raw_range).noting(
         formula=for_members(formula, layout["per"]),
-        byte_order=byte_order,
-        raw_range_dn=raw_range,
         quantisation_error_dn=error_dn,
         warnings=warnings,
     )
 
 
-def _choose(name: str, planes: Floats, used: Mask, wish: Wish, lever: int) -> _Word:
-    """Choose the narrowest word that is fine enough, with as many fraction bits as fit.
+def flagging_bad_pixels(contents: Contents, wishes: Wishes, raw_range: Span) -> Contents:
+    """Finish any export in fixed point."""
+    flags = (contents.arrays["bad_pixels"] != 0).astype(np.uint8)
+    return contents.holding("bad_pixels", flags, meaning="0 is good, 1 is bad").noting(
+        byte_order=wishes.byte_order or "little", raw_range_dn=raw_range
+    )
 
-    `lever` is the most that the plane is multiplied by: the top raw count for gain, 1 for offset.
+
+def as_words(
+    name: str, planes: Floats, used: Mask, wishes: Wishes, fineness: float, each: str
+) -> tuple[Array, dict[str, Any]]:
+    """A stack of planes in one word, and that word's entry in the layout.
+
+    The word is the narrowest whose rounding is within 1 / `fineness`, with as many fraction bits
+    as fit. `name` says whose wish it follows, gain or offset. `each` names one of the stack.
     """
+    wish = wishes.gain if name == "gain" else wishes.offset
     ends = np.array([planes[:, used].min(), planes[:, used].max()])
-    signed = name == "offset" or bool(ends[0] < 0)
+    signed = name != "gain" or bool(ends[0] < 0)
     sizes = _USUAL_BITS if wish.word_bits is None else (wish.word_bits,)
     if wish.fraction_bits is None:
         words = [_finest(ends, bits, signed) or _Word(bits, 0, signed) for bits in sizes]
@@ -116,9 +125,11 @@ def _choose(name: str, planes: Floats, used: Mask, wish: Wish, lever: int) -> _W
         words = [_Word(bits, wish.fraction_bits, signed) for bits in sizes]
     fitting = [word for word in words if word.holds(ends)]
     if not fitting:
-        raise _overflow(name, np.where(used, planes, 0.0), ends, words[-1])
-    fine = (word for word in fitting if lever / 2 ** (word.fraction_bits + 1) <= _PLANE_ERROR_DN)
-    return next(fine, max(fitting, key=lambda word: word.fraction_bits))
+        raise _overflow(name, np.where(used, planes, 0.0), ends, words[-1], each)
+    fine = (word for word in fitting if fineness <= 2 ** (word.fraction_bits + 1))
+    word = next(fine, max(fitting, key=lambda word: word.fraction_bits))
+    entry = {"word_bits": word.bits, "fraction_bits": word.fraction_bits, "signed": word.signed}
+    return word.saturated(planes).astype(word.dtype(wishes.order)), entry
 
 
 def _finest(ends: Floats, bits: int, signed: bool) -> _Word | None:
@@ -127,10 +138,10 @@ def _finest(ends: Floats, bits: int, signed: bool) -> _Word | None:
     return next((word for word in words if word.holds(ends)), None)
 
 
-def _overflow(name: str, planes: Array, ends: Floats, word: _Word) -> InputError:
+def _overflow(name: str, planes: Array, ends: Floats, word: _Word, each: str) -> InputError:
     excess = abs(word.scaled(planes) - word.saturated(planes))
     member, row, column = np.unravel_index(excess.argmax(), planes.shape)
-    whose = f" of member {member}" if len(planes) > 1 else ""
+    whose = f" {each} {member}" if len(planes) > 1 else ""
     wider = (_Word(bits, word.fraction_bits, word.signed) for bits in range(word.bits, 65))
     fits = (_finest(ends, word.bits, word.signed), next((w for w in wider if w.holds(ends)), None))
     choices = [

@@ -36,11 +36,12 @@ def _anything(_: TableSet) -> bool:
 
 def _images(tables: TableSet) -> bool:
     planes = tables.members[0].planes
-    return all(plane.ndim == 2 or is_for_refreshing(name) for name, plane in planes.items())
+    are_images = (plane.ndim == 2 or is_for_refreshing(name) for name, plane in planes.items())
+    return tables.form.follows_the_camera or all(are_images)
 
 
 def _gains_and_offsets(tables: TableSet) -> bool:
-    return tables.form.linear
+    return tables.form.linear or tables.form.follows_the_camera
 
 
 FORMATS: dict[str, FolderFormat | FileFormat] = {

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from numpy.polynomial.chebyshev import chebval
 
-from station.export.registry import FORMATS
 from station.store.calibration_file import save_calibration
 from tests.bolometer import Bolometer, State, ramps
 from tests.detector import Detector
@@ -92,11 +91,8 @@ radiometry: {captures: fit}
     camera.age(20)
     calibration = fitted.refreshed(shutter=camera.frames(state, None), **readings)
     raw, good = camera.frames(state, 40, 1)[0], calibration.good
-    for form in FORMATS:
-        done = export(calibration, form, "main")
-        if form not in ("npy", "mat"):
-            assert done.status == 2 and "Choose from npy, mat." in done.err
-            continue
+    for form in ("npy", "mat"):
+        export(calibration, form, "main")
         arrays, layout = READERS[form](form)
         constants = layout["constants"]
         u = (state.sensor_c - constants["sensor_centre_c"]) / constants["sensor_scale_k"]

@@ -145,7 +145,7 @@ def test_the_members_of_a_set_share_the_word_that_the_widest_needs(export, calib
     assert done.status == 2 and "of member 1 is 5," in done.err
 
 
-def in_c(statements, frames):
+def in_c(statements, frames, flags=()):
     """What `corrected` holds after the statements, for each frame."""
     need("cc")
     Path("main.c").write_text(f"""
@@ -163,7 +163,7 @@ def in_c(statements, frames):
         }}\n""")
     frames.tofile("frames.raw")
     strict = ["-Wall", "-Wextra", "-Werror", "-Wconversion", "-pedantic", "-std=c99"]
-    subprocess.run(["cc", *strict, "main.c", "-o", "main.exe"], check=True)
+    subprocess.run(["cc", *strict, *flags, "main.c", "-o", "main.exe"], check=True)
     subprocess.run([Path("main.exe").resolve()], check=True)
     return np.fromfile("corrected.raw", np.int32).reshape(frames.shape)
 
