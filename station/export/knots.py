@@ -226,7 +226,9 @@ class _Follower:
         """The stored shutter, with any drift that the offsets have already taken in."""
         own = self._table.planes
         stored = {CLOSED: "shutter_offset_terms", CLOSED_HOUSING: "shutter_housing_terms"}
-        series = {name: own[key] * self.good for name, key in stored.items() if key in own}
+        series = {
+            name: np.where(self.good, own[key], 0.0) for name, key in stored.items() if key in own
+        }
         if series:
             series[CLOSED][0] += own.get("drift", 0.0)
         return series

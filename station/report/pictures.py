@@ -15,6 +15,7 @@ from procedures.correction.curves import Curve
 from procedures.correction.operating_point import COORDINATES
 from procedures.correction.replacement import Replacement
 from procedures.correction.tables import TableSet
+from procedures.correction.thermal import has_offsets_alone
 from procedures.errors import DamagedCapture
 from procedures.reasons import Reason
 from procedures.robust import sample
@@ -231,6 +232,8 @@ class Pictures:
             notes.append(f"Of the set's {len(tables.members)} tables, the one for this capture.")
         if method.companion:
             notes.append(f"The offset includes this capture's {method.companion} frames.")
+        elif has_offsets_alone(tables):
+            notes.append("The gain is not calibrated, and is 1 for every pixel.")
         elif not method.linear:
             notes.append("The table is not linear: this is its tangent at this capture.")
         offset = curve.evaluate(raw) - gain * raw
