@@ -9,6 +9,8 @@ import pytest
 import station
 from station.commands.list_runs import list_runs
 from station.report import render_report
+from station.store.earlier import foreign_files
+from station.store.run_folder import RunFolder
 from tests.detector import Detector
 from tests.quick import quick_bench
 from tests.support import SHORT_RECIPE, write
@@ -124,6 +126,7 @@ def test_no_output_passes_for_a_new_calibration(golden, judge, cli, monkeypatch)
     assert {path.name for path in result.folder.iterdir()} == {"summary.json", "report.html"}
     assert result.summary["checked_calibration"]["session_id"] == golden.summary["session_id"]
     assert "Nothing was fitted" in (result.folder / "report.html").read_text(encoding="utf-8")
+    assert not foreign_files(RunFolder(result.folder))
     (row,) = list_runs(result.folder)
     assert (row.status, row.verdict) == ("complete", "pass") and "fitted nothing" in row.note
     done = cli("export", result.folder, "--format", "npy", "--out", "tables")
