@@ -5,7 +5,6 @@ import pickle
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, ClassVar
 
 from instruments.errors import InstrumentError, PassingFault
@@ -57,8 +56,6 @@ class RemoteCamera(Camera):
 
     def __init__(self, settings: CameraSettings, context: Context) -> None:
         super().__init__(settings, context)
-        # Another driver may change the working folder, from which a bench's paths can start.
-        self._folder = str(Path.cwd())
         self._child: Child | None = None
         self._memory: dict[str, bytes] = {}
         self._serial: str | None = None
@@ -129,7 +126,7 @@ class RemoteCamera(Camera):
                 f"{self.label}: its class and settings cannot be sent to another process "
                 f"({error}); take own_process out"
             ) from error
-        self._child = child = Child(self.label, self.clock, self._memory, self._folder)
+        self._child = child = Child(self.label, self.clock, self._memory)
         what = child.shared, self.file, driver_and_settings, self._memory, self.clock.now()
         context = {key: getattr(self.context, key) for key in ("role", "room_c", "seed", "segment")}
         try:

@@ -43,7 +43,7 @@ class ChildHung(ChildLost):
 class Child:
     """It takes one call at a time. Every wait for it gives signs of life, and heeds a stop."""
 
-    def __init__(self, label: str, clock: Clock, memory: dict[str, bytes], folder: str) -> None:
+    def __init__(self, label: str, clock: Clock, memory: dict[str, bytes]) -> None:
         """`memory` is kept up to date with the driver's, whose values stay pickled."""
         self._label, self._clock, self._memory = label, clock, memory
         self._heard: SimpleQueue[tuple[Kind, Any] | None] = SimpleQueue()
@@ -54,7 +54,6 @@ class Child:
             self._process = process = start_module(
                 "instruments.remote",
                 _PLAIN_OUTPUT,
-                cwd=folder,
                 pass_fds=[self.shared] if isinstance(self.shared, int) else [],
                 **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
             )

@@ -7,7 +7,11 @@ from contextlib import suppress
 
 import pytest
 
+from instruments.clock import RealClock
+from instruments.drivers.genicam.camera import GenicamCamera
 from instruments.errors import InstrumentError, PassingFault
+from instruments.remote.camera import in_own_process
+from instruments.roles import Context
 from procedures.errors import InputError
 from tests.instruments.genicam.cameras import grab, read_settings
 
@@ -23,7 +27,12 @@ class Port:
         threading.Thread(target=self._serve, daemon=True).start()
 
     def _serve(self):
-        with suppress(OSError), self.server.accept()[0] as client:
+        with suppress(OSError):
+            while True:
+                self._serve_one(self.server.accept()[0])
+
+    def _serve_one(self, client):
+        with client, suppress(OSError):
             pending = b""
             while chunk := client.recv(100):
                 *lines, pending = (pending + chunk).split(b"\r")
@@ -122,3 +131,19 @@ def test_a_silent_link_fails_at_connecting(producer, connect, port):
 def test_bad_templates(keys, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read_settings(f"{{producer: a.cti, exposure_link: {{address: COM3, unit: us, {keys}}}}}")
+
+
+@pytest.mark.long
+def test_the_first_time_is_restored_after_a_crash(producer, port):
+    keys = f"{{driver: genicam, producer: '{producer.path}', {port.keys()}}}"
+    camera = in_own_process(GenicamCamera, None)(
+        read_settings(keys), Context("camera", RealClock())
+    )
+    for time_s in (0.002, 0.003):
+        camera.connect()
+        camera.set_integration_time(time_s)
+        producer.fail("crash", 1)
+        with pytest.raises(PassingFault, match="its process"):
+            grab(camera, 1)
+    camera.close()
+    assert port.value == "800"
