@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from instruments.settings import fold_name, suggest
 from procedures.arrays import Array, Mask, span
 from procedures.correction.conversion import Conversion, Sensor
-from procedures.correction.corrector import Cache, Corrector, as_stack, small_cache
+from procedures.correction.corrector import Cache, Corrector, Then, as_stack, small_cache
 from procedures.correction.fresh_frames import KnownCamera, Refreshed
 from procedures.correction.operating_point import TIME, OperatingPoint
 from procedures.correction.radiometry import RadiometricFit
@@ -156,11 +156,13 @@ class Calibration:
             if fresh:
                 tables, _, warnings = self._refreshed_for(tables, fresh, point, companions)
                 warn(warnings)
-        if fit is None:
-            warn(self._corrector.correct(tables, given, result, point, readings, companions))
-        else:
+        then: Then | None = None
+        if fit:
             conversion, line = self._conversion(fit, unit, point), line_of(scene, fit.spectrum)
-            warn(conversion.correct(tables, given, result, point, readings, companions, line))
+            each_s = readings.integration_time_s if readings else None
+            times_s = [point.integration_time_s] * count if each_s is None else each_s.tolist()
+            then = partial(conversion.convert, as_stack(result), as_stack(given), times_s, line)
+        warn(self._corrector.correct(tables, given, result, point, readings, companions, then))
         return result
 
     def refreshed(

@@ -7,10 +7,9 @@ takes are converted exactly, which is some fifty times as slow.
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +21,9 @@ from procedures.correction.corrector import Corrector
 from procedures.correction.curves import KERNEL_TYPES
 from procedures.correction.operating_point import TIME, OperatingPoint
 from procedures.correction.radiometry import RadiometricFit
-from procedures.correction.readings import FrameReadings
 from procedures.correction.scene import Line
-from procedures.correction.tables import Companion, TableSet
 from procedures.correction.watch import LEVEL_MARGIN, LevelWatch, range_warnings
 from procedures.errors import InputError
-from procedures.kernels.threads import share
 
 _FURTHER_WINDOWS = (-1, 1)
 """Window k has factor^(2k ± 1) times the calibration's typical radiance. These follow window 0."""
@@ -88,39 +84,11 @@ class Conversion:
         self._kernel, self._ratio = kernels.convert, kernels.ratio(_FLOAT32)
         self._work = _Workspace(self._good.size, kernels.TILE)
 
-    def correct(
-        self,
-        tables: TableSet | None,
-        frames: Array,
-        out: Array,
-        point: OperatingPoint,
-        readings: FrameReadings | None,
-        companions: Mapping[Companion, Array],
-        line: Line,
+    def convert(
+        self, out: Array, frames: Array, times_s: Sequence[float | None], line: Line, number: int
     ) -> list[str]:
-        """Do as `Corrector.correct` does, and convert the result. Returns warnings."""
-        correct = self._sensor.corrector.correct
-        if frames.ndim == 2:
-            found = correct(tables, frames, out, point, readings, companions)
-            return found + self.convert(out, frames, point.integration_time_s, line)
-        # A frame is best converted while it is still in the processor's cache. But these tables
-        # are much quicker for a whole stack.
-        as_a_stack = bool(companions or (tables and tables.form.follows_the_camera and readings))
-        found = correct(tables, frames, out, point, readings, companions) if as_a_stack else []
-
-        def convert_run(run: slice) -> list[str]:
-            own = []
-            for n in range(run.start, run.stop):
-                at = readings.at(n, point) if readings else point
-                if not as_a_stack:
-                    own += correct(tables, frames[n], out[n], at, None, companions)
-                own += self.convert(out[n], frames[n], at.integration_time_s, line)
-            return own
-
-        return [*found, *chain(*share(convert_run, len(frames), self._good.size))]
-
-    def convert(self, image: Array, raw: Array, time_s: float | None, line: Line) -> list[str]:
-        """Convert one C-contiguous float32 frame in place. Returns warnings."""
+        """Convert one frame of `out` in place, given the raw `frames`. Returns warnings."""
+        image, raw, time_s = out[number], frames[number], times_s[number]
         standing, frame, sensor = self._standing(time_s), image.ravel(), self._sensor
         is_ready = raw.dtype in KERNEL_TYPES and raw.flags.aligned
         counts = (raw if is_ready else raw.astype(_FLOAT32)).ravel()

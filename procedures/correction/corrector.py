@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby
 from threading import Lock
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,6 +17,7 @@ from procedures.correction.readings import FrameReadings
 from procedures.correction.replacement import Replacement
 from procedures.correction.tables import Companion, Table, TableSet
 from procedures.correction.watch import LevelWatch, RoughnessWatch, member_warnings, watches_for
+from procedures.kernels.threads import share
 
 Value = TypeVar("Value")
 
@@ -28,6 +29,8 @@ _MOST_KEPT = 4
 
 Cache = Callable[[Hashable, Callable[[], Value]], Value]
 """Gives what it holds under a key. If it holds nothing there, it calls the function to make it."""
+Then = Callable[[int], list[str]]
+"""More work on a frame that has been corrected, given its number. It returns warnings."""
 
 
 def small_cache() -> Cache[Any]:
@@ -85,11 +88,13 @@ class Corrector:
         point: OperatingPoint,
         readings: FrameReadings | None,
         companions: Mapping[Companion, Array],
+        then: Then | None = None,
     ) -> list[str]:
         """Correct a frame or a stack, and replace its bad pixels. Returns warnings."""
+        frames, out = as_stack(frames), as_stack(out)
         if tables is None:
             self.replace_only(frames, out)
-            return []
+            return self._each(then, range(len(frames)))
         found, follows = [], tables.form.follows_the_camera
         by_level_alone = tables.per == "blackbody" and point.get(TIME) is None
         if by_level_alone and len(set(tables.members[0].ranges.get(TIME, ()))) > 1:
@@ -97,36 +102,56 @@ class Corrector:
                 f"Table {tables.name!r} is chosen by level; give the integration time to be sure."
             )
         for member, run, at in self._runs(tables, frames, point, readings):
-            raw, corrected = (one if run is None else as_stack(one)[run] for one in (frames, out))
-            own = readings.part(run) if readings and run else readings
+            own = readings and readings.part(run)
+            for extreme in own.extremes(at) if own else ():
+                found += self._standing(tables, member, extreme)
             if own and own.sensor_c is not None and follows:
                 tables.given(member, at, companions, self._good)
                 follower = self._follower(tables, member)
-                follower.follow(as_stack(raw), as_stack(corrected), own, self._replacement)
-                levels, roughness, rougher = follower.levels, follower.roughness, 1.0
+                follower.follow(frames[run], out[run], own, self._replacement)
+                found += self._watch_levels(follower.levels, out[run])
+                found += follower.roughness.see(frames[run], out[run])
+                found += self._each(then, range(run.start, run.stop))
             else:
-                curve, levels, roughness, standing = self._prepared(tables, member, at, companions)
-                *ends_dn, rougher = curve.correct(raw, corrected, self._replacement, self.probes)
-                found += standing
-            if follows:
-                levels_dn = self.levels(corrected)
-                ends_dn = [min(levels_dn), max(levels_dn)]
-            for extreme in own.extremes(at) if own else ():
-                found += self._standing(tables, member, extreme)
-            found += levels.see(*ends_dn) + roughness.see(raw, corrected, rougher)
+                ready = self._prepared(tables, member, at, companions)
+                found += ready.standing + self._with_curve(ready, follows, frames, out, run, then)
         return found
+
+    def _with_curve(
+        self, ready: _Ready, follows: bool, frames: Array, out: Array, run: slice, then: Then | None
+    ) -> list[str]:
+        def correct(some: slice) -> list[str]:
+            raw, corrected = frames[some], out[some]
+            low, high, rougher = ready.curve.correct(raw, corrected, self._replacement, self.probes)
+            watch = ready.levels
+            found = self._watch_levels(watch, corrected) if follows else watch.see(low, high)
+            return found + ready.roughness.see(raw, corrected, rougher * (some.start == run.start))
+
+        if then is None:
+            return correct(run)
+        # Frame by frame, so that each is still in the processor's cache.
+        return self._each(lambda n: correct(slice(n, n + 1)) + then(n), range(run.start, run.stop))
+
+    def _each(self, task: Then | None, numbers: range) -> list[str]:
+        if task is None:
+            return []
+        if len(numbers) == 1:
+            return task(numbers[0])
+        parts = share(lambda run: [*chain(*map(task, numbers[run]))], len(numbers), self._good.size)
+        return [*chain(*parts)]
+
+    def _watch_levels(self, watch: LevelWatch, corrected: Array) -> list[str]:
+        levels_dn = self.levels(corrected)
+        return watch.see(min(levels_dn), max(levels_dn))
 
     def _runs(
         self, tables: TableSet, frames: Array, point: OperatingPoint, readings: FrameReadings | None
-    ) -> Iterator[tuple[Table, slice | None, OperatingPoint]]:
-        """Runs of frames that share a member and its curve, with the point of each one's first.
-
-        None stands for all of the frames.
-        """
+    ) -> Iterator[tuple[Table, slice, OperatingPoint]]:
+        """Runs of frames that share a member and its curve, with the point of each one's first."""
         is_timed = TIME in tables.form.needs
         times_s = readings and readings.integration_time_s
         if tables.per != "blackbody" and (times_s is None or not (is_timed or tables.per)):
-            yield tables.pick(0.0, point), None, point
+            yield tables.pick(0.0, point), slice(0, len(frames)), point
             return
         start, levels = 0, self.levels(frames)
         points = [readings.at(n, point) if readings else point for n in range(len(levels))]

@@ -101,7 +101,7 @@ class TemperatureCompensated(Method, ThermalForm):
         basis = replace(model.basis, gains=0) if alone else model.basis
         if alone:
             _doubt_the_source(inputs, _in_order(captures), design, basis)
-            still = ~table.planes["offset_terms"][1:].any(axis=0)
+            still = np.count_nonzero(table.planes["offset_terms"][1:], axis=0) == 0
             if np.mean(still[inputs.good]) < 0.5:
                 inputs.flag(inputs.good & still, Reason.STUCK)
         else:

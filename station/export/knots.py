@@ -7,10 +7,11 @@ triple the memory.
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise, product, starmap
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,46 +83,31 @@ def with_knots(
         raise InputError(f"the error must be a number of counts over {rounding_dn:g}{why}")
     budget_dn = allowed_dn - rounding_dn
     table = _Follower(calibration, tables, contents.layout["bits"])
-    for span_c in table.spans_c():
-        grid_c, cumulative = table.bends(span_c)
-        needed = (
-            1.04 * cumulative[-1] / math.sqrt(budget_dn) + 1
-        )  # A first guess, with room for words.
-        if needed < MOST_KNOTS:
-            break
-    else:
-        if wanted.count is None:
-            least_dn = 1.5 * (cumulative[-1] / MOST_KNOTS) ** 2 + rounding_dn
-            raise InputError(
-                f"an error of {allowed_dn:g} counts would take over {MOST_KNOTS} knots; "
-                f"give a --max-error of {least_dn:.2g} or more"
-            )
-    count, before_dn = int(wanted.count or 0) or max(math.ceil(needed), 2), math.inf
+    grid_c, cumulative = table.widest_bends(budget_dn)
+    count = int(wanted.count or 0) or max(math.ceil(_count_for(cumulative, budget_dn)), 2)
+    if count > MOST_KNOTS:
+        least_dn = 2 * (cumulative[-1] / MOST_KNOTS) ** 2 + rounding_dn
+        raise InputError(
+            f"an error of {allowed_dn:g} counts would take over {MOST_KNOTS} knots; "
+            f"give a --max-error of {least_dn:.3g} or more"
+        )
+    # If twice the knots do not meet the error, the words are too coarse for any number.
+    most = wanted.count or min(2 * count, MOST_KNOTS)
     while True:
-        # The header takes thousandths of a degree.
         knots_c = np.interp(np.linspace(0, cumulative[-1], count), cumulative, grid_c)
-        knots_c = np.unique(knots_c.round(3))
+        knots_c = np.unique(knots_c.round(3))  # The header takes thousandths of a degree.
         made, planes = _holding(contents, table, knots_c, words, _FOR_EACH_WORD * budget_dn)
         errors_dn = [own + rounding_dn for own in table.errors_dn(knots_c, planes)]
-        worst_dn = errors_dn[-1]
-        more = min(
-            math.ceil(count * 1.02 * math.sqrt((worst_dn - rounding_dn) / budget_dn)), MOST_KNOTS
-        )
-        # More knots cannot mend words that are too coarse.
-        is_stuck = worst_dn - allowed_dn > 0.8 * (before_dn - allowed_dn) or more > 2 * count
-        if worst_dn <= allowed_dn or wanted.count or more <= count or is_stuck:
+        excess = (errors_dn[1] - rounding_dn) / budget_dn
+        if excess <= 1 or count >= most:
             break
-        count, before_dn = more, worst_dn
+        count = min(math.ceil(count * excess), most)
     doubts = []
-    if not worst_dn <= allowed_dn:
-        has_own_words = words and (words.gain, words.offset) != (Wish(), Wish())
-        cures = {"more knots": wanted.count, "more fraction bits": has_own_words}
-        cure = ", ".join(name for name, may_help in cures.items() if may_help)
-        cure = f"{cure} or a larger --max-error" if cure else "a larger --max-error"
-        missed = f"an error of up to {worst_dn:.3g} counts, which is more than {allowed_dn:g}"
-        doubts = [f"These {len(knots_c)} knots give {missed}. Allow {cure}."]
+    if not excess <= 1:
+        missed = _missed(len(knots_c), errors_dn[1], allowed_dn, wanted, words)
         if wanted.max_error_dn is not None:
-            raise InputError(f"{len(knots_c)} knots give {missed}; allow {cure}")
+            raise InputError(missed)
+        doubts = [f"{missed}."]
     described = {
         "formula": _formula(planes, words is not None),
         "sensor_c": knots_c.tolist(),
@@ -129,10 +115,27 @@ def with_knots(
         "housing_lag_k": table.lags_k if HOUSING in planes else None,
         "raw_range_dn": table.raw_range_dn,
         "error_dn": errors_dn[0],
-        "error_with_shutter_dn": worst_dn if CLOSED in planes else None,
+        "error_with_shutter_dn": errors_dn[1] if CLOSED in planes else None,
     }
     made = made.noting(knots=described, warnings=[*made.layout["warnings"], *doubts])
     return flagging_bad_pixels(made, words, table.raw_range_dn) if words else made
+
+
+def _count_for(cumulative: Floats, budget_dn: float) -> float:
+    """A first guess at the number of knots, with a little room for the words."""
+    return float(1.04 * cumulative[-1] / math.sqrt(budget_dn) + 1)
+
+
+def _missed(
+    count: int, error_dn: float, allowed_dn: float, wanted: KnotWishes, words: Wishes | None
+) -> str:
+    cures = ["more knots"] if wanted.count else []
+    if words and (words.gain, words.offset) != (Wish(), Wish()):
+        cures.append("more fraction bits")
+    return (
+        f"{count} knots give an error of up to {error_dn:.3g} counts, which is more than "
+        f"{allowed_dn:g}; allow {' or '.join([*cures, 'a larger --max-error'])}"
+    )
 
 
 def _holding(
@@ -152,7 +155,11 @@ def _holding(
     # The most that each plane's words are multiplied by. A gain of 1 has no rounding to multiply.
     lag_k, stored = max(map(abs, table.lags_k)), {}
     terms = series_at(knots_c, contents.layout["constants"], len(planes.get(CLOSED, ())))
-    levers = {GAIN: table.raw_range_dn[1] * np.any(planes[GAIN] != 1), OFFSET: 1, HOUSING: lag_k}
+    levers: dict[str, Any] = {
+        GAIN: table.raw_range_dn[1] * np.any(planes[GAIN] != 1),
+        OFFSET: 1,
+        HOUSING: lag_k,
+    }
     levers |= {
         CLOSED: abs(terms).sum(axis=1).max(),
         CLOSED_HOUSING: abs(terms).max(initial=1) * lag_k,
@@ -203,13 +210,15 @@ class _Follower:
         # The error is a straight line in the raw count and in the lag, so it is worst at an end.
         self._corners = sorted(set(product(self.raw_range_dn, self.lags_k)))
 
-    def spans_c(self) -> Iterator[Span]:
-        """What the knots should cover; and the least that they must."""
+    def widest_bends(self, budget_dn: float) -> tuple[Floats, Floats]:
+        """Those down to a cold start, unless the series swing too much out there."""
         low_c, high_c = self.calibrated_c
-        ambient_c = self._table.ranges.get(AMBIENT, self.calibrated_c)[0] - SENSOR.margin(low_c)
-        if low_c - _COLD_START_K < ambient_c < low_c - SENSOR.margin(low_c):
-            yield ambient_c, high_c
-        yield low_c, high_c
+        ambient_c = self._table.ranges.get(AMBIENT, (high_c,))[0] - SENSOR.margin(low_c)
+        if low_c - _COLD_START_K < ambient_c < low_c:
+            bends = self._bends((ambient_c, high_c))
+            if _count_for(bends[1], budget_dn) < MOST_KNOTS:
+                return bends
+        return self._bends(self.calibrated_c)
 
     def at(self, sensor_c: float) -> dict[str, Floats]:
         """The exact planes. Pixels that are not good pass through unchanged."""
@@ -249,7 +258,7 @@ class _Follower:
                 planes[name][knot] = plane + (before[name] + sags[name]) / 4
         return planes
 
-    def bends(self, span_c: Span) -> tuple[Floats, Floats]:
+    def _bends(self, span_c: Span) -> tuple[Floats, Floats]:
         """Temperatures, and how many segments up to each would give an error of one count."""
         grid_c = np.linspace(*span_c, _GRID)
         worst_dn = [
