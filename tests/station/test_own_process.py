@@ -138,7 +138,7 @@ def test_what_cannot_be_put_back_after_a_crash_is_listed(tmp_path, connected, mo
 
 
 def test_a_stop_does_not_wait_for_a_hung_camera(tmp_path, connected, monkeypatch):
-    producer = build_flagged(tmp_path)
+    producer = build_flagged(tmp_path, StreamsOn=1)
     found, camera = producer.state(), connected(genicam_bench(producer))
     process = producer["Open"]
     producer.fail("hang", 4)
