@@ -35,7 +35,7 @@ from instruments.quantities import (
     format_duration,
     format_position,
 )
-from instruments.readout import Readout
+from instruments.readout import Readout, TemperatureValues
 from instruments.settings import Settings, ShieldState, ShutterState, fold_name
 from instruments.traceability import Certificate, Tolerances
 
@@ -404,6 +404,11 @@ class CameraSettings(DriverSettings, Readout):
     def swaps_bytes(self) -> bool:
         """Whether the station swaps them. A driver that declares that key too keeps its meaning."""
         return not self.is_the_drivers("swap_bytes") and self.swap_bytes
+
+    @property
+    def gives_temperatures(self) -> bool:
+        """Whether its pixels are stated to be temperatures."""
+        return isinstance(self.pixel_values, TemperatureValues)
 
     @property
     def runs_in_own_process(self) -> bool:

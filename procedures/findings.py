@@ -7,7 +7,7 @@ from typing import Self
 
 from procedures.captures import Labelled
 
-RUN, RADIOMETRY = "run", "radiometry"
+RUN, RADIOMETRY, INDICATION = "run", "radiometry", "indication"
 """A finding is about these, or about captures and tables. The run includes every table."""
 
 
@@ -130,7 +130,7 @@ class Code(StrEnum):
         "already_corrected",
         _DOUBT,
         "The frames do not look raw",
-        "Switch the camera's own correction off for raw frames.",
+        "Switch the camera's own correction off, or state `pixel_values: corrected`.",
     )
     SOURCE_TOO_SMALL = "source_too_small", _FAILS, "The source does not fill the view"
     BLEMISH = (
@@ -215,10 +215,35 @@ class Code(StrEnum):
     EMISSIVITY_ASSUMED = (
         "emissivity_assumed",
         _DOUBT,
-        "Radiometry takes the source's emissivity for 1",
+        "The source's emissivity is taken for 1",
         "State it for the blackbody, in the manifest, or as radiometry.emissivity.",
     )
     BAND_ASSUMED = "band_assumed", _DOUBT, "The camera's band is assumed", "State its band."
+    CERTIFICATE_EXPIRED = (
+        "certificate_expired",
+        _WITHHOLDS,
+        "The blackbody's certificate is past its date",
+        "Have it calibrated again.",
+    )
+    OUTSIDE_CERTIFICATE = (
+        "outside_certificate",
+        _WITHHOLDS,
+        "A temperature lies outside the range of the blackbody's certificate",
+    )
+    BUDGET_INCOMPLETE = "budget_incomplete", _NOTE, "An uncertainty lacks some of its terms"
+    UNGUARDED = "unguarded", _WITHHOLDS, "A guarded decision lacks terms of its uncertainty"
+    SPOT_ON_THE_EDGE = (
+        "spot_on_the_edge",
+        _WITHHOLDS,
+        "The spot sees past the source",
+        "Aim the camera, or move or shrink indication.spot.",
+    )
+    CAMERA_EMISSIVITY = (
+        "camera_emissivity",
+        _WITHHOLDS,
+        "The camera corrects its temperatures for an emissivity under 1",
+        "Set the camera's emissivity to 1, and run it again.",
+    )
     POLARITY_ASSUMED = "polarity_assumed", _DOUBT, "Falling counts rest on two levels alone"
     # The calibration as a whole. These two follow from the summary, which does not list them.
     SIMULATED = "simulated", _DOUBT, "The calibration belongs to no real camera"

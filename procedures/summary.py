@@ -12,6 +12,7 @@ from pydantic.dataclasses import dataclass
 
 from instruments.quantities import format_duration
 from instruments.readout import Polarity
+from procedures.blackbody import Blackbody
 from procedures.captures import Record
 from procedures.findings import (
     RADIOMETRY,
@@ -28,6 +29,7 @@ NOISE_TERMS = ("t", "v", "h", "tv", "th", "vh", "tvh")
 """The terms of 3D noise, named for the axes along which they vary."""
 
 Status = Literal["complete", "interrupted", "failed"]
+Decision = Literal["simple", "guarded"]
 Verdict = Literal["pass", "fail", "none"]
 Place = Literal["reference", "repeat", "between", "beyond"]
 """A check is a reference, or at or near one, or else inside or outside their span."""
@@ -401,6 +403,50 @@ class RadiometricPoint:
     level_dn: float
     recovered_c: Figure = None
     error_k: Figure = None
+    uncertainty_k: Figure = None
+    """Expanded (k = 2), of the temperature that the fit gives here."""
+    budget: dict[str, Figure] = field(default_factory=dict)
+    """Each term's standard uncertainty in K. None is a term that is missing."""
+
+
+@dataclass(frozen=True, config=_WHEN_USED)
+class IndicationPoint:
+    """What the camera read in its spot, against what it should have read."""
+
+    capture: int
+    source_c: float
+    """The blackbody's reading, or its probe's, plus the certificate's correction."""
+    reference_c: float
+    """The source's apparent temperature."""
+    indicated_c: Figure = None
+    error_k: Figure = None
+    uncertainty_k: Figure = None
+    """Expanded (k = 2)."""
+    budget: dict[str, Figure] = field(default_factory=dict)
+    """Each term's standard uncertainty in K. None is a term that is missing."""
+    evenness_rms_k: Figure = None
+    evenness_span_k: Figure = None
+    """Between the warmest and the coldest of 3×3 zones."""
+    reason: str | None = None
+    """Why it has no error."""
+
+
+@dataclass(frozen=True, config=_WHEN_USED)
+class IndicationFigures:
+    """The errors of a camera that gives temperatures. The spot is in pixels."""
+
+    row: float
+    column: float
+    radius: float
+    fills_the_view: bool
+    points: list[IndicationPoint]
+    absent: list[int]
+    """The captures that it should have had too."""
+
+    @property
+    def error_k(self) -> float | None:
+        """The largest, either way."""
+        return max((abs(p.error_k) for p in self.points if p.error_k is not None), default=None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -516,6 +562,24 @@ class LimitResult:
     """If it failed: what it measures, the usual causes, and what to try first."""
     captures: list[int] = field(default_factory=list)
     """Those whose worst was judged, for a figure that each capture has."""
+    rule: str | None = None
+    """How `max` follows from the recipe's limit, where it is that of the worst point."""
+
+
+@dataclass(frozen=True, config=_WHEN_USED)
+class BenchFacts:
+    """The conditions of a session, and what its temperatures can be traced to."""
+
+    width: int
+    height: int
+    band_um: tuple[float, float] | None
+    room_c: float | None
+    pixel_values: str | None
+    blackbodies: dict[str, Blackbody]
+    """By name. A lone one has the empty name."""
+    instruments: dict[str, dict[str, str]]
+    """What each said of itself, apart from the camera."""
+    imported: bool
 
 
 @dataclass(frozen=True, kw_only=True, config=_WHEN_USED)
@@ -533,6 +597,7 @@ class Provenance:
     bench_time_s: Figure
     station_version: str | None = None
     """Of the code that judged the session. Formats 1 and 2 do not say."""
+    bench: BenchFacts | None = None
     findings: list[Finding] = field(default_factory=list)
 
 
@@ -563,6 +628,8 @@ class Summary(Provenance):
     """The curve against integration time, where `response_curve` is against radiance."""
     photon_transfer: PhotonTransferFigures | None = None
     radiometry: RadiometryFigures | None = None
+    indication: IndicationFigures | None = None
+    decision: Decision = "simple"
     stray_radiation: StrayFigures | None = None
     source_map: SourceMapFigures | None = None
     ranking: list[Rank] = field(default_factory=list)

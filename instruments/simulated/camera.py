@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from instruments.readout import TemperatureValues
 from instruments.roles import (
     Camera,
     CameraInfo,
@@ -31,6 +32,7 @@ from instruments.simulated.movers import (
 )
 from instruments.simulated.optics import SELF_HEATING_K, Optics
 from instruments.simulated.plate import Plate
+from instruments.simulated.radiometric import Radiometer
 from instruments.simulated.sensor import Image, Sensor
 from instruments.simulated.sources import SimulatedBlackbody, present_temperature_c
 
@@ -204,6 +206,10 @@ class SimulatedCamera(Camera):
         flicker = self.sensor.flicker(random)
 
         def look(frames: int) -> Iterator[Frame]:
+            if isinstance(values := self.settings.pixel_values, TemperatureValues):
+                radiance = self._radiance(present_temperature_c(self.context, "chamber"))
+                radiometer = Radiometer(self.settings, values, self._seed)
+                return islice(radiometer.frames(radiance, random), frames)
             return islice(self.sensor.frames(*self.expected_frame(), random, flicker), frames)
 
         if renew:
@@ -213,9 +219,14 @@ class SimulatedCamera(Camera):
             yield from look(_FRAMES_PER_LOOK)
 
     def _irradiance(self, ambient_c: float, housing_c: float) -> Image | float:
-        peers = self.context.peers
-        if getattr(peers.get("shutter"), "state", None) == "closed":
+        if getattr(self.context.peers.get("shutter"), "state", None) == "closed":
             return self.optics.closed_shutter(housing_c)
+        radiance = self._radiance(ambient_c)
+        return self.optics.through_lens(radiance, housing_c, self._shield_in_beam())
+
+    def _radiance(self, ambient_c: float) -> Image:
+        """What lies before the lens."""
+        peers = self.context.peers
         if role_of(self._source) != "blackbody":
             radiance = self.optics.other_source(self._source, ambient_c, self._sky_looks)
         elif (name := self._blackbody_in_view()) is None:
@@ -230,7 +241,7 @@ class SimulatedCamera(Camera):
         if isinstance(wheel := peers.get("wheel"), SimulatedWheel):
             passed = wheel.settings.filters.get(wheel.true_position, 100.0) / 100
             radiance = self.optics.through_filter(radiance, passed, ambient_c)
-        return self.optics.through_lens(radiance, housing_c, self._shield_in_beam())
+        return radiance
 
     def _blackbody_in_view(self) -> str | None:
         """The one that the stage has put before it; or with no stage, that the operator has."""

@@ -1,16 +1,19 @@
-"""The simulated cameras: their keys, and the four models that give the defaults.
+"""The simulated cameras: their keys, and the models that give the defaults.
 
 Sizes, bands, noise and raw non-uniformity follow the cameras of the papers in docs/papers.md.
 No corrected figure enters here: those come out of the physics.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from instruments.quantities import (
+    PERCENT,
     Band,
+    Correction,
     Counts,
     Duration,
     Percent,
@@ -68,6 +71,14 @@ _MODELS: dict[str, dict[str, Any]] = {
         "uncooled": {},
         "drift": {"self_heating": "1.5 K"},
     },
+    "radiometric": {
+        "width": 384,
+        "height": 288,
+        "bits": 16,
+        "band": ["8 um", "14 um"],
+        "frame_rate": "50 Hz",
+        "pixel_values": {"kind": "temperature", "scale": "0.01 K", "zero": "0 K"},
+    },
 }
 
 
@@ -118,6 +129,19 @@ class Channels(Settings):
     """Temporal noise common to a channel's pixels in one frame."""
 
 
+class Reading(Settings):
+    """The errors of a camera whose `pixel_values` are temperatures."""
+
+    offset: Correction = 0.0
+    """It reads too high by this much."""
+    gain: Annotated[float, replace(PERCENT, least=-100)] = 0.0
+    """It takes the radiance to be greater by this share."""
+    netd: TemperatureDifference = 0.05
+    """At 30 °C, like `pattern`."""
+    pattern: TemperatureDifference = 0.02
+    """The rms that its own correction leaves between the pixels."""
+
+
 class Scene(Settings):
     """What the sources look like."""
 
@@ -145,7 +169,9 @@ class SimulatedCameraSettings(CameraSettings, FaultySettings):
         "grab": ("lost_frames", "frozen_frames", "offset_step"),
     }
 
-    model: Annotated[Literal["mwir", "lwir", "qwip", "microbolometer"], AnySpelling] = "mwir"
+    model: Annotated[
+        Literal["mwir", "lwir", "qwip", "microbolometer", "radiometric"], AnySpelling
+    ] = "mwir"
     width: Whole = Field(default=640, ge=8, le=MAX_SIDE)
     height: Whole = Field(default=512, ge=8, le=MAX_SIDE)
     bits: Whole = Field(default=14, ge=8, le=16)
@@ -197,6 +223,7 @@ class SimulatedCameraSettings(CameraSettings, FaultySettings):
     """Of 3×3 pixels."""
     drift: Drift = Drift()
     uncooled: Uncooled | None = None
+    reading: Reading = Reading()
     scene: Scene = Scene()
 
     @model_validator(mode="before")

@@ -60,7 +60,7 @@ class EarlyChecks:
         flat = [s for s in self._with(seen) if s.capture.conditions.uniform and not s.unusable]
         # Which end is the bright one shows only later, unless the camera's polarity is stated.
         direction = DIRECTIONS[self.setup.polarity] or _direction(flat)
-        if direction and not seen.unusable:
+        if direction and not (seen.unusable or self.setup.scale_k):
             return next((s for s in collapsed(flat, direction) if s.capture is capture), seen)
         return seen
 
@@ -92,7 +92,9 @@ class EarlyChecks:
     def _new_findings(self, latest: Surveyed) -> Iterator[Finding]:
         """What the captures show together, as soon as they do. Each thing is said once."""
         survey, capture = self._survey(self._seen.values()), latest.capture
-        if small := find_small_source([*self._seen.values()], self.region, survey.mean_noise):
+        if self.setup.scale_k and not (self._recipe.tables or latest.unusable):
+            found = []  # Errors of indication need no even view.
+        elif small := find_small_source([*self._seen.values()], self.region, survey.mean_noise):
             found = [small.finding]
         elif survey.clips_apart(latest):
             found = []  # Only a second level shows whether that is a surround.

@@ -47,6 +47,7 @@ LIMIT_WORDS = {
     "linearity_error": "Linearity error",
     "background_current": "Background current: dark current and the optics' glow",
     "temperature_error": "Largest error of a measured temperature",
+    "indication_error": "Error of the camera's own temperatures",
     "stray_radiation": "Largest signal from stray radiation",
     "operability": "Share of pixels that are good",
     "bad_pixels": "Number of bad pixels",
@@ -109,6 +110,11 @@ _ADVICE = {
     "temperature_error": (
         "The usual causes are a camera or lens that warmed during the run, or a wrong emissivity, "
         "room temperature or band. First check those three, and run it again with the camera warm."
+    ),
+    "indication_error": (
+        "The usual causes are a camera that is not set to an emissivity of 1 and no distance, one "
+        "that is not yet warm, or a spot beside the source. First check those. If they are right, "
+        "the camera needs adjustment."
     ),
     "stray_radiation": (
         "The usual causes are a shield that is warm, shiny or out of place. First check where it "

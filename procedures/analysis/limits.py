@@ -7,11 +7,19 @@ from math import inf
 from instruments.quantities import COUNTS, TEMPERATURE_DIFFERENCE, format_duration
 from procedures.analysis.limit_words import advice_for
 from procedures.captures import Labelled
-from procedures.findings import Code, Effect, Finding
+from procedures.findings import INDICATION, RADIOMETRY, Code, Effect, Finding
 from procedures.recipe.limits import FIGURES, OF_EACH_CAPTURE, Limit, OfCamera, OfCapture, OfCheck
 from procedures.selectors import select
-from procedures.summary import Check, LimitResult, Summary, Verdict
+from procedures.summary import (
+    Check,
+    IndicationPoint,
+    LimitResult,
+    RadiometricPoint,
+    Summary,
+    Verdict,
+)
 
+_OF_TEMPERATURES = {"temperature_error": RADIOMETRY, "indication_error": INDICATION}
 _MOST_TIMES = 3
 _NO_DATA = "the session lacks the data for it"
 
@@ -34,6 +42,8 @@ def judge_limits(
                 result = _judge_each(replace(result, captures=[c.id for c in chosen]), summary)
             else:
                 result = _judge(result, summary, absent_checks)
+            if name in _OF_TEMPERATURES and result.value is not None and not result.reason:
+                result = _judge_points(result, limit.share, summary)
             judged.append(result if result.passed else replace(result, advice=advice_for(result)))
     return judged
 
@@ -114,6 +124,37 @@ def _judge_each(limit: LimitResult, summary: Summary) -> LimitResult:
     return _unless_discredited(judged, () if figure.unit.kind is COUNTS else used, summary)
 
 
+def _judge_points(limit: LimitResult, share: float | None, summary: Summary) -> LimitResult:
+    """Each error of temperature against its own bound, which a guarded decision narrows."""
+    points: Sequence[IndicationPoint | RadiometricPoint] = ()
+    if limit.name == "indication_error" and (indication := summary.indication):
+        points = indication.points
+        unread = [f"capture {p.capture} lacks it: {p.reason}" for p in points if p.reason]
+        unread += [f"capture {number} is missing or damaged" for number in indication.absent]
+        if unread:
+            return _unmeasured(limit, unread[0])
+    elif summary.decision == "guarded" and summary.radiometry:
+        points = summary.radiometry.points
+        if beyond := [point.capture for point in points if not point.budget]:
+            why = f"capture {beyond[0]} lies beyond the fit, where there is no uncertainty"
+            return _unmeasured(limit, why)
+    if not points or (most_k := limit.max) is None:
+        return limit
+    plain = f"{most_k:g} K"
+    outcomes = [] if limit.name == "indication_error" else [limit]
+    for point in points:
+        allowed_k, rule = most_k, plain
+        if share is not None and isinstance(point, IndicationPoint):
+            allowed_k = max(most_k, share / 100 * abs(point.reference_c))
+            rule += f" or {share:g} %"
+        if summary.decision == "guarded" and point.uncertainty_k:
+            allowed_k -= point.uncertainty_k
+            rule += f", less an uncertainty of {point.uncertainty_k:.2g} K"
+        own = replace(limit, max=allowed_k, rule=None if rule == plain else rule)
+        outcomes.append(_worst(own, [(point.capture, abs(point.error_k or 0.0))], _NO_DATA))
+    return min(outcomes, key=lambda one: (one.passed, (one.max or 0.0) - (one.value or 0.0)))
+
+
 def other_times_findings(summary: Summary) -> Iterator[Finding]:
     """A limit on a headline figure speaks for one integration time, and the run may have others."""
     headline = next((c for c in summary.captures if c.id == summary.response.noise), None)
@@ -173,9 +214,12 @@ def with_verdict(summary: Summary, findings: Iterable[Finding]) -> Summary:
     """
     # The first table is the one that is applied unless another is named.
     named = {*list(summary.tables)[:1], *(limit.table for limit in summary.limits if limit.table)}
+    temperatures = {
+        _OF_TEMPERATURES[one.name] for one in summary.limits if one.name in _OF_TEMPERATURES
+    }
     scopes = {
         Effect.FAILS: summary.topics_of(summary.tables, radiometry=True),
-        Effect.WITHHOLDS: summary.topics_of(named),
+        Effect.WITHHOLDS: summary.topics_of(named) | temperatures,
     }
     summary = summary.with_findings(
         replace(f, effect=Effect.DOUBT)

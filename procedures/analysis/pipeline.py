@@ -15,6 +15,7 @@ from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.bad_pixels.rules import apply_rules, flagging_findings
 from procedures.analysis.bad_pixels.views import views_of
 from procedures.analysis.camera.figures import measure_camera
+from procedures.analysis.camera.indication import spot_alone
 from procedures.analysis.camera.operating_points import OperatingPoints
 from procedures.analysis.camera.radiometry import fit_radiometry, radiometry_notes
 from procedures.analysis.camera.response import (
@@ -25,6 +26,7 @@ from procedures.analysis.camera.response import (
     mean_responsivity,
     netd_findings,
 )
+from procedures.analysis.camera.temperatures import measure_temperatures
 from procedures.analysis.captures.blackbodies import compare_blackbodies
 from procedures.analysis.captures.comparable import Comparable, make_comparable
 from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return, measure_drift
@@ -76,6 +78,7 @@ from procedures.methods.temperature_compensated import offsets_alone_finding
 from procedures.reasons import Reason
 from procedures.recipe.limits import FIGURES, OfCheck
 from procedures.recipe.model import Recipe
+from procedures.recipe.sections import BadPixels
 from procedures.summary import (
     Check,
     Gap,
@@ -137,6 +140,9 @@ def fit(recipe: Recipe, evidence: Evidence, old: OldCalibration | None = None) -
     scaled = GreySource(spectrum, recipe, evidence).on_one_scale(evidence.captures)
     evidence = replace(evidence, captures=scaled)
     region = (old.region if old else region_of)(recipe, evidence.setup)
+    if (spot := spot_alone(recipe, evidence, region, spectrum)) is not None:
+        # So few pixels can be set against no others.
+        region, recipe = spot, recipe.model_copy(update={"bad_pixels": BadPixels(rules=())})
     within = recipe.response.smooth_within / 100
     rail_margin_dn, ends = recipe.bad_pixels.thresholds.saturated, _low_and_high(recipe, evidence)
     sweep = recipe.sweep(evidence.labels)
@@ -184,17 +190,18 @@ def fit(recipe: Recipe, evidence: Evidence, old: OldCalibration | None = None) -
     if doubted := {number for number in survey.captures if of_capture(number) in named}:
         found = replace(found, response=_response(recipe, steady, source, doubted))
     response = found.response.despite(contradictions)
+    should_be_raw = evidence.setup.pixel_values in (None, "raw")
     notes.findings += [
         *flagging_findings(rules, recipe),
         *_assumed_for_tables(fitted, source),
         *flux_findings(fitted, survey),
         *fitted.findings,
-        *quality_findings(found.survey, or_none(response.levels), found.good),
+        *quality_findings(found.survey, or_none(response.levels), found.good, should_be_raw),
         *gap_findings(gaps, evidence.captures),
         *contradictions,
         *netd_findings(response, survey),
     ]
-    maps, unmeasured = map_response(response, found.good)
+    maps, unmeasured = map_response(response, found.good, not survey.scale_k)
     notes += unmeasured
     if old:
         name = "The radiometric error" if old.calibration.radiometry else None
@@ -235,7 +242,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     evidence, survey = found.evidence, found.survey
     notes = Notes(still_standing(provenance.findings, survey)) + parts.notes
     wanted = recipe.verifying(evidence.labels)
-    dn_per_k = mean_responsivity(or_none(found.response.responsivity), found.good)
+    dn_per_k = mean_responsivity(or_none(found.response.responsivity), found.good, survey.scale_k)
     levels = or_none(found.response.levels)
     step = levels.step if levels else None
     drift = None
@@ -261,9 +268,11 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     if checks and survey.bits is None:
         notes.null(["psnr_db", "fpn_percent"], "the camera's bit depth is not stated")
     notes.findings += _table_findings(parts, tables, drift, dn_per_k)
-    source = GreySource(parts.spectrum, recipe, evidence)
     camera, unmeasured = measure_camera(recipe, found, parts.steady, source)
-    notes += unmeasured
+    temperatures, of_temperatures = measure_temperatures(
+        recipe, found, parts.radiometry_figures, source, provenance
+    )
+    notes += unmeasured + of_temperatures
     first_table = parts.fitted.tables.get(next(iter(tables), ""))
     gone_bad = old.gone_bad(found) if old else None
     source_map = None
@@ -277,6 +286,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     summary = Summary(
         **vars(provenance),
         **vars(camera),
+        **vars(temperatures),
         responsivity_dn_per_k=parts.maps.responsivity_dn_per_k.mean,
         discredited=[number for number in survey.captures if of_capture(number) in against],
         misfits=misfits,
@@ -292,7 +302,6 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
             recipe.bad_pixels.thresholds.line,
             "bad_pixels" not in notes.missing,
         ),
-        radiometry=parts.radiometry_figures,
         source_map=source_map,
         ranking=ranking or [],
         gaps=parts.gaps,

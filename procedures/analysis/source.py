@@ -8,8 +8,9 @@ from instruments.planck import LONG_WAVE_UM, Spectrum
 from instruments.quantities import ASSUMED_ROOM_C
 from procedures.analysis.evidence import Evidence, Unmeasurable
 from procedures.arrays import span
+from procedures.blackbody import Blackbody
 from procedures.captures import Capture
-from procedures.findings import RADIOMETRY, Code, Finding
+from procedures.findings import INDICATION, RADIOMETRY, Code, Finding
 from procedures.recipe.model import Recipe
 
 _WIDE_SWEEP_K = 5.0
@@ -59,8 +60,9 @@ class Surroundings:
             yield Finding.of(
                 Code.ROOM_ASSUMED,
                 f"The room around the blackbody is taken as {ASSUMED_ROOM_C:g} °C. "
-                "State it as the manifest's ambient, or as radiometry.ambient.",
-                [RADIOMETRY],
+                "State it as the bench's room.temperature, the manifest's ambient, or "
+                "radiometry.ambient.",
+                [about if about == INDICATION else RADIOMETRY],
             )
 
 
@@ -80,16 +82,49 @@ class GreySource:
 
     def stated_emissivity(self, capture: Capture) -> float | None:
         """The recipe's, or else that of the blackbody which the capture saw."""
-        return self._stated or self._setup.blackbody_of(capture).emissivity
+        return self._stated or self.blackbody(capture).emissivity
+
+    def blackbody(self, capture: Capture) -> Blackbody:
+        """The one that a capture saw."""
+        return self._setup.blackbody_of(capture)
+
+    def readings_c(self, capture: Capture) -> tuple[float | None, float | None]:
+        """Before and after its stack: of the probe if one is named, and else of the blackbody."""
+        read = capture.measured
+        if self.blackbody(capture).probe:
+            return read.probe_before_c, read.probe_after_c
+        return read.blackbody_before_c, read.blackbody_after_c
+
+    def _reading_c(self, capture: Capture) -> float:
+        before_c, after_c = self.readings_c(capture)
+        if before_c is not None and after_c is not None:
+            return (before_c + after_c) / 2
+        if capture.blackbody_c is None or self.blackbody(capture).probe:
+            raise Unmeasurable(f"the blackbody temperature of {capture} is not known")
+        return capture.blackbody_c
+
+    def is_covered(self, capture: Capture) -> bool:
+        """Whether a certificate covers its reading."""
+        certificate = self.blackbody(capture).certificate
+        return certificate is not None and certificate.covers(self._reading_c(capture))
+
+    def temperature_c(self, capture: Capture) -> float:
+        """The reading, plus its certificate's correction."""
+        reading_c, certificate = self._reading_c(capture), self.blackbody(capture).certificate
+        return reading_c + (certificate.correction_k(reading_c) if certificate else 0.0)
+
+    def around_c(self, capture: Capture) -> float:
+        """The temperature of what the blackbody reflects."""
+        return self._around.during(capture)
 
     def emissivity(self, capture: Capture) -> float:
         """One that is not stated is taken to be 1."""
         return self.stated_emissivity(capture) or 1.0
 
     def on_one_scale(self, captures: Sequence[Capture]) -> Sequence[Capture]:
-        """With their apparent temperatures, if they saw blackbodies of unlike emissivity."""
+        """With their apparent temperatures, if they saw blackbodies that read unlike."""
         seen = [capture for capture in captures if capture.blackbody_c is not None]
-        if len(set(map(self.emissivity, seen))) < 2:
+        if len({(self.emissivity(c), self.blackbody(c).certificate) for c in seen}) < 2:
             return captures
         apparent_c = {capture.id: self.apparent_c(capture) for capture in seen}
         return [replace(capture, apparent_c=apparent_c.get(capture.id)) for capture in captures]
@@ -108,14 +143,12 @@ class GreySource:
 
     def radiance(self, capture: Capture) -> float:
         """What left the source during a capture."""
-        if capture.blackbody_c is None:
-            raise Unmeasurable(f"the blackbody temperature of {capture} is not known")
-        own = float(self.spectrum.radiance(capture.blackbody_c))
+        own = float(self.spectrum.radiance(self.temperature_c(capture)))
         return self.emissivity(capture) * own + self.reflected(capture)
 
     def apparent_c(self, capture: Capture) -> float:
         """The temperature of a perfect blackbody with that radiance, by Newton's method."""
-        radiance, at_c = self.radiance(capture), capture.blackbody_c or 0.0
+        radiance, at_c = self.radiance(capture), self.temperature_c(capture)
         for _ in range(0 if self.emissivity(capture) == 1 else _NEWTON_STEPS):
             at_c += (radiance - float(self.spectrum.radiance(at_c))) / self.spectrum.slope(at_c)
         return at_c
@@ -124,3 +157,13 @@ class GreySource:
         """What `radiance` has to assume for some captures."""
         grey = [capture for capture in captures if self.emissivity(capture) != 1]
         return self._around.assumptions(grey, about)
+
+    def assumed(self, captures: Sequence[Capture], about: str) -> Iterator[Finding]:
+        """All that must be assumed for their temperatures, the emissivity and the band too."""
+        yield from self.assumptions(captures, about)
+        if not all(map(self.stated_emissivity, captures)):
+            message = "The source's emissivity is not stated, and is taken to be 1."
+            yield Finding.of(Code.EMISSIVITY_ASSUMED, message, [about])
+        if not self.has_band and any(self.emissivity(capture) < 1 for capture in captures):
+            message = "The camera's band is not stated, and is taken to be 8 to 14 µm."
+            yield Finding.of(Code.BAND_ASSUMED, message, [about])

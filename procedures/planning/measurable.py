@@ -42,10 +42,12 @@ _SECTIONS = {
 }
 
 
-def refuse_unmeasurable(recipe: Recipe, captures: Sequence[PlannedCapture], has_band: bool) -> None:
-    """Raises InputError, located at the limit."""
+def refuse_unmeasurable(
+    recipe: Recipe, captures: Sequence[PlannedCapture], has_band: bool, in_kelvin: bool
+) -> None:
+    """Raises InputError, located at the limit. Frames that are `in_kelvin` hold temperatures."""
     for name, limits in recipe.limits.items():
-        needs = [*_of_the_camera(name, recipe, captures, has_band)]
+        needs = [*_of_the_camera(name, recipe, captures, has_band, in_kelvin)]
         if isinstance(FIGURES[name], OfCheck):
             for limit in limits:
                 needs += _of_a_table(name, limit.table, recipe, captures)
@@ -58,7 +60,7 @@ def refuse_unmeasurable(recipe: Recipe, captures: Sequence[PlannedCapture], has_
 
 
 def _of_the_camera(
-    name: str, recipe: Recipe, captures: Sequence[PlannedCapture], has_band: bool
+    name: str, recipe: Recipe, captures: Sequence[PlannedCapture], has_band: bool, in_kelvin: bool
 ) -> Iterator[str]:
     """What the figure needs and the plan lacks."""
     most_frames, rules = max(c.frames for c in captures), recipe.bad_pixels.rules
@@ -69,7 +71,11 @@ def _of_the_camera(
         yield f"the recipe to have a section `{_SECTIONS[name]}`"
     if _SECTIONS.get(name) == "photon_transfer" and most_frames < 2:
         yield "captures of two frames or more"
-    if name in _PER_KELVIN and temperatures < 2:
+    if name == "indication_error" and not in_kelvin:
+        yield "a camera whose pixel_values are temperatures"
+    if name == "responsivity" and in_kelvin:
+        yield "frames of counts"
+    if name in _PER_KELVIN and temperatures < 2 and not in_kelvin:
         yield "two captures that differ in blackbody temperature alone"
     if (name in _OF_NOISE or isinstance(figure, OfCapture)) and most_frames < 2:
         yield "a capture of two frames or more"

@@ -76,7 +76,7 @@ def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
         *check_designs(recipe, captures),
         *_unseen_references(recipe, captures, bench),
     ]
-    refuse_unmeasurable(recipe, captures, has_band)
+    refuse_unmeasurable(recipe, captures, has_band, bench.camera.gives_temperatures)
     if recipe.source_map:
         _check_views(recipe.source_map, captures, bench)
     return Plan(tuple(captures), sum(timing.durations_s(captures)), tuple(findings))

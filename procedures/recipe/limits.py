@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import PlainValidator, TypeAdapter, create_model, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, create_model, model_validator
 
 from instruments.quantities import (
     COUNTS,
@@ -16,6 +16,7 @@ from instruments.quantities import (
     RESPONSIVITY,
     TEMPERATURE_DIFFERENCE,
     Kind,
+    Percent,
 )
 from instruments.settings import Settings, suggest
 from procedures.errors import InputError
@@ -144,6 +145,11 @@ FIGURES: dict[str, OfCheck | OfCapture | OfCamera] = {
         "radiometry.held_out_error_k",
         lambda s: [point.capture for point in s.radiometry.points] if s.radiometry else (),
     ),
+    "indication_error": OfCamera(
+        lambda s: s.indication.error_k if s.indication else None,
+        Unit(TEMPERATURE_DIFFERENCE, "K"),
+        "indication",
+    ),
     "stray_radiation": OfCamera(
         lambda s: s.stray_radiation.largest_dn if s.stray_radiation else None,
         _DN,
@@ -183,6 +189,8 @@ class Limit(Settings):
     max: float | None = None
     table: str | None = None
     """Whose held-out checks to judge; by default the first table's."""
+    share: Percent | None = Field(default=None, alias="or")
+    """For indication_error: this share of the temperature in °C, where that is more than `max`."""
     captures: Selector = ()
     """For a figure that each capture has: the worst of these is judged."""
 

@@ -15,6 +15,7 @@ from procedures.methods.registry import AnyMethod
 from procedures.recipe.limits import FIGURES, OF_EACH_CAPTURE, Limits, OfCheck
 from procedures.recipe.sections import (
     BadPixels,
+    Indication,
     PhotonTransfer,
     Radiometry,
     Region,
@@ -26,6 +27,7 @@ from procedures.recipe.sections import (
 from procedures.recipe.source_map import SourceMap
 from procedures.recipe.steps import Frames, Settle, Step
 from procedures.selectors import Item, Selector, only, select
+from procedures.summary import Decision
 
 
 class Recipe(Settings):
@@ -54,10 +56,13 @@ class Recipe(Settings):
     uniformity: Uniformity | None = None
     photon_transfer: PhotonTransfer | None = None
     radiometry: Radiometry | None = None
+    indication: Indication | None = None
     stray_radiation: StrayRadiation | None = None
     source_in_chamber: bool = True
     """If false, the blackbody stands outside the chamber, and the room is around it."""
     source_map: SourceMap | None = None
+    decision: Annotated[Decision, AnySpelling] = "simple"
+    """`guarded` takes the expanded uncertainty off the limits on errors of temperature."""
     limits: Limits = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -79,6 +84,10 @@ class Recipe(Settings):
                 self._known_table(limit.table, ("limits", figure, "table"))
                 if limit.table is not None and not isinstance(FIGURES[figure], OfCheck):
                     raise InputError(f"{figure} belongs to no table", ("limits", figure, "table"))
+                if (limit.share is not None) and figure != "indication_error":
+                    raise InputError("only indication_error takes `or`", ("limits", figure, "or"))
+                if figure == "indication_error" and (limit.min is not None or limit.max is None):
+                    raise InputError("give max alone; it holds either way", ("limits", figure))
                 if limit.captures and figure not in OF_EACH_CAPTURE:
                     raise InputError(
                         "only netd, responsivity and the terms of 3D noise take captures",
@@ -148,6 +157,8 @@ class Recipe(Settings):
         for figure, limits in self.limits.items():
             for limit in limits:
                 select(limit.captures, captures, ("limits", figure, "captures"))
+        if self.indication:
+            self.indication.among(captures)
         if self.photon_transfer:
             self.photon_transfer.check(captures)
         if self.source_map:

@@ -18,7 +18,7 @@ from procedures.axes import INTEGRATION_TIME
 from procedures.captures import Labelled
 from procedures.correction.replacement import ReplacementMethod
 from procedures.errors import InputError
-from procedures.selectors import Selector, listing, select
+from procedures.selectors import Item, Selector, listing, select
 from procedures.sweeps import one_or_more
 
 Index = Annotated[Whole, Field(ge=0)]
@@ -179,6 +179,29 @@ class Radiometry(Settings):
         if self.band and self.response:
             raise ValueError("give a band or response curves, not both")
         return self
+
+
+class Indication(Settings):
+    """How far the temperatures that a camera gives are from those of the blackbody."""
+
+    captures: Selector = ()
+    """By default every open view of the blackbody."""
+    spot: Circle | None = None
+    """By default central, and small enough for a cavity that fills a tenth of the view."""
+
+    def among(self, labels: Sequence[Item]) -> list[Item]:
+        """Raises InputError if the selector names a capture of anything else."""
+        where = ("indication", "captures")
+        chosen = select(self.captures, labels, where)
+        seen = [
+            c for c in labels if c.conditions.unobstructed and c.conditions.blackbody_c is not None
+        ]
+        if others := [capture for capture in chosen if capture not in seen]:
+            raise InputError(
+                f"must be open views of the blackbody at stated temperatures:{listing(others)}",
+                where,
+            )
+        return chosen or seen
 
 
 class StrayRadiation(Settings):

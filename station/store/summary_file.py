@@ -12,7 +12,7 @@ from procedures.findings import (
     Code,
     Finding,
 )
-from procedures.summary import CaptureResult, Provenance, Status, Summary
+from procedures.summary import BenchFacts, CaptureResult, Provenance, Status, Summary
 from station.errors import StorageError
 from station.store.atomic import write_text
 from station.store.calibration_file import load_calibration
@@ -36,7 +36,26 @@ def provenance_of(session: Session, recipe_name: str) -> Provenance:
         bits=header.setup.bits if header.setup else None,
         bench_time_s=session.bench_time_s,
         station_version=version("ir-calibration-station"),
+        bench=_bench_of(session),
         findings=list(_session_findings(session)),
+    )
+
+
+def _bench_of(session: Session) -> BenchFacts | None:
+    if (setup := session.header.setup) is None:
+        return None
+    others = {
+        name: dict(own) for name, own in session.header.instruments.items() if name != "camera"
+    }
+    return BenchFacts(
+        setup.shape[1],
+        setup.shape[0],
+        setup.band_um,
+        setup.room_c,
+        setup.pixel_values,
+        dict(setup.blackbodies),
+        others,
+        session.imported,
     )
 
 

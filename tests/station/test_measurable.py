@@ -35,6 +35,8 @@ RECIPES = {
 
 def wide_limit(name):
     unit = FIGURES[name].unit
+    if name == "indication_error":
+        return {"max": "1 K"}
     return {"min": f"0 {unit.symbol}" if unit.kind else 0}
 
 

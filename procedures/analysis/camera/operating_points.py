@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
-from procedures.analysis.camera.response import mean_responsivity, mk_per_dn
+from procedures.analysis.camera.response import Responsivity, mean_responsivity, mk_per_dn
 from procedures.analysis.captures.comparable import Comparable
 from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.captures.noise3d import corrected_noise_3d
@@ -33,7 +33,9 @@ class OperatingPoints:
 
     def results(self) -> list[CaptureResult]:
         """Each capture's entry in the summary."""
-        dn_per_k = mean_responsivity(or_none(self.found.response.responsivity), self.found.good)
+        dn_per_k = mean_responsivity(
+            or_none(self.found.response.responsivity), self.found.good, self.found.survey.scale_k
+        )
         every = self.found.survey.captures.values()
         return list(in_order(lambda seen: self._result(seen, dn_per_k), every))
 
@@ -52,18 +54,12 @@ class OperatingPoints:
                 result = replace(result, noise_3d_corrected_mk=in_mk)
         # Where the camera's temperature moves, this is the capture as at the middle of its range.
         steady = self.steady.survey.captures.get(capture.id, seen)
+        responsivity, gain = self.found.response.responsivity, self.steady.relative_gain(capture)
         try:
-            responsivity = known(self.found.response.responsivity)
-            if steady.departs:
-                raise Unmeasurable("it does not follow the darker levels; its wells may be filling")
-            if not responsivity.slopes.knows(steady.capture):
-                raise Unmeasurable(
-                    "it lies on no response curve. One needs an open view of the blackbody at two "
-                    "temperatures and the camera's band, or at three with one integration time"
-                )
-            gain = self.steady.relative_gain(capture)
-            slope = gain * (dn_per_k(steady.capture) or math.nan)
-            result = replace(result, responsivity_dn_per_k=slope)
+            if not survey.scale_k:
+                _refuse_off_the_curve(steady, known(responsivity))
+                slope = gain * (dn_per_k(steady.capture) or math.nan)
+                result = replace(result, responsivity_dn_per_k=slope)
             if variance is None or not seen.stack.noise_dn:
                 raise Unmeasurable(f"it {seen.stack.fault or 'shows no temporal noise'}")
         except Unmeasurable as reason:
@@ -91,3 +87,13 @@ class OperatingPoints:
             )
         except Unmeasurable:
             return {}
+
+
+def _refuse_off_the_curve(seen: Surveyed, responsivity: Responsivity) -> None:
+    if seen.departs:
+        raise Unmeasurable("it does not follow the darker levels; its wells may be filling")
+    if not responsivity.slopes.knows(seen.capture):
+        raise Unmeasurable(
+            "it lies on no response curve. One needs an open view of the blackbody at two "
+            "temperatures and the camera's band, or at three with one integration time"
+        )

@@ -142,10 +142,7 @@ def _level_dn(capture: Capture, tables: TableSet | None, found: PixelMap) -> flo
 def radiometry_notes(figures: RadiometryFigures, survey: Survey, source: GreySource) -> Notes:
     """What the fit had to assume, and what it could not show."""
     captures = [survey.captures[point.capture].capture for point in figures.points]
-    notes = Notes(list(source.assumptions(captures, RADIOMETRY)))
-    if not all(map(source.stated_emissivity, captures)):
-        message = "The source's emissivity is not stated, and is taken to be 1."
-        notes.findings.append(Finding.of(Code.EMISSIVITY_ASSUMED, message, [RADIOMETRY]))
+    notes = Notes(list(source.assumed(captures, RADIOMETRY)))
     if figures.held_out_error_k is None:
         reason = "no temperature is held out, or the fit gives no temperature for one that is"
         notes.null(["radiometry.held_out_error_k"], reason, "The radiometric error")
@@ -246,7 +243,7 @@ def _leaving_out(
 def _point(
     capture: Capture, level_dn: float, fit: RadiometricFit, source: GreySource, is_held_out: bool
 ) -> RadiometricPoint:
-    radiance, true_c = source.radiance(capture), capture.blackbody_c or 0.0
+    radiance, true_c = source.radiance(capture), source.temperature_c(capture)
     point = RadiometricPoint(capture.id, is_held_out, true_c, radiance, level_dn)
     seen = fit.radiance(np.array(level_dn), OperatingPoint.of(capture))
     emitted = (seen - source.reflected(capture)) / source.emissivity(capture)

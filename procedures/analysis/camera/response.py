@@ -47,9 +47,14 @@ class Responsivity:
 
 
 def mean_responsivity(
-    responsivity: Responsivity | None, good: Mask
+    responsivity: Responsivity | None, good: Mask, scale_k: float | None = None
 ) -> Callable[[Capture], float | None]:
-    """Gives the good pixels' counts per kelvin at a capture's temperature and integration time."""
+    """Gives the good pixels' counts per kelvin at a capture's temperature and integration time.
+
+    Frames of temperatures have it by their `scale_k`.
+    """
+    if scale_k:
+        return lambda _: 1 / scale_k
     if responsivity is None or not good.any():
         return lambda _: None
     dn_per_k = abs(float(np.mean(responsivity.dn_per_k, where=good)))
@@ -106,19 +111,24 @@ def find_noise_capture(
     return min(pool, key=unlikeness)
 
 
-def mk_per_dn(responsivity: Responsivity, noise: Capture, survey: Survey) -> Array:
+def mk_per_dn(
+    responsivity: Responsivity | Unmeasurable, noise: Capture, survey: Survey
+) -> Array | float:
     """What turns a pixel's temporal std in the noise capture into its NETD.
 
     The std of N distinct frames reads low by c4(N) = √(2 / (N − 1)) · Γ(N / 2) / Γ((N − 1) / 2).
     """
-    times_s = (c.conditions.integration_time_s for c in (noise, responsivity.levels.high))
-    if len(set(times_s)) > 1 and not responsivity.slopes.knows(noise):
-        raise Unmeasurable(f"{noise} has another integration time than the two levels")
     seen = survey.captures[noise.id]
     half = (seen.stack.distinct_frames - 1) / 2
     c4 = math.exp(math.lgamma(half + 0.5) - math.lgamma(half)) / math.sqrt(half)
-    slope = responsivity.dn_per_k * responsivity.factor_for(noise)
-    return np.asarray(1000 * math.sqrt(seen.repeats_factor) / (slope * c4))
+    factor = 1000 * math.sqrt(seen.repeats_factor) / c4
+    if survey.scale_k:
+        return factor * survey.scale_k
+    slope = known(responsivity)
+    times_s = (c.conditions.integration_time_s for c in (noise, slope.levels.high))
+    if len(set(times_s)) > 1 and not slope.slopes.knows(noise):
+        raise Unmeasurable(f"{noise} has another integration time than the two levels")
+    return np.asarray(factor / (slope.dn_per_k * slope.factor_for(noise)))
 
 
 def _steady_noise_dn(noise: Capture, region: Mask, excluded: Mask) -> Array:
@@ -179,7 +189,11 @@ def find_response(
     levels = attempt(lambda: find_levels(section, table_captures, evidence, survey))
     responsivity = attempt(lambda: find_responsivity(known(levels), survey, source, doubted))
     noise = attempt(lambda: find_noise_capture(section, or_none(levels), evidence, survey))
-    scale = attempt(lambda: mk_per_dn(known(responsivity), known(noise), survey))
+    if survey.scale_k:
+        responsivity = Unmeasurable("the frames hold temperatures, and no counts")
+    scale = attempt(lambda: mk_per_dn(responsivity, known(noise), survey))
+    if not survey.scale_k and isinstance(responsivity, Unmeasurable):
+        scale = responsivity
     netd = attempt(lambda: known(scale) * np.sqrt(known(noise).read("variance")))
     excluded = evidence.setup.excluded()
     steady = attempt(lambda: known(scale) * _steady_noise_dn(known(noise), survey.region, excluded))
@@ -215,14 +229,17 @@ def netd_findings(response: PixelResponse, survey: Survey) -> Iterator[Finding]:
     """Why NETD may be biased."""
     if isinstance(response.netd_mk, Unmeasurable):
         return
-    noise, slope = known(response.noise), known(response.responsivity)
-    doubts = []
-    if (noise_c := noise.blackbody_c if noise.conditions.unobstructed else None) is None:
+    noise, slope = known(response.noise), or_none(response.responsivity)
+    doubts, noise_c = [], noise.blackbody_c if noise.conditions.unobstructed else None
+    if slope and noise_c is None:
         doubts.append(
             f"The temperature seen in {noise} is not known, so NETD uses the mean responsivity."
         )
-    elif not slope.slopes.follows_the_source and (
-        abs((noise_c - slope.low_c) / (slope.high_c - slope.low_c) - 0.5) > _MIDWAY
+    elif (
+        slope
+        and noise_c is not None
+        and not slope.slopes.follows_the_source
+        and (abs((noise_c - slope.low_c) / (slope.high_c - slope.low_c) - 0.5) > _MIDWAY)
     ):
         doubts.append(
             f"NETD may be biased: the camera's band is not known, and {noise} does not lie "
@@ -233,7 +250,9 @@ def netd_findings(response: PixelResponse, survey: Survey) -> Iterator[Finding]:
     yield from (Finding.of(Code.NETD_UNCERTAIN, doubt, [noise]) for doubt in doubts)
 
 
-def map_response(response: PixelResponse, good: Mask) -> tuple[ResponseMaps, Notes]:
+def map_response(
+    response: PixelResponse, good: Mask, of_counts: bool
+) -> tuple[ResponseMaps, Notes]:
     """Call this once the bad pixels are known."""
     notes = Notes()
 
@@ -242,7 +261,7 @@ def map_response(response: PixelResponse, good: Mask) -> tuple[ResponseMaps, Not
 
     slope = attempt(lambda: known(response.responsivity).dn_per_k)
     return ResponseMaps(
-        mapped("responsivity_dn_per_k", slope, "Responsivity"),
+        mapped("responsivity_dn_per_k", slope, "Responsivity" if of_counts else None),
         mapped("netd_mk", response.netd_mk, "NETD"),
         mapped("netd_without_drift_mk", response.netd_without_drift_mk),
     ), notes

@@ -36,7 +36,8 @@ def find_contradictions(
 ) -> list[Finding]:
     """`within` is how far from a smooth curve a level may lie, as a share of the series' span."""
     found = []
-    for series in find_series(survey.usable):
+    # A camera's temperatures may be wrong in any way. Their errors of indication say how.
+    for series in () if survey.scale_k else find_series(survey.usable):
         fits = Smoothness(series, _levels_dn(series, survey), spectrum, within)
         trends = fits.explanations()
         wrong = _backwards(series, fits, trends, survey)

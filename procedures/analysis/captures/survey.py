@@ -59,6 +59,8 @@ class Survey:
     small_source: SmallSource | None = None
     following_the_sensor: frozenset[int] = frozenset()
     """The captures whose levels are the sensor's own warming, and no change of flux."""
+    scale_k: float | None = None
+    """The kelvins to a count, if the frames hold temperatures. Those do not follow the flux."""
 
     def holding(self, captures: Iterable[Capture]) -> "Survey":
         """The same survey of captures whose means have been corrected by a little."""
@@ -100,7 +102,8 @@ class Survey:
     def fill_percent(self, capture: Capture) -> float | None:
         """The share of the converter's range that its level has reached, from the dark end."""
         if (
-            self.bits is None
+            self.scale_k
+            or self.bits is None
             or not 0 <= (share := self.level_dn(capture) / (2**self.bits - 1)) <= 1
         ):
             return None
@@ -178,7 +181,9 @@ def survey_captures(
         else:
             read[capture.id] = seen[0]
             blinks.add(seen[1])
-    survey = Survey(region, evidence.setup.bits, blinks, read, damaged)
+    survey = Survey(
+        region, evidence.setup.bits, blinks, read, damaged, scale_k=evidence.setup.scale_k
+    )
     survey = _with_the_sources_size(survey)
     survey = survey.with_changes(overfilled([s for n, s in survey.captures.items() if n in sweep]))
     survey = replace(survey, following_the_sensor=_following_the_sensor(survey))
@@ -247,6 +252,8 @@ def related(
         polarity=next(name for name, sign in DIRECTIONS.items() if sign == certain),
         direction=certain or _likely_direction(survey, darker_and_brighter),
     )
+    if survey.scale_k:
+        return survey
     flat = [survey.captures[c.id] for c in survey.usable if c.conditions.uniform]
     survey = survey.with_changes(collapsed(flat, survey.direction))
     return survey.with_changes(

@@ -52,12 +52,14 @@ def survey_findings(survey: Survey, sweep: Collection[int] = ()) -> Iterator[Fin
         )
 
 
-def quality_findings(survey: Survey, levels: Levels | None, good: Mask) -> Iterator[Finding]:
+def quality_findings(
+    survey: Survey, levels: Levels | None, good: Mask, should_be_raw: bool
+) -> Iterator[Finding]:
     """Everything else that looks wrong with the captures, apart from their labels."""
     yield from stack_findings(survey)
     yield from level_findings(survey)
     if good.any():
-        yield from _already_corrected(survey, levels, good)
+        yield from _already_corrected(survey, levels, good) if should_be_raw else ()
         if levels and levels.high.conditions.uniform and not survey.small_source:
             yield from _blemish(levels, good)
 

@@ -32,6 +32,8 @@ class Choice:
 @quietly
 def choose(base: Recipe, evidence: Evidence) -> Choice:
     """Choose by conditions and counts, never by the names of steps. `base` gives the region."""
+    if evidence.setup.scale_k:
+        return Choice({}, ["The frames hold temperatures, so they are compared with the source's."])
     survey = survey_captures(
         evidence,
         region_of(base, evidence.setup),
