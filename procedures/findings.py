@@ -33,6 +33,7 @@ class Effect(StrEnum):
 
 
 _NOTE, _DOUBT, _WITHHOLDS, _FAILS = Effect
+_STATE_THE_TERMS = "State the blackbody's `certificate` and `tolerances`."
 
 
 class Code(StrEnum):
@@ -230,8 +231,18 @@ class Code(StrEnum):
         _WITHHOLDS,
         "A temperature lies outside the range of the blackbody's certificate",
     )
-    BUDGET_INCOMPLETE = "budget_incomplete", _NOTE, "An uncertainty lacks some of its terms"
-    UNGUARDED = "unguarded", _WITHHOLDS, "A guarded decision lacks terms of its uncertainty"
+    BUDGET_INCOMPLETE = (
+        "budget_incomplete",
+        _NOTE,
+        "An uncertainty lacks some of its terms",
+        _STATE_THE_TERMS,
+    )
+    UNGUARDED = (
+        "unguarded",
+        _WITHHOLDS,
+        "A guarded decision lacks terms of its uncertainty",
+        _STATE_THE_TERMS,
+    )
     SPOT_ON_THE_EDGE = (
         "spot_on_the_edge",
         _WITHHOLDS,

@@ -172,7 +172,7 @@ def other_times_findings(summary: Summary) -> Iterator[Finding]:
             for c in sorted(known, key=lambda c: -abs((c.blackbody_c or 0.0) - own_c))
         }
         missed = [
-            f"{read(capture):.3g} {limit.unit} at {format_duration(time_s)}"
+            f"{read(capture):.4g} {limit.unit} at {format_duration(time_s)}"
             for time_s, capture in sorted(nearest.items(), key=lambda p: abs(p[0] - (own_s or 0)))
             if own_s and time_s != own_s and not _worst(limit, [(None, read(capture))], "").passed
         ]

@@ -11,6 +11,7 @@ import typer
 
 from station.cli import (
     apply,
+    certificate,
     check,
     compare,
     emulate,
@@ -53,6 +54,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "replay": replay.replay,
     "show": show.show,
     "list": list_runs.list_runs,
+    "certificate": certificate.certificate,
     "apply": apply.apply,
     "refresh": refresh.refresh,
     "export": export.export,

@@ -3,8 +3,9 @@
 from rich.text import Text
 
 from instruments.quantities import format_duration
-from procedures.summary import Check, LimitResult, Summary
+from procedures.summary import Check, IndicationFigures, LimitResult, Summary
 from station.cli.terminal import number, print_table, say, warn
+from station.report.text import quantity, uncertainty
 
 _VERDICTS = {
     "pass": ("PASS", "bold green"),
@@ -22,8 +23,13 @@ def print_summary(summary: Summary) -> None:
     )
     if summary.tables:
         _print_tables(summary)
+    if summary.indication:
+        _print_indication(summary.indication)
     if summary.limits:
-        print_table(("Limit", ">Allowed", ">Measured", ""), map(_limit_row, summary.limits))
+        print_table(
+            ("Limit", ">Allowed", ">Measured", ""),
+            (_limit_row(one, summary) for one in summary.limits),
+        )
     for limit in {limit.name: limit for limit in summary.limits if limit.advice}.values():
         say(f"{limit.name}: {limit.advice}")
     warn(map(str, summary.findings))
@@ -48,11 +54,14 @@ def _figures(summary: Summary) -> list[tuple[str, str]]:
     bad_pixels = f"{bad.count} found, but not all could be looked for" if bad.count else "–"
     if bad.operability_percent is not None:
         bad_pixels = f"{bad.count} (operability {bad.operability_percent:.2f} %)"
+    where = summary.netd_conditions
     rows = [
         ("Bad pixels", bad_pixels),
         ("Responsivity", number(summary.responsivity_dn_per_k, "DN/K")),
-        ("NETD", number(summary.netd_mk, "mK")),
+        ("NETD", number(summary.netd_mk, "mK") + (f" at {where}" if where else "")),
     ]
+    if summary.indication:
+        del rows[1]  # Temperatures have no responsivity.
     if judged := summary.checked_calibration:
         rows.insert(1, ("Gone bad since the calibration", str(judged.newly_bad_pixels)))
     if summary.polarity == "falling":
@@ -64,6 +73,15 @@ def _figures(summary: Summary) -> list[tuple[str, str]]:
                 f"{number(uniformity.prnu_percent, '%')}, {number(uniformity.dsnu_dn, 'DN')}",
             )
         )
+    if transfer := summary.photon_transfer:
+        at_least = "at least " if transfer.well_capacity_e and not transfer.wells_filled else ""
+        rows += [
+            ("Electrons for each count", number(transfer.electrons_per_dn)),
+            ("Read noise", quantity(transfer.read_noise_e, "e⁻")),
+            ("Well capacity", at_least + quantity(transfer.well_capacity_e, "e⁻")),
+            ("Linearity error", number(transfer.linearity_error_percent, "%")),
+            ("Dark current and optics' glow", quantity(transfer.background_e_per_s, "e⁻/s")),
+        ]
     if drift := summary.drift:
         size = (
             number(drift.pattern_dn, "DN")
@@ -77,7 +95,9 @@ def _figures(summary: Summary) -> list[tuple[str, str]]:
         size = f"{number(one.rms_mk, 'mK')} rms, taken out to within {one.error_mk:.1f} mK"
         rows.append((f"Source's unevenness at {one.blackbody_c:g} °C", size))
     if radiometry := summary.radiometry:
-        rows.append(("Held-out temperature error", number(radiometry.held_out_error_k, "K")))
+        rows.append(("Largest temperature error", number(radiometry.error_k, "K")))
+        if widest_k := max((point.uncertainty_k or 0.0 for point in radiometry.points), default=0):
+            rows.append(("Uncertainty (k = 2), at most", number(widest_k, "K")))
     if stray := summary.stray_radiation:
         rows.append(("Stray radiation, at most", number(stray.largest_dn, "DN")))
     if summary.bench_time_s is not None:
@@ -131,6 +151,23 @@ def _print_tables(summary: Summary) -> None:
         )
 
 
+def _print_indication(figures: IndicationFigures) -> None:
+    print_table(
+        (">Capture", ">Reference (°C)", ">Read (°C)", ">Error (K)", ">Uncertainty (K, k = 2)"),
+        (
+            [
+                str(p.capture),
+                *(
+                    "–" if value is None else f"{value:.2f}"
+                    for value in (p.reference_c, p.indicated_c, p.error_k)
+                ),
+                uncertainty(p.uncertainty_k),
+            ]
+            for p in figures.points
+        ),
+    )
+
+
 def _residual(check: Check | None) -> str:
     if check is None:
         return "–"
@@ -141,10 +178,19 @@ def _residual(check: Check | None) -> str:
     )
 
 
-def _limit_row(limit: LimitResult) -> tuple[str, str, str, Text]:
+def _limit_row(limit: LimitResult, summary: Summary) -> tuple[str, str, str, Text]:
     sides = {"min": limit.min, "max": limit.max}
-    bounds = [f"{side} {at:g}" for side, at in sides.items() if at is not None]
+    bounds = [
+        f"{side} {at:.{4 if limit.rule else 6}g}" for side, at in sides.items() if at is not None
+    ]
     name = limit.name + (f" ({limit.table})" if limit.table else "")
+    if limit.captures or limit.name == "indication_error":
+        name += "".join(f" at {c.conditions}" for c in summary.captures if c.id == limit.capture)
     measured = "–" if limit.value is None else f"{limit.value:.4g} {limit.unit}"
     outcome = Text("pass", "green") if limit.passed else Text(f"FAIL {limit.reason or ''}", "red")
-    return name, f"{', '.join(bounds)} {limit.unit}", measured, outcome
+    return (
+        name,
+        f"{', '.join(bounds)} {limit.unit}" + (f" ({limit.rule})" if limit.rule else ""),
+        measured,
+        outcome,
+    )

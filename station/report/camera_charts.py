@@ -1,20 +1,24 @@
 """Charts of the camera and the bench."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from instruments.quantities import format_duration
 from procedures.acquisition.events import Resumed
+from procedures.axes import Conditions
 from procedures.correction.operating_point import OperatingPoint
-from procedures.summary import NOISE_TERMS, CaptureResult, RadiometricPoint
+from procedures.summary import NOISE_TERMS, CaptureResult, RadiometricPoint, ResponseCurve, Summary
 from station.report.charts import Chart, Trace
+from station.report.point_charts import by_time
 from station.report.rendering import BLUE, COLOURS, GREY, INK, RED, Figure
 from station.report.subject import Subject
 
 _RADIANCE = "Radiance (W·m⁻²·sr⁻¹)"
 _MOST_FIT_LINES = 30
+_HOLLOW = "A hollow point was fitted on, and a full one held out."
 
 
 def bad_line_charts(subject: Subject) -> Iterator[Figure]:
@@ -30,9 +34,13 @@ def bad_line_charts(subject: Subject) -> Iterator[Figure]:
 
 
 def response_chart(subject: Subject) -> Iterator[Figure]:
-    """The array's level against exposure."""
-    if not (curve := subject.summary.response_curve):
-        return
+    """The array's level against radiance, and against integration time."""
+    summary = subject.summary
+    curves = () if summary.indication else (summary.response_curve, summary.time_curve)
+    return (_response_figure(curve, subject) for curve in curves if curve)
+
+
+def _response_figure(curve: ResponseCurve, subject: Subject) -> Figure:
     label, factor = (_RADIANCE, 1) if curve.along == "radiance" else ("Integration time (ms)", 1e3)
     linear, others = ([p for p in curve.points if p.linear == kind] for kind in (True, False))
     series = [
@@ -48,19 +56,36 @@ def response_chart(subject: Subject) -> Iterator[Figure]:
         "The array's median. The linear range is the widest run of levels within "
         f"{curve.linear_within_percent:g} % of a line."
     )
-    yield subject.figure("Response curve", caption, Chart(label, "Level (DN)", series))
+    held = replace(
+        subject.described[curve.points[0].capture].conditions,
+        **{"blackbody_c" if curve.along == "radiance" else "integration_time_s": None},
+        fill_percent=None,
+    )
+    title = "Response curve" + (
+        f" at {held}" if held.apart_from() != Conditions().apart_from() else ""
+    )
+    return subject.figure(title, caption, Chart(label, "Level (DN)", series))
 
 
-def noise_capture(subject: Subject) -> CaptureResult | None:
-    """The capture that gave NETD, or else the first that has 3D noise."""
-    own = [c for c in subject.described.values() if c.noise_3d["tvh"] is not None]
-    wanted = subject.summary.response.noise
-    return min(own, key=lambda c: (c.id != wanted, c.unusable), default=None)
+def noise_capture(summary: Summary) -> CaptureResult | None:
+    """The first table's check that is nearest to the capture that gave NETD, or else that one.
+
+    A reference would not do, since a table leaves no fixed pattern on it.
+    """
+    own = [c for c in summary.captures if c.noise_3d["tvh"] is not None]
+    usual_dn = next((c.mean_dn for c in own if c.id == summary.response.noise), None) or 0.0
+    checks = {c.capture for table in [*summary.tables.values()][:1] for c in table.judged}
+
+    def unlikeness(capture: CaptureResult) -> tuple[bool, bool, float]:
+        is_a_check = capture.id in checks and capture.noise_3d_corrected_dn["tvh"] is not None
+        return capture.unusable, not is_a_check, abs((capture.mean_dn or 0.0) - usual_dn)
+
+    return min(own, key=unlikeness, default=None)
 
 
 def noise_chart(subject: Subject) -> Iterator[Figure]:
     """The seven terms of one capture."""
-    if (capture := noise_capture(subject)) is None:
+    if (capture := noise_capture(subject.summary)) is None:
         return
     noise, series = capture.noise_3d, []
     for temporal, colour, label, marker in (
@@ -91,32 +116,36 @@ def radiometry_charts(subject: Subject) -> Iterator[Figure]:
         counts = np.linspace(min(levels), max(levels), 20)
         radiance = fit.radiance(counts, OperatingPoint.of(capture))
         lines.append(Trace(radiance, counts, GREY, "" if lines else "fit"))
-    series = [*_by_kind(points, lambda p: (p.radiance_w_m2_sr, p.level_dn)), *lines]
-    caption = "The mean of the good pixels."
+    series = [*_by_kind(subject, points, lambda p: (p.radiance_w_m2_sr, p.level_dn)), *lines]
+    caption = f"The mean of the good pixels. {_HOLLOW}"
     if len(lines) > 1:
         caption += " Each line is one integration time and ambient."
     yield subject.figure("Radiometric fit", caption, Chart(_RADIANCE, "Level (DN)", series))
     chart = Chart(
         "Blackbody (°C)",
         "Error (mK)",
-        _by_kind(points, lambda p: (p.temperature_c, p.error_k), 1e3),
+        _by_kind(subject, points, lambda p: (p.temperature_c, p.error_k), 1e3),
     )
-    caption = "The temperature that the fit gives back, less the blackbody's reading."
+    caption = "The temperature that the fit gives back, less the blackbody's. " + _HOLLOW
     yield subject.figure("Temperature error", caption, chart)
 
 
 def _by_kind(
+    subject: Subject,
     points: Sequence[RadiometricPoint],
     place: Callable[[RadiometricPoint], tuple[float, float | None]],
     factor: float = 1,
 ) -> list[Trace]:
     series = []
-    for held_out, label in ((True, "held out"), (False, "fitted")):
-        places = (place(point) for point in points if point.held_out == held_out)
-        own = sorted((x, y) for x, y in places if y is not None)
-        if own:
-            across, up = np.transpose(own)
-            series.append(Trace(across, factor * up, BLUE, label, "o", hollow=not held_out))
+    for label, colour, marker, at_one_time in by_time(
+        points, lambda p: subject.described[p.capture]
+    ):
+        for held_out in (True, False):
+            places = (place(point) for point in at_one_time if point.held_out == held_out)
+            if own := sorted((x, y) for x, y in places if y is not None):
+                across, up = np.transpose(own)
+                series.append(Trace(across, factor * up, colour, label, marker, not held_out))
+                label = ""
     return series
 
 

@@ -13,10 +13,10 @@ from procedures.analysis.limit_words import LIMIT_WORDS, NOISE_WORDS
 from procedures.correction.calibration import Calibration
 from station.inputs.document import Document
 from station.inputs.recipe_file import RecipeFile
-from station.report import camera_charts, check_charts
+from station.report import camera_charts, check_charts, point_charts
 from station.report.charts import MOST_MARKERS, chart_style
 from station.report.maps import SIDE
-from station.report.pictures import Pictures
+from station.report.pictures import Pictures, bad_pixel_map
 from station.report.rendering import TEMPLATES
 from station.report.subject import Subject
 from station.report.text import clip, css_string, without_folders
@@ -43,7 +43,8 @@ def render_page(session: Session, calibration: Calibration, file: RecipeFile) ->
         region_pixels=int(calibration.region.sum()),
         created=datetime.fromisoformat(header.created).astimezone(UTC),
         absent=[planned for planned in header.plan if planned.id not in subject.captures],
-        noise_capture=camera_charts.noise_capture(subject),
+        noise_capture=camera_charts.noise_capture(subject.summary),
+        captures=subject.described,
         incidents=[event for event in session.journal.events if event["event"] in _INCIDENTS],
         parked=session.journal.last_parking(),
         recipe=file.recipe,
@@ -71,6 +72,9 @@ def _figures(subject: Subject) -> dict[str, Any]:
         camera_charts.bad_line_charts,
         camera_charts.response_chart,
         camera_charts.noise_chart,
+        point_charts.operating_point_charts,
+        point_charts.transfer_chart,
+        point_charts.indication_chart,
         camera_charts.radiometry_charts,
         camera_charts.stray_chart,
         camera_charts.temperature_chart,
@@ -81,7 +85,7 @@ def _figures(subject: Subject) -> dict[str, Any]:
         "response_maps": pictures.response(),
         "misfit_maps": pictures.misfits(),
         "source_maps": pictures.source(),
-        "bad_pixel_map": pictures.bad_pixels(),
+        "bad_pixel_map": bad_pixel_map(subject.calibration, subject.stamp),
         **{draw.__name__: list(draw(subject)) for draw in charts},
     }
 

@@ -11,6 +11,7 @@ from procedures.analysis.evidence import Unmeasurable
 from procedures.analysis.tables.companions import curve_for
 from procedures.arrays import Array, Mask, Span, span
 from procedures.captures import Capture
+from procedures.correction.calibration import Calibration
 from procedures.correction.curves import Curve
 from procedures.correction.operating_point import COORDINATES
 from procedures.correction.replacement import Replacement
@@ -147,22 +148,6 @@ class Pictures:
                 return curve.evaluate(capture.mean)
         return capture.mean
 
-    def bad_pixels(self) -> Figure:
-        """By kind of reason."""
-        flags = self._calibration.bad_pixels
-        kinds = [
-            (", ".join(r.key for r in own).replace("_", "-"), colour, flags & sum(own) != 0)
-            for colour, own in _KINDS
-        ]
-        count = self._subject.summary.bad_pixels.count
-        return Figure(
-            "Bad-pixel map",
-            f"Map of the array with its {count} bad pixels marked by kind.",
-            "Every bad pixel is marked, and on a large array the marks are enlarged. A pixel "
-            "with several reasons has the colour of the first in the key.",
-            draw_marks(kinds, self._region, self._subject.stamp),
-        )
-
     @cached_property
     def _usable(self) -> list[Capture]:
         described = self._subject.described
@@ -253,6 +238,23 @@ class Pictures:
         alt = f"{title}: map of the array with its histogram, from {low} to {high} ({unit})."
         svg = draw_map(image, shown, scale, unit, ramp, self._subject.stamp)
         return Figure(title, alt, caption, svg)
+
+
+def bad_pixel_map(calibration: Calibration, stamp: str) -> Figure:
+    """By kind of reason."""
+    flags = calibration.bad_pixels
+    kinds = [
+        (", ".join(r.key for r in own).replace("_", "-"), colour, flags & sum(own) != 0)
+        for colour, own in _KINDS
+    ]
+    count = calibration.typed_summary.bad_pixels.count
+    return Figure(
+        "Bad-pixel map",
+        f"Map of the array with its {count} bad pixels marked by kind.",
+        "Every bad pixel is marked, and on a large array the marks are enlarged. A pixel "
+        "with several reasons has the colour of the first in the key.",
+        draw_marks(kinds, calibration.region, stamp),
+    )
 
 
 def _stated(name: str, value: float | None, unit: str) -> str:

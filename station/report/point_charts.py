@@ -96,7 +96,7 @@ def indication_chart(subject: Subject) -> Iterator[Figure]:
         yield subject.figure("Errors of indication", ERRORS_CAPTION, errors_chart(points))
 
 
-ERRORS_CAPTION = "The camera's reading less the reference. A bar is the expanded uncertainty."
+ERRORS_CAPTION = "The reading less the reference. A bar is ±U, where that is known."
 
 
 def errors_chart(points: Sequence[IndicationPoint]) -> Chart:

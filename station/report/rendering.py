@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from instruments.quantities import format_duration
-from station.report.text import clip, number, printable
+from station.report.text import bound, clip, number, printable, quantity, uncertainty
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -44,4 +44,5 @@ TEMPLATES = Environment(
     auto_reload=False,
     extensions=["jinja2.ext.do"],
 )
-TEMPLATES.filters |= {"number": number, "clip": clip, "duration": format_duration}
+TEMPLATES.filters |= {one.__name__: one for one in (number, quantity, bound, uncertainty, clip)}
+TEMPLATES.filters["duration"] = format_duration

@@ -8,7 +8,7 @@ from procedures.analysis.old_calibration import OldCalibration
 from procedures.captures import Capture
 from procedures.correction.calibration import Calibration
 from procedures.poses import in_pixels
-from procedures.summary import CaptureResult
+from procedures.summary import CaptureResult, Summary
 from station.report.charts import Chart
 from station.report.rendering import COLOURS, Figure
 from station.store.session import Session
@@ -21,6 +21,12 @@ def _is_moved_far(capture: Capture, shape: tuple[int, ...]) -> bool:
     shift = in_pixels(capture.conditions.shift, shape)
     is_far = shift is None or math.hypot(*shift) >= _LEAST_SHIFT * max(shape)
     return is_far or bool(capture.conditions.turn_deg)
+
+
+def marks_of(summary: Summary) -> list[str]:
+    """The words that say that these are not the final results of a real camera."""
+    applies = {"SIMULATED": summary.simulated, "UNFINISHED": summary.status != "complete"}
+    return [mark for mark, true in applies.items() if true]
 
 
 class Subject:
@@ -66,11 +72,7 @@ class Subject:
     @cached_property
     def marks(self) -> list[str]:
         """What must show on every page, and on a figure that is copied out of the report."""
-        applies = {
-            "SIMULATED": self.summary.simulated,
-            "UNFINISHED": self.summary.status != "complete",
-        }
-        return [mark for mark, true in applies.items() if true]
+        return marks_of(self.summary)
 
     @property
     def stamp(self) -> str:

@@ -26,6 +26,25 @@ def number(value: float | None, unit: str = "", digits: int = 3) -> str:
     return f"{text.replace('-', '−')} {unit}".rstrip()
 
 
+def quantity(value: float | None, unit: str = "", digits: int = 3) -> str:
+    """As `number`, but with millions of electrons written short."""
+    if value and unit.startswith("e⁻") and value >= 1e6:
+        value, unit = value / 1e6, f"M{unit}"
+    return number(value, unit, digits)
+
+
+def bound(value: float, unit: str, is_derived: object = False) -> str:
+    """A limit as it was written; or to four digits, if it was worked out."""
+    if unit.startswith("e⁻") and value >= 1e6:
+        value, unit = value / 1e6, f"M{unit}"
+    return f"{value:.{4 if is_derived else 6}g} {unit}".rstrip()
+
+
+def uncertainty(value: float | None) -> str:
+    """In hundredths of a kelvin, and never rounded down by more than a twentieth."""
+    return "–" if value is None else f"{max(round(value, 2), math.ceil(95 * value) / 100):.2f}"
+
+
 def clip(text: str, most: int = 120) -> str:
     """Shorten text to `most` characters, ending with an ellipsis if it was cut."""
     return text if len(text) <= most else f"{text[: most - 1]}…"
@@ -48,4 +67,9 @@ def without_folders(text: str, session: Session) -> str:
     text = text.replace(str(unfinished), unfinished.name)
     if session.path.suffix:  # It names the session's file rather than a run's folder.
         text = text.replace(str(session.path), session.path.name)
+    return without_paths(text)
+
+
+def without_paths(text: str) -> str:
+    """Leave only the last part of each absolute path."""
     return _ABSOLUTE_FOLDERS.sub("…/", text)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from instruments.roles import SourceSettings, member_of, role_of
 from procedures.analysis.bad_pixels.rules import check_pixel_list
+from procedures.analysis.camera.indication import section_of, spot_of
 from procedures.analysis.evidence import Setup, region_of
 from procedures.blackbody import Blackbody
 from procedures.errors import InputError
@@ -29,11 +30,13 @@ def plan_of(file: RecipeFile, spec: BenchSpec) -> Plan:
 
 
 def check_frame_size(file: RecipeFile, setup: Setup, serial: str | None = None) -> None:
-    """Refuse a region, a pixel list or a calibration to judge that does not fit the camera."""
+    """Refuse a region, a spot, a pixel list or an old calibration that does not fit the camera."""
     if file.old:
         file.old.refuse_another_camera(setup, serial)
     with file.document.blamed():
-        (file.old.region if file.old else region_of)(file.recipe, setup)
+        region = (file.old.region if file.old else region_of)(file.recipe, setup)
+        if section := section_of(file.recipe, setup):
+            spot_of(section, region)
         for name in file.recipe.bad_pixels.listed:
             check_pixel_list(name, file.attachments[name], setup.shape)
 

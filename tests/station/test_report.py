@@ -140,8 +140,8 @@ def test_the_verdict_and_each_limit_come_first(run, page):
     assert list(page.parts)[:2] == ["top", "verdict"]
     assert first.startswith("Fail Limits not met: 2 of 3.")
     assert (
-        f"Noise-equivalent temperature difference netd ≤ 1 mK {netd['value']:.2f} mK ✗ FAIL"
-        in first
+        f"Noise-equivalent temperature difference netd, at capture {netd['capture']} "
+        f"(30 °C, 1.5 ms) ≤ 1 mK {netd['value']:.2f} mK ✗ FAIL" in first
     )
     assert (
         f"left after correction nu of table {HOSTILE}, worst at capture {nu['capture']} (" in first

@@ -97,7 +97,7 @@ def _source_and_surround(
 def measure_indication(
     section: Indication, found: PixelMap, view: Mask, source: GreySource
 ) -> tuple[IndicationFigures, list[Finding]]:
-    """`view` is the recipe's region. That of `found` is the spot, if the source does not fill it."""
+    """`view` is the recipe's region. If the source does not fill it, `found` has only the spot."""
     evidence, survey = found.evidence, found.survey
     wanted = section.among(evidence.labels)
     captures = taken(wanted)

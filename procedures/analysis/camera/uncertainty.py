@@ -20,11 +20,8 @@ Budget = dict[str, float | None]
 
 COVERAGE_FACTOR = 2.0
 _RECTANGULAR = math.sqrt(3)
-_STATED_AS = {
-    "thermometer": "certificate.uncertainty",
-    **{key: f"tolerances.{key}" for key in ("drift", "uniformity", "emissivity", "room")},
-}
-"""The terms that a guarded decision cannot do without, and the blackbody's keys that state them."""
+_OF_THE_SOURCE = {"thermometer", "correction", "drift", "uniformity", "emissivity", "room"}
+"""The terms that only the user can state, and that a guarded decision cannot do without."""
 
 
 class SourceBudgets:
@@ -47,13 +44,15 @@ class SourceBudgets:
         per_k = spectrum.slope(source.apparent_c(capture))
         own, room = map(float, spectrum.radiance([own_c, room_c]))
         stated = {key: width / _RECTANGULAR for key, width in blackbody.tolerances.items()}
-        if (facts := blackbody.certificate) and facts.uncertainty_k and source.is_covered(capture):
+        if (facts := blackbody.certificate) and facts.uncertainty_k:
             stated["thermometer"] = facts.uncertainty_k / COVERAGE_FACTOR
         if steps_k := self._wander_k.get(capture.conditions.using):
             seen_k = math.sqrt(float(np.mean(np.square(steps_k))) / 2)
             stated["stability"] = max(seen_k, stated.get("stability", 0.0))
         of_the_plate = emissivity * spectrum.slope(own_c)
         effects = dict.fromkeys(("thermometer", "drift", "uniformity", "stability"), of_the_plate)
+        if facts and not source.is_covered(capture):
+            effects["correction"] = of_the_plate
         if not blackbody.apparent:
             effects["emissivity"] = own - room
         if emissivity < 1:
@@ -67,7 +66,7 @@ class SourceBudgets:
 
 def expanded_k(budget: Mapping[str, float | None]) -> float | None:
     """None if the user stated no term, since what is measured is then the least part of it."""
-    if all(budget.get(term) is None for term in _STATED_AS):
+    if all(budget.get(term) is None for term in _OF_THE_SOURCE):
         return None
     return COVERAGE_FACTOR * math.hypot(*(size for size in budget.values() if size))
 
@@ -180,12 +179,9 @@ def budget_notes(
     """Name what the budgets lack. Where nobody asked for an uncertainty, that is no finding."""
     if not (terms := lacking(budgets)):
         return Notes()
-    keys = [_STATED_AS[term] for term in terms if term in _STATED_AS]
     reason = f"the budget lacks these terms: {', '.join(terms)}"
-    if keys:
-        reason += f". State the blackbody's {', '.join(keys)}"
     notes = Notes(missing={f"{about}.uncertainty_k": reason})
-    if is_guarded and keys:
+    if is_guarded and _OF_THE_SOURCE.intersection(terms):
         message = f"The decision is guarded, but for the {about} {reason}."
         notes.findings.append(Finding.of(Code.UNGUARDED, message, [about]))
     elif about != RADIOMETRY or any(map(expanded_k, budgets)):
@@ -209,7 +205,7 @@ def certificate_findings(
         if outside := [capture for capture in own if not source.is_covered(capture)]:
             yield Finding.of(
                 Code.OUTSIDE_CERTIFICATE,
-                f"The {name} covers {facts.corrections[0][0]:g} to {facts.corrections[-1][0]:g} °C. "
-                f"Outside that range, and so with no correction: {numbers(outside)}.",
+                f"The {name} covers {facts.corrections[0][0]:g} to {facts.corrections[-1][0]:g} "
+                f"°C. Outside that range, and so with no correction: {numbers(outside)}.",
                 [about],
             )

@@ -72,6 +72,13 @@ def collapsed(flat: Sequence[Surveyed], direction: int) -> list[Surveyed]:
     return list(found.values())
 
 
+def out_of_range(flat: Sequence[Surveyed]) -> list[Surveyed]:
+    """Temperatures lose noise as they rise. Only at the end of the range do they lose it all."""
+    why = "nearly all of its pixels have one value, as at the end of the camera's range"
+    is_lively = any(seen.pattern_dn > seen.quantum_dn for seen in flat)
+    return [replace(seen, saturated=why) for seen in flat if seen.one_value and is_lively]
+
+
 def overfilled(sweep: Sequence[Surveyed]) -> list[Surveyed]:
     """In a sweep that is meant to fill the wells, the captures from the first whose noise falls."""
     stacks = [seen for seen in sweep if seen.frame_variance and not seen.unusable]

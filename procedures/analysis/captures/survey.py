@@ -13,7 +13,7 @@ from procedures.analysis.captures.blinking import BlinkPool, Blinks
 from procedures.analysis.captures.look import Surveyed, blinks_in, look_at, thumbnail_of
 from procedures.analysis.captures.noise3d import rectangle_in
 from procedures.analysis.captures.polarity import certain_direction
-from procedures.analysis.captures.saturation import collapsed, departures, overfilled
+from procedures.analysis.captures.saturation import collapsed, departures, out_of_range, overfilled
 from procedures.analysis.captures.series import find_series
 from procedures.analysis.captures.source_size import SmallSource, find_small_source
 from procedures.analysis.evidence import Evidence
@@ -252,9 +252,9 @@ def related(
         polarity=next(name for name, sign in DIRECTIONS.items() if sign == certain),
         direction=certain or _likely_direction(survey, darker_and_brighter),
     )
-    if survey.scale_k:
-        return survey
     flat = [survey.captures[c.id] for c in survey.usable if c.conditions.uniform]
+    if survey.scale_k:
+        return survey.with_changes(out_of_range(flat))
     survey = survey.with_changes(collapsed(flat, survey.direction))
     return survey.with_changes(
         replace(survey.captures[capture.id], departs=True)
