@@ -97,7 +97,9 @@ def test_what_it_refuses(sheet, found_and_left, cli, tmp_path):
     found, left = found_and_left
     other = indication(tmp_path / "other", "camera.serial=7")
     with pytest.raises(station.InstrumentError):
-        simulate(tmp_path, bench=bench_text(blackbody="faults: [{on: set, kind: broken, after: 1}]"))
+        simulate(
+            tmp_path, bench=bench_text(blackbody="faults: [{on: set, kind: broken, after: 1}]")
+        )
     for arguments, cause in (
         ([tmp_path / "run"], "has not finished"),
         ([tmp_path], "is not the folder of a run"),
