@@ -18,6 +18,7 @@ This page has the same text as `station COMMAND --help`. If `station` is not on 
 `python -m station` instead. [Running](running.md#exit-status) explains the exit statuses.
 """
 GUIDES = {
+    "certificate": "data-sheet.md",
     "init": "recipes.md",
     "plan": "recipes.md",
     "run": "running.md",
