@@ -182,9 +182,13 @@ class GenicamCamera(Camera):
     def _open(self) -> Device:
         self._release()
         # Another camera must not turn up in its place after an unplug or a crash.
-        serial = self.settings.serial or self._memory.get("serial")
-        self._device = device = Device(self.label, self.settings.producer, serial)
-        self._memory["serial"] = serial or device.identity.get("serial")
+        first = self._memory.get("serial")
+        device = Device(self.label, self.settings.producer, self.settings.serial or first)
+        serial = device.identity.get("serial")
+        if first not in (None, serial):  # The bench file names an id, which another can inherit.
+            device.close()
+            raise PassingFault(f"{self.label}: its serial was {first} and is now {serial}")
+        self._device, self._memory["serial"] = device, serial
         self._features.node_maps = device.node_maps
         if self._memory.get("streaming"):
             device.stop_abandoned_stream()

@@ -146,12 +146,17 @@ def test_a_capture_survives_an_unplug_after_its_last_frame(producer, connect):
         grab(camera, 1)
 
 
-def test_another_camera_is_not_taken_for_the_first(producer, connect):
-    camera = connect(producer)
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [("", "no camera has the serial 0123"), ("serial: camera", "was 0123 and is now 0456")],
+)
+def test_another_camera_is_not_taken_for_the_first(producer, connect, keys, message):
+    camera = connect(producer, keys)
     camera.close()
-    producer["Serial"] = 456
-    with pytest.raises(InstrumentError, match="no camera has the serial 0123"):
+    producer["Serial"], writes = 456, producer["WriteCount"]
+    with pytest.raises(InstrumentError, match=message):
         camera.connect()
+    assert (producer["WriteCount"], producer["Open"]) == (writes, 0)
 
 
 def run_python(code, *arguments):
