@@ -53,3 +53,8 @@ class Readout(Settings):
     """Rows that hold no image, such as telemetry, counted from 0. They affect no result."""
     exclude_columns: _Lines = ()
     """Likewise columns, such as blind ones."""
+
+    @property
+    def stated_values(self) -> PixelValues | None:
+        """`pixel_values`, where that has the station's meaning."""
+        return self.pixel_values

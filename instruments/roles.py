@@ -35,7 +35,7 @@ from instruments.quantities import (
     format_duration,
     format_position,
 )
-from instruments.readout import Readout, TemperatureValues
+from instruments.readout import PixelValues, Readout, TemperatureValues
 from instruments.settings import Settings, ShieldState, ShutterState, fold_name
 from instruments.traceability import Certificate, Tolerances
 
@@ -406,9 +406,13 @@ class CameraSettings(DriverSettings, Readout):
         return not self.is_the_drivers("swap_bytes") and self.swap_bytes
 
     @property
+    def stated_values(self) -> PixelValues | None:
+        return None if self.is_the_drivers("pixel_values") else self.pixel_values
+
+    @property
     def gives_temperatures(self) -> bool:
         """Whether its pixels are stated to be temperatures."""
-        return isinstance(self.pixel_values, TemperatureValues)
+        return isinstance(self.stated_values, TemperatureValues)
 
     @property
     def runs_in_own_process(self) -> bool:

@@ -33,7 +33,8 @@ class CertificateFacts:
         """Interpolated between its points, and never extended beyond them."""
         if not (self.corrections and self.covers(reading_c)):
             return 0.0
-        return float(np.interp(reading_c, *zip(*self.corrections, strict=True)))
+        readings_c, corrections_k = np.transpose(self.corrections)
+        return float(np.interp(reading_c, readings_c, corrections_k))
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,13 @@ class Blackbody:
 
     def traced(self, certificate: Certificate | None, tolerances: Tolerances | None) -> "Blackbody":
         """With what a bench file or a manifest says of its accuracy."""
-        facts = certificate and CertificateFacts(
-            certificate.number,
-            certificate.due and certificate.due.isoformat(),
-            certificate.uncertainty,
-            tuple(certificate.corrections.items()),
-        )
+        facts = None
+        if certificate:
+            facts = CertificateFacts(
+                certificate.number,
+                certificate.due.isoformat() if certificate.due else None,
+                certificate.uncertainty,
+                tuple(certificate.corrections.items()),
+            )
         stated = {key: value for key, value in tolerances or () if value is not None}
         return replace(self, certificate=facts, tolerances=stated)

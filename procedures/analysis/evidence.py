@@ -8,7 +8,6 @@ import numpy as np
 
 from instruments.planck import Spectrum
 from instruments.readout import Polarity, Readout, TemperatureValues
-from instruments.roles import DriverSettings
 from procedures.arrays import Array, Mask
 from procedures.blackbody import Blackbody
 from procedures.captures import Capture, Labelled
@@ -49,9 +48,8 @@ class Setup:
     def read_as(self, readout: Readout) -> "Setup":
         """With what a bench file or manifest says of the frames. Raises InputError."""
         keys = {key: getattr(readout, key) for key in Readout.model_fields}
-        if isinstance(readout, DriverSettings) and readout.is_the_drivers("pixel_values"):
-            keys["pixel_values"] = None
-        if isinstance(values := keys["pixel_values"], TemperatureValues):
+        keys["pixel_values"] = readout.stated_values
+        if isinstance(values := readout.stated_values, TemperatureValues):
             keys |= {"pixel_values": values.kind, "scale_k": values.scale, "zero_c": values.zero}
             keys["polarity"] = "rising"
         setup = replace(self, **keys)

@@ -136,7 +136,9 @@ class _Expander:
                 swept | {CHAMBER: (at_c,), BLACKBODY: (source_c,)} for at_c, source_c in visits
             ]
         for *values, exposure in chain(*(product(*own.values(), exposures) for own in sweeps)):
-            fields = {axis.field: value for axis, value in zip(swept, values, strict=True)}
+            fields: dict[str, Any] = {
+                axis.field: value for axis, value in zip(swept, values, strict=True)
+            }
             scene = Conditions(**fields)
             if scene.source != "blackbody":
                 scene = replace(scene, blackbody_c=None)

@@ -38,7 +38,7 @@ def write_certificate(
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: a certificate is a page to print; give it the ending .html")
     folder, summary = RunFolder(run), _finished(run)
-    earlier = as_found and _finished(as_found)
+    earlier = _finished(as_found) if as_found else None
     if as_found and earlier:
         _refuse_another(earlier, summary, as_found)
     written = Document.read(details_file).validate(Details) if details_file else Details()

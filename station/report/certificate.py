@@ -129,7 +129,9 @@ def _as_found(limit: LimitResult, summary: Summary, earlier: Summary | None) -> 
         return one.name, one.table, {conditions.get(number) for number in one.captures}
 
     wanted = subject_of(limit, summary)
-    return earlier and next((o for o in earlier.limits if subject_of(o, earlier) == wanted), None)
+    if earlier is None:
+        return None
+    return next((one for one in earlier.limits if subject_of(one, earlier) == wanted), None)
 
 
 def _ranges(summary: Summary) -> dict[str, tuple[float, float] | None]:

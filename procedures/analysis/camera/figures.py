@@ -73,7 +73,7 @@ def measure_camera(
             source.in_its_band(),
         ),
     ) or (None, [])
-    first, second, *_ = *(curves or ()), None, None
+    first, second, *_ = [*(curves or []), None, None]
     figures = CameraFigures(
         spread, _netd_conditions(found), uniformity, first, second, transfer, stray
     )

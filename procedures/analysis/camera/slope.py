@@ -85,7 +85,7 @@ def _distinct(exposures: Floats, among: Array) -> Array:
     kept: list[int] = []
     for index in sorted(np.flatnonzero(among), key=exposures.__getitem__):
         if not kept or exposures[index] - exposures[kept[-1]] > _APART * np.ptp(exposures[among]):
-            kept.append(index)
+            kept.append(int(index))
     return np.array(kept, int)
 
 

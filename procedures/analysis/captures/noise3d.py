@@ -85,7 +85,7 @@ def _fixed(
         means = rest.sum(axis, keepdims=True) / np.maximum(sizes, 1)
         np.subtract(rest, means, out=rest, where=counted)
         lines.append((means[sizes > 0], sizes[sizes > 0]))
-    freedom = np.count_nonzero(counted) + 1 - sum(len(means) for means, _ in lines)
+    freedom = int(counted.sum()) + 1 - sum(len(means) for means, _ in lines)
     interaction = float(np.einsum("ij,ij", rest, rest)) / max(freedom, 1)
     found = {"vh": interaction - temporal["tvh"] / frames}
     for term, (means, sizes) in zip("vh", lines, strict=True):

@@ -101,13 +101,10 @@ class Survey:
 
     def fill_percent(self, capture: Capture) -> float | None:
         """The share of the converter's range that its level has reached, from the dark end."""
-        if (
-            self.scale_k
-            or self.bits is None
-            or not 0 <= (share := self.level_dn(capture) / (2**self.bits - 1)) <= 1
-        ):
+        if self.scale_k or self.bits is None:
             return None
-        return 100 * (share if self.direction > 0 else 1 - share)
+        percent = 100 * self.level_dn(capture) / (2.0**self.bits - 1)
+        return (percent if self.direction > 0 else 100 - percent) if 0 <= percent <= 100 else None
 
     def brightness(self, capture: Capture) -> float:
         """A key that sorts captures from the least flux to the most."""
