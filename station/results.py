@@ -8,7 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from procedures.analysis.pipeline import fit, measure
+from procedures.analysis.measuring import measure
+from procedures.analysis.pipeline import fit
 from procedures.analysis.tables.cautions import poor_table_findings
 from procedures.correction.calibration import Calibration
 from procedures.errors import InputError

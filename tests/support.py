@@ -15,7 +15,8 @@ from instruments.roles import Context
 from instruments.simulated.camera import SimulatedCamera
 from instruments.simulated.models import SimulatedCameraSettings
 from procedures.analysis.evidence import Evidence, Setup
-from procedures.analysis.pipeline import fit, measure
+from procedures.analysis.measuring import measure
+from procedures.analysis.pipeline import fit
 from procedures.axes import Conditions
 from procedures.blackbody import Blackbody
 from procedures.captures import Capture

@@ -7,17 +7,11 @@ from math import inf
 from instruments.quantities import COUNTS, TEMPERATURE_DIFFERENCE, format_duration
 from procedures.analysis.limit_words import advice_for
 from procedures.captures import Labelled
+from procedures.figures import IndicationPoint, RadiometricPoint
 from procedures.findings import INDICATION, RADIOMETRY, Code, Effect, Finding
 from procedures.recipe.limits import FIGURES, OF_EACH_CAPTURE, Limit, OfCamera, OfCapture, OfCheck
 from procedures.selectors import select
-from procedures.summary import (
-    Check,
-    IndicationPoint,
-    LimitResult,
-    RadiometricPoint,
-    Summary,
-    Verdict,
-)
+from procedures.summary import Check, LimitResult, Summary, Verdict
 
 _OF_TEMPERATURES = {"temperature_error": RADIOMETRY, "indication_error": INDICATION}
 _MOST_TIMES = 3

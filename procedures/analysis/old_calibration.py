@@ -18,16 +18,11 @@ from procedures.captures import Capture
 from procedures.correction.calibration import Calibration
 from procedures.correction.radiometry import RadiometricFit
 from procedures.errors import InputError
+from procedures.figures import RadiometryFigures
 from procedures.findings import Code, Finding, of_table
 from procedures.recipe.limits import FIGURES, OfCapture, OfCheck
 from procedures.recipe.model import Recipe
-from procedures.summary import (
-    CheckedCalibration,
-    LimitResult,
-    Provenance,
-    RadiometryFigures,
-    TableResult,
-)
+from procedures.summary import CheckedCalibration, LimitResult, Provenance, TableResult
 
 _MOVED_K = 1.0
 """A cooled camera's level follows the room by less than this from one day to another."""

@@ -1,43 +1,35 @@
-"""The whole analysis, in order: `fit` makes a calibration's parts, and `measure` judges them.
+"""The first half of the analysis, in order: `fit` makes the parts of a calibration.
 
 Each stage returns what it found, and changes nothing that it is given.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
 from instruments.planck import Spectrum
-from procedures.analysis.bad_pixels.operability import describe_map
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.bad_pixels.rules import apply_rules, flagging_findings
 from procedures.analysis.bad_pixels.views import views_of
-from procedures.analysis.camera.figures import measure_camera
 from procedures.analysis.camera.indication import spot_alone
-from procedures.analysis.camera.operating_points import OperatingPoints
 from procedures.analysis.camera.radiometry import fit_radiometry, radiometry_notes
 from procedures.analysis.camera.response import (
     PixelResponse,
     ResponseMaps,
     find_response,
     map_response,
-    mean_responsivity,
     netd_findings,
 )
-from procedures.analysis.camera.temperatures import measure_temperatures
-from procedures.analysis.captures.blackbodies import compare_blackbodies
 from procedures.analysis.captures.comparable import Comparable, make_comparable
-from procedures.analysis.captures.drift import SAME_LEVEL_K, longest_return, measure_drift
 from procedures.analysis.captures.even_series import series_of
 from procedures.analysis.captures.interruptions import gap_findings, judge_gaps
 from procedures.analysis.captures.labels import find_contradictions
-from procedures.analysis.captures.misfit import find_spoilt, in_kelvin, spoilt_finding
+from procedures.analysis.captures.misfit import find_spoilt
 from procedures.analysis.captures.survey import Survey, survey_captures
 from procedures.analysis.captures.warnings import (
     quality_findings,
-    still_standing,
     survey_findings,
 )
 from procedures.analysis.evidence import (
@@ -51,56 +43,26 @@ from procedures.analysis.evidence import (
     taken,
     with_uses_named,
 )
-from procedures.analysis.limits import judge_limits, other_times_findings, with_verdict
 from procedures.analysis.old_calibration import OldCalibration
 from procedures.analysis.source import GreySource, Surroundings
-from procedures.analysis.source_map.effect import measure_effects
 from procedures.analysis.source_map.mapping import Mapped, map_the_source
 from procedures.analysis.tables.cautions import (
-    coverage_findings,
-    drift_findings,
     flux_findings,
-    nu_findings,
-    open_misfit_findings,
-    refresh_findings,
-    spoilt_reference_findings,
 )
-from procedures.analysis.tables.checks import Verifier
-from procedures.analysis.tables.coverage import why_unchecked
 from procedures.analysis.tables.fit import FittedTables, fit_tables, picked_captures, refuse_tables
-from procedures.analysis.tables.image_metrics import Pixels
-from procedures.analysis.tables.ranking import rank_tables
-from procedures.captures import Capture, Labelled
+from procedures.captures import Labelled
 from procedures.correction.radiometry import RadiometricFit
 from procedures.correction.thermal import has_offsets_alone
-from procedures.findings import Code, Effect, Finding, of_capture, of_table
+from procedures.figures import RadiometryFigures
+from procedures.findings import Code, Finding, of_capture, of_table
 from procedures.methods.temperature_compensated import offsets_alone_finding
 from procedures.reasons import Reason
-from procedures.recipe.limits import FIGURES, OfCheck
 from procedures.recipe.model import Recipe
 from procedures.recipe.sections import BadPixels
-from procedures.summary import (
-    Check,
-    Gap,
-    Provenance,
-    RadiometryFigures,
-    RunDrift,
-    SourceMapFigures,
-    Summary,
-    Suspect,
-    TableResult,
-)
+from procedures.summary import Gap, Suspect
 
 # Bad pixels divide by zero as a matter of course. They are flagged, and enter no result.
 quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore")
-
-_ECHOES_OF_A_SMALL_SOURCE = {
-    Code.WRONG_LABEL,
-    Code.OFF_THE_CURVE,
-    Code.RULES_SKIPPED,
-    Code.NOT_MEASURED,
-}
-"""The array's level is then partly the surround's. These follow from that, and would mislead."""
 
 
 @dataclass(frozen=True)
@@ -235,88 +197,6 @@ def fit(recipe: Recipe, evidence: Evidence, old: OldCalibration | None = None) -
     )
 
 
-@quietly
-def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
-    """Check the tables, measure the camera, and judge the limits."""
-    recipe, found = parts.recipe, parts.found
-    evidence, survey = found.evidence, found.survey
-    notes = Notes(still_standing(provenance.findings, survey)) + parts.notes
-    wanted = recipe.verifying(evidence.labels)
-    dn_per_k = mean_responsivity(or_none(found.response.responsivity), found.good, survey.scale_k)
-    levels = or_none(found.response.levels)
-    step = levels.step if levels else None
-    drift = None
-    if recipe.tables and all(method.follows_the_camera for method in recipe.tables.values()):
-        notes.null(
-            ["drift"],
-            "its tables follow the camera's temperature, so drift shows only in their checks",
-        )
-    else:
-        drift = notes.measured("drift", lambda: measure_drift(survey, found.good, step, dn_per_k))
-    misfits = in_kelvin(parts.spoilt, lambda number: dn_per_k(survey.captures[number].capture))
-    notes.findings += [spoilt_finding(suspects, evidence.captures) for suspects in misfits]
-    source = GreySource(parts.spectrum, recipe, evidence)
-    notes.findings += compare_blackbodies(survey, source, dn_per_k, notes.findings)
-    verifier = Verifier(survey, Pixels(found.good), dn_per_k, recipe.target)
-    if old := parts.old:
-        tables = old.judge_tables(recipe, found, verifier, source)
-        checks = {name: table.checks for name, table in tables.items()}
-        notes.findings += old.findings(recipe, found, verifier, tables, provenance)
-    else:
-        checks = _check_tables(parts, taken(wanted), verifier)
-        tables = {n: _describe_table(parts, n, checks.get(n, []), verifier) for n in recipe.tables}
-    if checks and survey.bits is None:
-        notes.null(["psnr_db", "fpn_percent"], "the camera's bit depth is not stated")
-    notes.findings += _table_findings(parts, tables, drift, dn_per_k)
-    camera, unmeasured = measure_camera(recipe, found, parts.steady, source)
-    temperatures, of_temperatures = measure_temperatures(
-        recipe, found, parts.radiometry_figures, source, provenance
-    )
-    notes += unmeasured + of_temperatures
-    first_table = parts.fitted.tables.get(next(iter(tables), ""))
-    gone_bad = old.gone_bad(found) if old else None
-    source_map = None
-    if parts.source_map and parts.unmapped:
-        effects = measure_effects(parts.unmapped, parts.fitted, found, dn_per_k)
-        source_map = SourceMapFigures(parts.source_map.results, effects)
-    ranking = notes.measured("ranking", lambda: rank_tables(checks)) if len(checks) > 1 else None
-    echoes = _ECHOES_OF_A_SMALL_SOURCE if survey.small_source else ()
-    findings = [finding for finding in notes.findings if finding.code not in echoes]
-    against = {topic for f in findings if f.effect is Effect.FAILS for topic in f.about}
-    summary = Summary(
-        **vars(provenance),
-        **vars(camera),
-        **vars(temperatures),
-        responsivity_dn_per_k=parts.maps.responsivity_dn_per_k.mean,
-        discredited=[number for number in survey.captures if of_capture(number) in against],
-        misfits=misfits,
-        drift=drift,
-        polarity=survey.polarity,
-        netd_mk=parts.maps.netd_mk.mean,
-        netd_without_drift_mk=parts.maps.netd_without_drift_mk.mean,
-        response=found.response.captures,
-        bad_pixels=describe_map(
-            found.flags,
-            survey.region,
-            parts.skipped_rules,
-            recipe.bad_pixels.thresholds.line,
-            "bad_pixels" not in notes.missing,
-        ),
-        source_map=source_map,
-        ranking=ranking or [],
-        gaps=parts.gaps,
-        captures=OperatingPoints(found, parts.steady, first_table, gone_bad).results(),
-        tables=tables,
-        checked_calibration=old.described(found) if old else None,
-        missing=notes.missing,
-    )
-    absent = [label.id for label in wanted if not isinstance(label, Capture)]
-    limits = judge_limits(recipe.limits, summary, absent, evidence.labels)
-    summary = replace(summary, limits=[*map(old.advised, limits)] if old else limits)
-    findings += other_times_findings(summary)
-    return with_verdict(summary, [*findings, *open_misfit_findings(summary)])
-
-
 def _low_and_high(recipe: Recipe, evidence: Evidence) -> list[Labelled]:
     """What the first table with those keys calls low and high."""
     for name, method in recipe.tables.items():
@@ -372,61 +252,3 @@ def _assumed_for_tables(fitted: FittedTables, source: GreySource) -> Iterator[Fi
             if not source.has_band:
                 message = "The camera's band is not stated, and is taken to be 8 to 14 µm."
                 yield Finding.of(Code.BAND_ASSUMED, message, [of_table(name)])
-
-
-def _check_tables(
-    parts: CalibrationParts,
-    captures: Sequence[Capture],
-    verifier: Verifier,
-) -> dict[str, list[Check]]:
-    if not parts.fitted.tables:
-        return {}
-    found, recipe = parts.found, parts.recipe
-    has_limits = any(isinstance(FIGURES[name], OfCheck) for name in recipe.limits)
-    session = found.evidence.captures
-    takes = longest_return(session, session, SAME_LEVEL_K) if has_limits else []
-    return verifier.checks(parts.fitted, captures, takes[-1] if takes else None)
-
-
-def _describe_table(
-    parts: CalibrationParts, name: str, checks: list[Check], verifier: Verifier
-) -> TableResult:
-    method, fitted = parts.recipe.tables[name], parts.fitted
-    tables = fitted.tables.get(name)
-    return TableResult(
-        method.method,
-        method.per,
-        fitted.problems.get(name),
-        sorted({capture.id for capture in fitted.rests_on.get(name, ())}),
-        checks,
-        unchecked=why_unchecked(tables, checks, parts.found.survey) if tables else None,
-        shutters=[capture.id for capture in fitted.shutters.get(name, ())],
-        spoilt=verifier.spoilt(fitted, name, [*chain(*parts.spoilt)]) if tables else [],
-    )
-
-
-def _table_findings(
-    parts: CalibrationParts,
-    tables: Mapping[str, TableResult],
-    drift: RunDrift | None,
-    dn_per_k: Callable[[Capture], float | None],
-) -> Iterator[Finding]:
-    fitted, survey = parts.fitted, parts.found.survey
-    checks = {name: tables[name].checks for name in fitted.tables}
-    if not parts.old:
-        yield from drift_findings(drift, fitted, checks, survey)
-    yield from coverage_findings(fitted, checks, survey)
-    yield from refresh_findings(checks)
-    limited = {
-        limit.table or next(iter(tables), None)
-        for figure, own in parts.recipe.limits.items()
-        for limit in own
-        if isinstance(FIGURES[figure], OfCheck)
-    }
-    yield from spoilt_reference_findings({n: t for n, t in tables.items() if n not in limited})
-    if "nu" in parts.recipe.limits:
-        yield from nu_findings(checks, survey, parts.spectrum, dn_per_k)
-    for name, table in tables.items():
-        if table.unchecked:
-            message = f"Table {name!r} is unchecked: {table.unchecked}."
-            yield Finding.of(Code.UNCHECKED, message, [of_table(name)])

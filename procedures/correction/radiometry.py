@@ -10,7 +10,7 @@ from instruments.quantities import ABSOLUTE_ZERO_C
 from procedures.arrays import Array, Floats, Span, span
 from procedures.correction.operating_point import AMBIENT, TIME, OperatingPoint, Ranges
 from procedures.errors import InputError
-from procedures.summary import CountsTerms
+from procedures.figures import CountsTerms
 
 LEVELS_FOR_SQUARE_TERM = 4
 _TEMPERATURES_C = np.geomspace(100.0, 4000.0, 4096) + ABSOLUTE_ZERO_C

@@ -20,9 +20,10 @@ from instruments.quantities import (
 )
 from instruments.settings import Settings, suggest
 from procedures.errors import InputError
+from procedures.figures import Operability
 from procedures.reasons import Reason
 from procedures.selectors import Selector
-from procedures.summary import NOISE_TERMS, CaptureResult, Check, Operability, Summary
+from procedures.summary import NOISE_TERMS, CaptureResult, Check, Summary
 from procedures.sweeps import one_or_more
 
 

@@ -3,7 +3,8 @@
 from rich.text import Text
 
 from instruments.quantities import format_duration
-from procedures.summary import Check, IndicationFigures, LimitResult, Summary
+from procedures.figures import IndicationFigures
+from procedures.summary import Check, LimitResult, Summary
 from station.cli.terminal import number, print_table, say, warn
 from station.report.text import quantity, uncertainty
 

@@ -10,7 +10,8 @@ from instruments.quantities import format_duration
 from procedures.acquisition.events import Resumed
 from procedures.axes import Conditions
 from procedures.correction.operating_point import OperatingPoint
-from procedures.summary import NOISE_TERMS, CaptureResult, RadiometricPoint, ResponseCurve, Summary
+from procedures.figures import RadiometricPoint, ResponseCurve
+from procedures.summary import NOISE_TERMS, CaptureResult, Summary
 from station.report.charts import Chart, Trace
 from station.report.point_charts import by_time
 from station.report.rendering import BLUE, COLOURS, GREY, INK, RED, Figure

@@ -13,8 +13,9 @@ from instruments.settings import Settings
 from procedures.analysis.limit_words import LIMIT_WORDS, NOISE_WORDS
 from procedures.arrays import span
 from procedures.correction.calibration import Calibration
+from procedures.figures import IndicationPoint
 from procedures.findings import Code, Effect
-from procedures.summary import CaptureResult, IndicationPoint, LimitResult, Summary
+from procedures.summary import CaptureResult, LimitResult, Summary
 from station.report.camera_charts import noise_capture
 from station.report.charts import chart_style
 from station.report.pictures import bad_pixel_map

@@ -9,7 +9,8 @@ import numpy as np
 from instruments.quantities import format_duration
 from procedures.axes import BLACKBODY
 from procedures.captures import Record
-from procedures.summary import CaptureResult, IndicationPoint
+from procedures.figures import IndicationPoint
+from procedures.summary import CaptureResult
 from station.report.charts import Chart, Trace
 from station.report.rendering import BLUE, COLOURS, GREY, RED, Figure
 from station.report.subject import Subject

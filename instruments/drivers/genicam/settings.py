@@ -69,10 +69,6 @@ class GenicamSettings(CameraSettings):
                     f"need {needed}; take it out of `features`"
                 )
 
-    @property
-    def gives_temperatures(self) -> bool:
-        return isinstance(self.pixel_values, TemperatureValues)
-
     def temperature_mode(self) -> TemperatureMode | None:
         """The one that `pixel_values` asks of the profile. Raises ValueError if it has others."""
         values, modes = self.pixel_values, self.profile.temperature_modes

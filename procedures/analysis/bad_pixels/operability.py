@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from procedures.arrays import Array, Mask
+from procedures.figures import Operability
 from procedures.reasons import Reason
-from procedures.summary import Operability
 
 
 def describe_map(

@@ -11,14 +11,14 @@ from procedures.analysis.camera.uniformity import measure_uniformity
 from procedures.analysis.captures.comparable import Comparable
 from procedures.analysis.evidence import Notes, known, or_none
 from procedures.analysis.source import GreySource
-from procedures.recipe.model import Recipe
-from procedures.summary import (
+from procedures.figures import (
     NetdConditions,
     PhotonTransferFigures,
     ResponseCurve,
     StrayFigures,
     UniformityFigures,
 )
+from procedures.recipe.model import Recipe
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from procedures.analysis.source import GreySource
 from procedures.arrays import Array, Mask
 from procedures.captures import Capture
 from procedures.errors import DamagedCapture, InputError
+from procedures.figures import IndicationFigures, IndicationPoint
 from procedures.findings import INDICATION, Code, Finding
 from procedures.recipe.model import Recipe
 from procedures.recipe.sections import Circle, Indication
-from procedures.summary import IndicationFigures, IndicationPoint
 
 _USUAL_RADIUS = 1 / 40
 """Of the frame's shorter side. That is half the radius of a cavity that fills a tenth of it."""

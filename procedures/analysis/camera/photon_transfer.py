@@ -16,8 +16,8 @@ from procedures.analysis.captures.saturation import FALLEN_NOISE, SHOT_NOISE_GRO
 from procedures.analysis.evidence import Notes, Unmeasurable, or_none
 from procedures.arrays import Floats
 from procedures.captures import Capture
+from procedures.figures import PhotonTransferFigures, TransferPoint
 from procedures.recipe.sections import TIMES_FOR_PHOTON_TRANSFER, PhotonTransfer
-from procedures.summary import PhotonTransferFigures, TransferPoint
 
 _FITTED_SHARE = 0.7
 """Of the signal at the greatest variance. Nearer to it, the first wells are filling."""

@@ -23,10 +23,10 @@ from procedures.correction.radiometry import LEVELS_FOR_SQUARE_TERM, CountsModel
 from procedures.correction.tables import TableSet
 from procedures.correction.thermal import NO_GAIN, has_offsets_alone
 from procedures.errors import InputError, MissingInput
+from procedures.figures import RadiometricPoint, RadiometryFigures
 from procedures.findings import RADIOMETRY, Code, Finding
 from procedures.recipe.model import Recipe
 from procedures.recipe.sections import Radiometry
-from procedures.summary import RadiometricPoint, RadiometryFigures
 
 
 def fit_counts(

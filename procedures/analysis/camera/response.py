@@ -18,11 +18,11 @@ from procedures.axes import (
     BLACKBODY,
 )
 from procedures.captures import Capture
+from procedures.figures import ResponseCaptures
 from procedures.findings import Code, Finding, of_capture
 from procedures.reasons import FRAMES_FOR_NOISE_RULES
 from procedures.recipe.sections import Response
 from procedures.robust import sample
-from procedures.summary import ResponseCaptures
 
 _MIDWAY = 0.1
 """How far from midway, as a share of the span, the noise capture may lie without a known band."""

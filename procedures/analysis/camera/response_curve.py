@@ -8,7 +8,7 @@ from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import Evidence, Unmeasurable
 from procedures.arrays import Floats
 from procedures.axes import BLACKBODY, INTEGRATION_TIME
-from procedures.summary import CurvePoint, ResponseCurve
+from procedures.figures import CurvePoint, ResponseCurve
 
 
 def measure_response_curves(

@@ -6,8 +6,8 @@ from procedures.analysis.camera.radiometry import fit_counts
 from procedures.analysis.evidence import Unmeasurable
 from procedures.analysis.source import GreySource
 from procedures.captures import Capture
+from procedures.figures import StrayFigures, StrayPoint
 from procedures.findings import RADIOMETRY, Finding
-from procedures.summary import StrayFigures, StrayPoint
 
 
 def measure_stray(

@@ -13,9 +13,10 @@ from procedures.analysis.camera.uncertainty import (
 )
 from procedures.analysis.evidence import Notes, region_of
 from procedures.analysis.source import GreySource
+from procedures.figures import IndicationFigures, RadiometryFigures
 from procedures.findings import INDICATION, RADIOMETRY, Code, Finding
 from procedures.recipe.model import Recipe
-from procedures.summary import Decision, IndicationFigures, Provenance, RadiometryFigures
+from procedures.summary import Decision, Provenance
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from procedures.analysis.evidence import Notes, numbers
 from procedures.analysis.source import GreySource
 from procedures.arrays import Floats
 from procedures.captures import Capture
+from procedures.figures import CountsTerms, RadiometricPoint, RadiometryFigures
 from procedures.findings import RADIOMETRY, Code, Finding
-from procedures.summary import CountsTerms, RadiometricPoint, RadiometryFigures
 
 Budget = dict[str, float | None]
 

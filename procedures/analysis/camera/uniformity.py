@@ -10,8 +10,8 @@ from procedures.analysis.evidence import Evidence, Notes, Unmeasurable
 from procedures.arrays import Array
 from procedures.axes import BLACKBODY, INTEGRATION_TIME
 from procedures.captures import Capture
+from procedures.figures import UniformityFigures
 from procedures.recipe.sections import Uniformity
-from procedures.summary import UniformityFigures
 
 _AGREEMENT = 0.1
 """EMVA's formula takes the dark to hold no flux, and then agrees with the spread of bright − dark

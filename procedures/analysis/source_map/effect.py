@@ -10,7 +10,7 @@ from procedures.analysis.tables.companions import curve_for
 from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.image_metrics import ratio
 from procedures.captures import Capture
-from procedures.summary import MapEffect
+from procedures.figures import MapEffect
 
 
 def measure_effects(

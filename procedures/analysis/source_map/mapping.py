@@ -12,10 +12,10 @@ from procedures.analysis.source import Surroundings
 from procedures.analysis.source_map.search import FittedMap, find_map, stated_pose
 from procedures.arrays import Mask
 from procedures.captures import Capture
+from procedures.figures import Position, SourceMapResult
 from procedures.findings import RUN, Code, Finding
 from procedures.recipe.source_map import SourceMap, shows_the_blackbody, why_too_few
 from procedures.robust import sample
-from procedures.summary import Position, SourceMapResult
 from procedures.unevenness import Placement, Pose, Unevenness
 
 _LEAST_EXCESS_K = 5.0

@@ -20,7 +20,8 @@ from procedures.captures import NEAR_K, NEAR_SHARE, Capture, Record
 from procedures.correction.calibration import Calibration
 from procedures.correction.operating_point import COORDINATES, READINGS, TIME, Coordinate
 from procedures.correction.tables import TableSet
-from procedures.summary import CaptureResult, Check, ResponseCaptures, Summary, TableResult
+from procedures.figures import ResponseCaptures
+from procedures.summary import CaptureResult, Check, Summary, TableResult
 
 _LEVEL_MARGIN = 0.1
 _SOURCE_MARGIN_K = 0.5
