@@ -338,6 +338,13 @@ class Provenance:
     station_version: str | None = None
     """Of the code that judged the session. Formats 1 and 2 do not say."""
     bench: BenchFacts | None = None
+    run_id: str | None = None
+    """The same in every part of a run. Imports, and formats 1 and 2, have none."""
+    place: str | None = None
+    """The camera's name under the bench file's `cameras`."""
+    mode: str | None = None
+    mode_settings: dict[str, str] = field(default_factory=dict)
+    """The mode's features as the camera gave them back, and its `wheel` and `prompt`."""
     findings: list[Finding] = field(default_factory=list)
 
 

@@ -1,5 +1,7 @@
 """The application's own errors, and the exit status of each kind."""
 
+from typing import Literal
+
 LIMIT_FAILED = 1
 BAD_INPUT = 2
 FAULT = 3
@@ -23,3 +25,8 @@ def exit_status(error: BaseException) -> int:
     if isinstance(error, InstrumentError):
         return FAULT
     return BAD_INPUT if isinstance(error, InputError) else FAULT
+
+
+def status_after(error: BaseException) -> Literal["interrupted", "failed"]:
+    """The status of a run that this error has ended."""
+    return "interrupted" if exit_status(error) > FAULT else "failed"

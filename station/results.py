@@ -36,6 +36,8 @@ class Result:
     """The contents of summary.json."""
     choice: tuple[str, ...] = ()
     """What the station chose and why, if it chose the recipe."""
+    parts: Mapping[str, "Result"] = field(default_factory=dict)
+    """For several cameras or modes, each one's result, by the path of its folder within."""
     _absolute: Path = field(init=False, compare=False)
     """The folder, wherever the program's working folder is later."""
 
@@ -43,14 +45,17 @@ class Result:
         object.__setattr__(self, "_absolute", Path(self.folder).absolute())
 
     def __repr__(self) -> str:
-        summary = self.typed_summary
         facts = [f"verdict {self.verdict}"]
-        if summary.simulated:
+        if self.summary["status"] != "complete":
+            facts.append(self.summary["status"])
+        if self.summary.get("simulated"):
             facts.append("simulated")
-        if summary.unchecked:
+        if self.parts:
+            facts.append(f"parts: {len(self.parts)}")
+        elif self.summary.get("tables") and self.typed_summary.unchecked:
             facts.append("unchecked")
-        if summary.warnings:
-            facts.append(f"warnings: {len(summary.warnings)}")
+        if warnings := self.summary.get("warnings"):
+            facts.append(f"warnings: {len(warnings)}")
         return f"<Result {self.folder}: {', '.join(facts)}>"
 
     def __fspath__(self) -> str:
@@ -64,13 +69,13 @@ class Result:
     @property
     def verdict(self) -> str:
         """`pass`, `fail`, or `none` if there are no limits or the table is unchecked."""
-        return self.typed_summary.verdict
+        return str(self.summary["verdict"])
 
     @cached_property
     def calibration(self) -> Calibration:
         """The tables and the bad pixels, loaded from the folder on first use."""
         calibration = load_calibration(self._absolute)
-        if calibration.session_id != self.typed_summary.session_id:
+        if calibration.session_id != self.summary.get("session_id"):
             raise InputError(f"{self.folder}: now holds the calibration of another session")
         return calibration
 

@@ -1,6 +1,7 @@
 """A stage or a filter wheel as a job for a positioner: any position that the bench file implies."""
 
 from functools import cache
+from typing import Any
 
 from pydantic import create_model
 
@@ -31,7 +32,6 @@ def as_carriage(device: type[LinearPositioner], role: type[Instrument]) -> type[
     """The driver that has a device serve as a stage or a wheel."""
     name, own = device.__name__ + role.__name__, device.settings_model()
     park = role.settings_model().model_fields["park"]
-    settings = create_model(
-        f"{name}Settings", __base__=(own, _Stops), __doc__=own.__doc__, park=(park.annotation, park)
-    )
+    keys: dict[str, Any] = {"park": (park.annotation, park)}
+    settings = create_model(f"{name}Settings", __base__=(own, _Stops), __doc__=own.__doc__, **keys)
     return type(name, (device, AnyPosition, role), {"__annotations__": {"settings": settings}})

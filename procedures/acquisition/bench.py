@@ -1,9 +1,9 @@
 """The live instruments: connecting, riding out passing faults, and parking."""
 
 import logging
-from collections import Counter, deque
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections import ChainMap, Counter, defaultdict, deque
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -18,11 +18,13 @@ from instruments.roles import (
     Context,
     Instrument,
     Parking,
+    member_of,
+    role_of,
 )
 from instruments.user_file import exit_is_a_fault
 from procedures.acquisition.events import Event, Faulted, Listener, Parked, Warned
 from procedures.findings import Code
-from procedures.planning.bench_spec import BenchSpec
+from procedures.planning.bench_spec import BenchSpec, Part
 
 Result = TypeVar("Result")
 Role = TypeVar("Role", bound=Instrument)
@@ -50,53 +52,95 @@ class Bench:
         seed: int = 0,
         segment: int = 0,
     ) -> None:
-        self.spec, self.clock, self.ask = spec, clock, ask
+        self.spec, self.clock, self.ask = spec, clock, self.ending_the_run()(ask)
         self.listeners = list(listeners)
         self.identities: dict[str, dict[str, str]] = {}
         self.instruments: dict[str, Instrument] = {}
         self.reconnections: Counter[str] = Counter()
         self.unparked: dict[str, NotParked] = {}
-        """What `park` could not do, by role."""
+        """What `park` could not do, by name."""
+        self.parts: dict[Part, Exception | None] = {}
+        """Those that use the bench, each with the error that has ended it, if one has."""
+        self.shared_fault: Exception | None = None
+        """An error that no camera could go on after."""
         self.watch: Callable[[], object] = lambda: None
         """Looks after the bench while the run waits for a person."""
-        self._camera_info: CameraInfo | None = None
-        self._open_roles: set[str] = set()
+        self._camera_infos: dict[tuple[str, str | None], CameraInfo] = {}
+        self._modes: dict[str, str] = {}
+        self._open_names: set[str] = set()
         self._standing: dict[str, Callable[[], object]] = {}
         self._untold: deque[Event] = deque()
         if not spec.virtual:
             shortest_s, longest_s = _LONG_PAUSE_RANGE_S
             clock.pulse.long_pause_s = min(max(spec.options.watchdog, shortest_s), longest_s)
-        room_c = spec.options.room.temperature
-        # The camera comes first, because its own shutter needs it.
-        for role in sorted(spec.drivers, key=lambda role: role != "camera"):
+        ask_reading = ask_reading and self.ending_the_run()(ask_reading)
+        at_place: dict[str | None, dict[str, Instrument]] = defaultdict(dict)
+        # The cameras come first, because their own shutters need them.
+        for name in sorted(spec.drivers, key=lambda name: role_of(name) != "camera"):
+            place = None if spec.is_shared(name) else member_of(name)
+            own = at_place[place]
             context = Context(
-                role, clock, ask, self.instruments, room_c, seed, segment, self._warn, ask_reading
+                name,
+                clock,
+                self.ask,
+                ChainMap(own, self.instruments) if place else self.instruments,
+                spec.options.room.temperature,
+                seed,
+                segment,
+                partial(self._warn, name),
+                ask_reading,
+                spec.positions_mm,
             )
-            with exit_is_a_fault(f"{role} ({spec.settings[role].driver})"):
-                self.instruments[role] = spec.drivers[role](spec.settings[role], context)
+            with exit_is_a_fault(f"{name} ({spec.settings[name].driver})"):
+                instrument = spec.drivers[name](spec.settings[name], context)
+            self.instruments[name] = own[role_of(name)] = instrument
 
-    def _warn(self, message: str) -> None:
-        self.emit(Warned(message, Code.INSTRUMENT))
+    def _warn(self, name: str, message: str) -> None:
+        self._emit_about(name, Warned(message, Code.INSTRUMENT))
 
-    def get(self, role: str, kind: type[Role]) -> Role | None:
-        """The instrument in a role, if the bench has one."""
-        instrument = self.instruments.get(role)
+    def _emit_about(self, name: str, event: Event) -> None:
+        """What befalls a camera or its shutter concerns only that camera's parts."""
+        own = (p for p in self.parts if name in self.spec.names_at(p.place).values())
+        for path in [part.path for part in own] or [""]:
+            self.emit(replace(event, part=path or None))
+
+    @contextmanager
+    def ending_the_run(self) -> Iterator[None]:
+        """An error in the block is not the fault of the camera whose turn it is."""
+        try:
+            yield
+        except Exception as error:
+            self.shared_fault = error
+            raise
+
+    def get(self, name: str, kind: type[Role]) -> Role | None:
+        """The instrument of that name, if the bench has one."""
+        instrument = self.instruments.get(name)
         return instrument if isinstance(instrument, kind) else None
 
-    @property
-    def camera(self) -> Camera:
-        """The camera, which every bench file has."""
-        camera = self.instruments["camera"]
-        assert isinstance(camera, Camera)
-        return camera
+    def camera_info(self, name: str, mode: str | None) -> CameraInfo:
+        """As a camera was when it first connected, or first entered the mode."""
+        return self._camera_infos[name, mode]
 
-    @property
-    def camera_info(self) -> CameraInfo:
-        """As it was when the camera first connected."""
-        if self._camera_info is None:
-            with self.driving("camera"):
-                self._camera_info = self.camera.describe()
-        return self._camera_info
+    def enter_mode(self, name: str, mode: str | None) -> bool:
+        """Put a camera into a mode, and again after any reconnection. Says whether it changed."""
+        if mode is None or self._modes.get(name) == mode:
+            return False
+        self._modes.pop(name, None)
+        self._standing.pop(name, None)
+        self.attempt(name, partial(self._confirm_camera, name, mode))
+        self._modes[name] = mode
+        return True
+
+    def _confirm_camera(self, name: str, mode: str | None) -> None:
+        camera = self.instruments[name]
+        assert isinstance(camera, Camera)
+        if mode is not None:
+            camera.enter_mode(mode, self.spec.options.modes[mode].features)
+        info = camera.describe()
+        if self._camera_infos.setdefault((name, mode), info) != info:
+            when = "reconnecting" if mode is None else f"entering the mode {mode} again"
+            raise InstrumentError(f"{camera.label}: its settings were different after {when}")
 
     def emit(self, event: Event) -> None:
         """Tell the listeners. A closed terminal or pipe must never stop a run, or its parking."""
@@ -113,76 +157,83 @@ class Bench:
             self.clock.pulse.beat()
 
     def connect(
-        self, retry: bool = True, then: Callable[[Instrument], None] = lambda _: None
+        self,
+        retry: bool = True,
+        then: Callable[[Instrument], None] = lambda _: None,
+        without: Collection[str] = (),
     ) -> None:
         """Connect every instrument, and see that it is ready. Raises NotConnected."""
         failures = {}
-        for role, instrument in self.instruments.items():
+        for name, instrument in self.instruments.items():
+            if name in without:
+                continue
             try:
                 with self.clock.pulse.allowing(_CONNECTING_S):
-                    self.attempt(role, instrument.check_ready, retry)
-                    self.attempt(role, partial(then, instrument), retry)
+                    self.attempt(name, instrument.check_ready, retry)
+                    self.attempt(name, partial(then, instrument), retry)
             except Exception as error:
-                failures[role] = self.as_fault(role, error)
+                failures[name] = self.as_fault(name, error)
         if failures:
             raise NotConnected(failures)
 
-    def driving(self, role: str) -> AbstractContextManager[None]:
+    def driving(self, name: str) -> AbstractContextManager[None]:
         """For calls to a driver, which must not be able to end the process."""
-        return exit_is_a_fault(self.instruments[role].label)
+        return exit_is_a_fault(self.instruments[name].label)
 
-    def _keeping_ports(self, role: str) -> AbstractContextManager[None]:
+    def _keeping_ports(self, name: str) -> AbstractContextManager[None]:
         """The watchdog needs a port once we are dead. A camera's helper may need the camera's."""
-        is_spared = role == "camera" or self.instruments[role].simulated
+        is_spared = role_of(name) == "camera" or self.instruments[name].simulated
         return nullcontext() if is_spared else ports_kept_from_forks()
 
-    def attempt(self, role: str, action: Callable[[], Result], retry: bool = True) -> Result:
+    def attempt(self, name: str, action: Callable[[], Result], retry: bool = True) -> Result:
         """Do something that is safe to repeat, reconnecting after each passing fault."""
-        attempt, attempts = 1, 1 + retry * self.spec.options.retries
+        with self.ending_the_run() if self.spec.is_shared(name) else nullcontext():
+            return self._attempt(name, action, 1 + retry * self.spec.options.retries)
+
+    def _attempt(self, name: str, action: Callable[[], Result], attempts: int) -> Result:
+        attempt = 1
         while True:
             self.clock.pulse.beat()
             try:
-                if attempt > 1 or role not in self.identities:
-                    self._open(role, again=attempt > 1)
-                with self.driving(role), self._keeping_ports(role):
+                if attempt > 1 or name not in self.identities:
+                    self._open(name, again=attempt > 1)
+                with self.driving(name), self._keeping_ports(name):
                     return action()
             except PassingFault as fault:
                 if attempt == attempts:
                     tries = f" (tried {attempts} times)" if attempts > 1 else ""
                     raise InstrumentError(f"{fault}{tries}") from fault
-                self.emit(Faulted(role, str(fault)))
+                self._emit_about(name, Faulted(name, str(fault)))
                 self.clock.sleep(min(_FIRST_PAUSE_S * 2 ** (attempt - 1), _LONGEST_PAUSE_S))
                 attempt += 1
 
-    def command(self, role: str, action: Callable[[], Result]) -> Result:
+    def command(self, name: str, action: Callable[[], Result]) -> Result:
         """Make a setting, and make it again after any reconnection: the unit may have restarted."""
-        self._standing.pop(role, None)
-        result = self.attempt(role, action)
-        self._standing[role] = action
+        self._standing.pop(name, None)
+        result = self.attempt(name, action)
+        self._standing[name] = action
         return result
 
-    def _open(self, role: str, again: bool = False) -> None:
-        instrument = self.instruments[role]
+    def _open(self, name: str, again: bool = False) -> None:
+        instrument = self.instruments[name]
         # An instrument that uses another's link needs that one opened, or opened again.
-        if (host := instrument.through) and (
-            again or role in self.identities or host not in self.identities
+        if (host := self.spec.host_of(name)) and (
+            again or name in self.identities or host not in self.identities
         ):
             self._open(host)
-        self._open_roles.discard(role)
-        with suppress(Exception), self.driving(role):
+        self._open_names.discard(name)
+        with suppress(Exception), self.driving(name):
             instrument.close_to_reconnect()
-        if role in self.identities:
-            self.reconnections[role] += 1
-        with self.driving(role):
-            with self._keeping_ports(role):
-                self.identities[role] = dict(instrument.connect() or {})
-            self._open_roles.add(role)
-            if isinstance(instrument, Camera) and instrument.describe() != self.camera_info:
-                raise InstrumentError(
-                    f"{instrument.label}: its settings were different after reconnecting"
-                )
-            if role in self._standing:
-                self._standing[role]()
+        if name in self.identities:
+            self.reconnections[name] += 1
+        with self.driving(name):
+            with self._keeping_ports(name):
+                self.identities[name] = dict(instrument.connect() or {})
+            self._open_names.add(name)
+            if isinstance(instrument, Camera):
+                self._confirm_camera(name, self._modes.get(name))
+            if name in self._standing:
+                self._standing[name]()
 
     def park(self, maybe_hot: bool = False) -> None:
         """Park and release everything, each in its own try.
@@ -192,26 +243,27 @@ class Bench:
         and is tried only briefly, unless another process has left it `maybe_hot`.
         """
         self._standing.clear()
-        parkings = {role: own for role, one in self.instruments.items() if (own := one.parking())}
+        self._modes.clear()
+        parkings = {name: own for name, one in self.instruments.items() if (own := one.parking())}
         parkings = dict(sorted(parkings.items(), key=lambda pair: not pair[1].urgent))
-        by_hand = {role for role in parkings if self.instruments[role].manual}
+        by_hand = {name for name in parkings if self.instruments[name].manual}
         with self.clock.shielded():
-            ours = {role: parking for role, parking in parkings.items() if role not in by_hand}
+            ours = {name: parking for name, parking in parkings.items() if name not in by_hand}
             failures = self._park_in_rounds(ours, maybe_hot)
             with self.clock.pulse.allowing(_TIDYING_S):
                 unreleased = self.close()
         for undone, causes in (("parked", self.spec.unloaded), ("released", unreleased)):
-            for role, cause in causes.items():
-                failures.setdefault(role, NotParked(role, undone, cause))
+            for name, cause in causes.items():
+                failures.setdefault(name, NotParked(name, undone, cause))
         self.unparked = failures
-        for role in dict.fromkeys([*parkings, *failures]):
-            if role in failures:
-                self.emit(Parked(role, False, str(failures[role])))
-            elif role in by_hand:
-                request = f"set the {role} {parkings[role].state} by hand"
-                self.emit(Parked(role, False, request, by_hand=True))
+        for name in dict.fromkeys([*parkings, *failures]):
+            if name in failures:
+                self._emit_about(name, Parked(name, False, str(failures[name])))
+            elif name in by_hand:
+                request = f"set the {name} {parkings[name].state} by hand"
+                self._emit_about(name, Parked(name, False, request, by_hand=True))
             else:
-                self.emit(Parked(role, True, f"{role} set {parkings[role].state}"))
+                self._emit_about(name, Parked(name, True, f"{name} set {parkings[name].state}"))
 
     def _park_in_rounds(
         self, parkings: dict[str, Parking], maybe_hot: bool
@@ -223,68 +275,68 @@ class Bench:
         while waiting:
             if rounds:
                 self.clock.sleep(_PARKING_PAUSE_S)
-            for role in waiting:
-                parking = parkings[role]
+            for name in waiting:
+                parking = parkings[name]
                 # If a source's first try hangs, the watchdog should take over without delay.
-                pressing = parking.urgent and not rounds and role in self.identities
+                pressing = parking.urgent and not rounds and name in self.identities
                 try:
                     with self.clock.pulse.allowing(0 if pressing else _TIDYING_S):
-                        self._park_one(role, parking, reconnect=rounds > 0)
-                    failures.pop(role, None)
+                        self._park_one(name, parking, reconnect=rounds > 0)
+                    failures.pop(name, None)
                 except BaseException as error:
-                    cause = self.as_fault(role, error)
-                    failures[role] = NotParked(role, f"set {parking.state}", cause)
-            waiting = [role for role in waiting if role in failures]
+                    cause = self.as_fault(name, error)
+                    failures[name] = NotParked(name, f"set {parking.state}", cause)
+            waiting = [name for name in waiting if name in failures]
             rounds += 1
             if rounds == 1:
-                for role in waiting:
-                    self.emit(Faulted(role, str(failures[role])))
+                for name in waiting:
+                    self._emit_about(name, Faulted(name, str(failures[name])))
             if rounds >= _PARKING_ROUNDS:
                 patient = self.clock.now() < deadline_s
                 waiting = [
-                    role
-                    for role in waiting
-                    if patient and parkings[role].urgent and (maybe_hot or role in self.identities)
+                    name
+                    for name in waiting
+                    if patient and parkings[name].urgent and (maybe_hot or name in self.identities)
                 ]
         return failures
 
     def close(self) -> dict[str, InstrumentError]:
-        """Release every instrument, the camera last. Returns what went wrong, by role."""
+        """Release every instrument, the cameras last. Returns what went wrong, by name."""
         failures = {}
-        for role, instrument in reversed(self.instruments.items()):
-            self._open_roles.discard(role)
+        for name, instrument in reversed(self.instruments.items()):
+            self._open_names.discard(name)
             try:
-                with self.driving(role):
+                with self.driving(name):
                     instrument.close()
             except Exception as error:
-                failures[role] = self.as_fault(role, error)
+                failures[name] = self.as_fault(name, error)
         return failures
 
-    def _park_one(self, role: str, parking: Parking, reconnect: bool) -> None:
-        if reconnect or role not in self._open_roles:
-            self._open_to_park(role, parking, reconnect)
-        with self.driving(role):
+    def _park_one(self, name: str, parking: Parking, reconnect: bool) -> None:
+        if reconnect or name not in self._open_names:
+            self._open_to_park(name, parking, reconnect)
+        with self.driving(name):
             parking.action()
 
-    def _open_to_park(self, role: str, parking: Parking, again: bool) -> None:
+    def _open_to_park(self, name: str, parking: Parking, again: bool) -> None:
         """A source that does not answer may still obey. One never accepted may be another unit."""
         try:
-            self._open(role, again)
+            self._open(name, again)
         except Exception as error:
             # Only our own links surely tell silence from a refusal.
-            is_new = role not in self.identities and isinstance(self.instruments[role], Wired)
+            is_new = name not in self.identities and isinstance(self.instruments[name], Wired)
             refused = is_new and type(error) is InstrumentError
             done = None
             if parking.urgent and not refused:
-                with suppress(Exception), self.driving(role):
-                    done = self.instruments[role].park_unanswered()
+                with suppress(Exception), self.driving(name):
+                    done = self.instruments[name].park_unanswered()
             if done is None:
                 raise
-            raise InstrumentError(f"{self.as_fault(role, error)}. {done}") from error
+            raise InstrumentError(f"{self.as_fault(name, error)}. {done}") from error
 
-    def as_fault(self, role: str, error: BaseException) -> InstrumentError:
+    def as_fault(self, name: str, error: BaseException) -> InstrumentError:
         """What went wrong with an instrument, even if its driver raised an error of its own."""
         if isinstance(error, InstrumentError):
             return error
-        log.debug("the driver of the %s failed", role, exc_info=error)
-        return InstrumentError(f"{self.instruments[role].label}: {type(error).__name__}: {error}")
+        log.debug("the driver of the %s failed", name, exc_info=error)
+        return InstrumentError(f"{self.instruments[name].label}: {type(error).__name__}: {error}")

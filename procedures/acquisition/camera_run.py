@@ -1,4 +1,4 @@
-"""The part of a run that is one camera's: its shutter, exposure, stacks and early checks."""
+"""The part of a run that is one camera's in one mode: its exposure, stacks and early checks."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
@@ -6,24 +6,27 @@ from dataclasses import replace
 
 from instruments.errors import InstrumentError
 from instruments.quantities import format_duration
-from procedures.acquisition.events import Captured, DriftChecked, Noticed, Retaking, Warned
+from instruments.roles import name_of
+from procedures.acquisition.events import Captured, DriftChecked, Noticed, Reading, Retaking, Warned
 from procedures.acquisition.exposure import Exposure
 from procedures.acquisition.fill import find_integration_time, working_time_s
-from procedures.acquisition.probes import read_camera
+from procedures.acquisition.part_bench import PartBench
+from procedures.acquisition.probes import read_camera, read_plate
 from procedures.acquisition.resuming import drift_checks_due, found_times_s, gaps_of, own_time_s
 from procedures.acquisition.segments import Segments
-from procedures.acquisition.shared_bench import CAMERAS_MOVERS, Movers, Readings, SharedBench
+from procedures.acquisition.shared_bench import Readings, SharedBench
 from procedures.acquisition.stacker import Draft, Stack, Stacker
 from procedures.acquisition.trial import try_readings, try_times
 from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.early_checks import EarlyChecks
 from procedures.analysis.evidence import Evidence
+from procedures.axes import SOURCE
 from procedures.captures import Capture, Labelled, Section
 from procedures.correction.operating_point import SENSOR
 from procedures.errors import InputError
 from procedures.findings import Code, of_table
 from procedures.planning.expand import PlannedCapture
-from procedures.planning.timing import Setpoints
+from procedures.poses import in_pixels
 from procedures.recipe.model import Recipe
 
 MOST_RETAKES = 3
@@ -44,6 +47,7 @@ class CameraRun:
     def __init__(
         self,
         shared: SharedBench,
+        bench: PartBench,
         recipe: Recipe,
         plan: Sequence[PlannedCapture],
         evidence: Evidence,
@@ -51,28 +55,52 @@ class CameraRun:
         segment: int = 0,
         keep_going: bool = False,
     ) -> None:
-        self.plan, self.movers = plan, Movers(shared.bench, CAMERAS_MOVERS)
+        self.plan, self.bench = plan, bench
         self.evidence = evidence
         """What the camera's folder holds. It is kept up to date, and never read back."""
         self.segment = segment
         """That of the latest capture. It grows when the camera has been interrupted."""
-        self._shared, self._bench = shared, shared.bench
+        self._shared, self._moves_told = shared, 0
         self._recipe, self._open_draft = recipe, open_draft
         self._vital = set() if keep_going else recipe.vital_tables()
         self._checks = EarlyChecks(recipe, evidence.setup, plan)
         self._found_times_s = found_times_s(plan, evidence.captures)
         self._must_warm_up = recipe.settle.camera is not None
-        self._settled_in: Setpoints | None = None
-        self._segments = Segments(self._bench, segment)
-        self._exposure = Exposure(self._bench, own_time_s(evidence.captures))
+        self._settled_in: tuple[float | None] | None = None
+        """The chamber's setpoint at which the camera has settled."""
+        bench.enter_mode()
+        self._segments = Segments(self.bench, segment)
+        self._exposure = Exposure(self.bench, own_time_s(evidence.captures))
         self._stacker = Stacker(
-            self._bench, shared.temperatures, self._exposure, self._segments, self._checks
+            self.bench, shared.temperatures, self._exposure, self._segments, self._checks
         )
         shared.temperatures.polls.append(self.poll)
 
-    def poll(self, probes: Readings) -> Readings:
+    def poll(self, probes: Readings) -> list[Reading]:
         """The camera's temperatures, for the log that the shared bench keeps while it waits."""
-        return read_camera(self._bench, probes)
+        readings, part = {}, self.bench.part.path or None
+        if not self.bench.failure:
+            with self.bench.failing_alone():
+                readings = read_camera(self.bench, probes)
+        return [Reading(channel, read_c, part=part) for channel, read_c in readings.items()]
+
+    def take_its_turn(self, planned: PlannedCapture) -> None:
+        """Enter the mode, and tell the camera what the operator has put before it."""
+        self._enter_mode()
+        conditions, camera, moves = (
+            planned.conditions,
+            self.bench.camera,
+            self._shared.placing.moves,
+        )
+        camera.face(name_of(conditions.along(SOURCE), conditions.using))
+        if moves != self._moves_told:
+            shift = in_pixels(conditions.shift, self.evidence.setup.shape)
+            camera.place_source(shift, conditions.turn_deg or 0.0)
+            self._moves_told = moves
+
+    def _enter_mode(self) -> None:
+        if self.bench.enter_mode():
+            self._exposure.after_another_mode()
 
     def prepare(self, captures: Sequence[PlannedCapture], retaking: bool = False) -> None:
         """Before anything heats, look at the earlier captures and try the camera for these.
@@ -83,29 +111,22 @@ class CameraRun:
         for capture in () if retaking else self.evidence.captures:
             if capture.id not in to_take:
                 self.judge(self._checks.look(capture), bool(captures), in_view=False)
-        try_times(self._bench, self._exposure, captures)
+        self._enter_mode()
+        try_times(self.bench, self._exposure, captures)
+        for name, blackbody in self.evidence.setup.blackbodies.items():
+            read_plate(self.bench.whole, name or None, blackbody.probe)
         waited_for = {SENSOR} if any(planned.settle_camera for planned in captures) else set()
-        try_readings(self._bench, read_camera(self._bench), self._checks.readings | waited_for)
+        try_readings(self.bench, read_camera(self.bench), self._checks.readings | waited_for)
 
     def must_settle(self, planned: PlannedCapture) -> bool:
         """Whether to wait for the camera's own temperature. Ask before each capture."""
-        if self._settled_in != _surroundings(planned):
+        if self._settled_in != (planned.conditions.chamber_c,):
             self._settled_in = None
         return self._must_warm_up or (planned.settle_camera and self._settled_in is None)
 
-    def settle(self, planned: PlannedCapture) -> None:
-        """Wait until the camera's own temperature has stopped moving."""
-
-        def read() -> float:
-            if (temperature_c := read_camera(self._bench).get("camera")) is None:
-                raise InstrumentError(
-                    f"{self._bench.camera.label}: reports no temperature, so the run cannot "
-                    "wait for it to settle; use a step's wait instead"
-                )
-            return temperature_c
-
-        self._shared.temperatures.settle_camera(self._recipe.settle.camera_in_steps, read)
-        self._must_warm_up, self._settled_in = False, _surroundings(planned)
+    def has_settled(self, planned: PlannedCapture) -> None:
+        """Note that the camera's own temperature has stopped moving."""
+        self._must_warm_up, self._settled_in = False, (planned.conditions.chamber_c,)
 
     def must_find_time(self, planned: PlannedCapture) -> bool:
         """Whether the capture asks for a `fill` that has not been searched for yet."""
@@ -117,7 +138,7 @@ class CameraRun:
         assert planned.conditions.fill_percent
         self._exposure.forget()
         self._found_times_s[planned.search] = find_integration_time(
-            self._bench,
+            self.bench,
             planned.conditions.fill_percent,
             self._checks.region,
             self.evidence.setup.polarity,
@@ -142,7 +163,7 @@ class CameraRun:
             finally:
                 stored = draft.commit(record, planes)
                 time_s = record.integration_time_s
-                self._bench.emit(
+                self.bench.emit(
                     Captured(record.id, record.step, record.frames, seen.mean_dn, time_s)
                 )
         self.segment, self.evidence = record.segment, _with_capture(self.evidence, stored)
@@ -159,7 +180,7 @@ class CameraRun:
             check = draft.commit(replace(record, segment=segment), planes)
         self.evidence = replace(self.evidence, drift_checks=[*self.evidence.drift_checks, check])
         (gap,) = gaps_of(replace(self.evidence, drift_checks=[check]), self._recipe)
-        self._bench.emit(DriftChecked(gap.of_capture, gap.moved, gap.pattern_dn, gap.allowed_dn))
+        self.bench.emit(DriftChecked(gap.of_capture, gap.moved, gap.pattern_dn, gap.allowed_dn))
 
     def stack(self, planned: PlannedCapture, readings: Readings, draft: Draft) -> Stack:
         """Take stacks until one is sound. `readings` show that the sources have just settled."""
@@ -167,15 +188,15 @@ class CameraRun:
 
         def once() -> tuple[Stack, list[str]]:
             before = unused.pop() if unused else self._shared.settle(planned)
-            for stray in self._restore_movers():
+            for stray in self._shared.restore(self.bench.part, planned.conditions):
                 message = f"Before {planned}, {stray}; it was put back."
-                self._bench.emit(Warned(message, Code.RECOVERED))
+                self.bench.emit(Warned(message, Code.RECOVERED))
             return self._stacker.take(planned, draft, before)
 
         while True:
-            (record, planes, seen), flaws = self._bench.attempt("camera", once)
-            with self._bench.clock.shielded():
-                flaws += self._restore_movers()
+            (record, planes, seen), flaws = self.bench.attempt(once)
+            with self.bench.clock.shielded():
+                flaws += self._shared.restore(self.bench.part, planned.conditions)
             lost = record.measured.dropped_frames + record.measured.incomplete_frames
             # Another stack would have the same frozen frames, but hardly the same step.
             broken = record.conditions.uniform and (seen.stack.step_frame or seen.stack.odd_frames)
@@ -192,24 +213,21 @@ class CameraRun:
                 # Missing frames do not bias a mean, and analysis judges the others for itself.
                 if lost:
                     message = f"In {record}, {problem} even after {retakes} retakes."
-                    self._bench.emit(Warned(message, Code.RECOVERED))
+                    self.bench.emit(Warned(message, Code.RECOVERED))
                 break
             retakes += 1
-            self._bench.emit(Retaking(planned.id, f"{planned} is taken again: {problem}"))
+            self.bench.emit(Retaking(planned.id, f"{planned} is taken again: {problem}"))
         measured = replace(record.measured, retakes=retakes)
         segment = self._segments.keep_stack(record)
         return Stack(replace(record, measured=measured, segment=segment), planes, seen)
 
-    def _restore_movers(self) -> list[str]:
-        return self._shared.movers.restore() + self.movers.restore()
-
     def judge(self, seen: Surveyed, more_to_take: bool, in_view: bool) -> None:
         """Warn at once, or raise TableLost. After the last capture, analysis says the rest."""
-        self._bench.clock.check_stop()
+        self.bench.clock.check_stop()
         with ExitStack() as patience:
 
             def evidence() -> Evidence:
-                patience.enter_context(self._bench.clock.pulse.allowing(_FITTING_S))
+                patience.enter_context(self.bench.clock.pulse.allowing(_FITTING_S))
                 return self.evidence
 
             trouble = self._checks.add(seen, evidence)
@@ -218,24 +236,20 @@ class CameraRun:
                 advice = self._advice(seen) if in_view else ""
                 raise TableLost(f"refused: {why}.{advice}", ("tables", name))
         for finding in trouble.findings:
-            self._bench.emit(Noticed.of(finding))
+            self.bench.emit(Noticed.of(finding))
         for name, why in trouble.lost.items():
             message = f"Table {name!r} can no longer be fitted: {why}."
-            self._bench.emit(Noticed(message, Code.NOT_FITTED, [of_table(name)]))
+            self.bench.emit(Noticed(message, Code.NOT_FITTED, [of_table(name)]))
 
     def _advice(self, seen: Surveyed) -> str:
         capture, checks = seen.capture, self._checks
-        time_s = working_time_s(self._bench, capture, self.plan, checks.setup, checks.region)
+        time_s = working_time_s(self.bench, capture, self.plan, checks.setup, checks.region)
         works = time_s and f"{format_duration(time_s)} would keep its levels in range"
         if seen.saturated:
             return f" An integration time of {works}." if works else ""
         longer = time_s and time_s > 2 * (capture.integration_time_s or time_s)
         advice = " Check that the camera faces the source."
         return f"{advice} An integration time of {works}." if longer else advice
-
-
-def _surroundings(planned: PlannedCapture) -> Setpoints:
-    return Setpoints.of(planned.conditions)._replace(blackbody=None)
 
 
 def _with_capture(evidence: Evidence, new: Capture) -> Evidence:

@@ -16,10 +16,15 @@ class Event:
 
     name: ClassVar[str]
     time_s: float = field(default=0.0, kw_only=True)
+    part: str | None = field(default=None, kw_only=True)
+    """The part that it is about, in a run that has parts."""
 
     def as_json(self) -> dict[str, Any]:
         """The event as plain data, for programs."""
-        return {"event": self.name, **asdict(self)}
+        data = {"event": self.name, **asdict(self)}
+        if self.part is None:
+            del data["part"]
+        return data
 
 
 Listener = Callable[[Event], None]

@@ -5,8 +5,8 @@ from functools import partial
 
 from instruments.errors import InstrumentError, PassingFault
 from instruments.quantities import format_duration
-from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Warned
+from procedures.acquisition.part_bench import PartBench
 from procedures.findings import Code
 
 _TOLERANCE = 0.02
@@ -15,10 +15,10 @@ _TOLERANCE = 0.02
 class Exposure:
     """A camera that restarts may come back with another time, and say nothing."""
 
-    def __init__(self, bench: Bench, own_time_s: float | None) -> None:
+    def __init__(self, bench: PartBench, own_time_s: float | None) -> None:
         """`own_time_s` is what earlier captures that named no time were taken at, if any were."""
         self._bench, self._camera = bench, bench.camera
-        self._own_time_s = own_time_s or bench.attempt("camera", self._camera.read_integration_time)
+        self._own_time_s = own_time_s or bench.attempt(self._camera.read_integration_time)
         self._touched = False
         self._wanted_s: float | None = None
         self._actual_s: float | None = None
@@ -30,6 +30,12 @@ class Exposure:
     def set_again(self) -> None:
         """Have the next `ensure` of a named time set it, even if it is in force."""
         self._wanted_s = None
+
+    def after_another_mode(self) -> None:
+        """That mode's captures, or the change of mode itself, may have set another time."""
+        self.set_again()
+        now_s = self._bench.attempt(self._camera.read_integration_time)
+        self._touched |= _differ(now_s, self._own_time_s)
 
     def ensure(self, wanted_s: float | None) -> float | None:
         """Returns the time as read back. Where a recipe names none, exposure is never touched."""
@@ -53,9 +59,7 @@ class Exposure:
             raise PassingFault(self._change(self._actual_s, now_s))
 
     def _set(self, wanted_s: float) -> None:
-        actual_s = self._bench.command(
-            "camera", partial(self._camera.set_integration_time, wanted_s)
-        )
+        actual_s = self._bench.command(partial(self._camera.set_integration_time, wanted_s))
         self._wanted_s, self._actual_s, self._touched = wanted_s, actual_s, True
         if abs(actual_s / wanted_s - 1) > _TOLERANCE:
             asked, took = format_duration(wanted_s), format_duration(actual_s)

@@ -12,7 +12,7 @@ from instruments.planck import Spectrum
 from instruments.quantities import format_duration
 from instruments.readout import Polarity
 from instruments.roles import Frame
-from procedures.acquisition.bench import Bench
+from procedures.acquisition.part_bench import PartBench
 from procedures.analysis.evidence import Setup
 from procedures.arrays import Mask
 from procedures.axes import INTEGRATION_TIME
@@ -34,7 +34,7 @@ class NoSuchFill(InstrumentError):
 
 
 def find_integration_time(
-    bench: Bench,
+    bench: PartBench,
     fill_percent: float,
     region: Mask,
     polarity: Polarity | None,
@@ -43,7 +43,7 @@ def find_integration_time(
     """If counts fall with flux, the range fills from its top. Unless stated, both are tried."""
     limits_s = bench.camera.settings.limits or _WIDEST_LIMITS_S
     limits_s = limits_s[0], max(min(limits_s[1], longest_s), limits_s[0])
-    first_s = bench.attempt("camera", bench.camera.read_integration_time) or _FIRST_TRY_S
+    first_s = bench.attempt(bench.camera.read_integration_time) or _FIRST_TRY_S
     misses = []
     for way in [polarity] if polarity else ["rising", "falling"]:
         measure = partial(_fill_percent, bench, region, way == "falling")
@@ -62,7 +62,7 @@ def find_integration_time(
 
 
 def working_time_s(
-    bench: Bench, capture: Capture, plan: Sequence[Labelled], setup: Setup, region: Mask
+    bench: PartBench, capture: Capture, plan: Sequence[Labelled], setup: Setup, region: Mask
 ) -> float | None:
     """A time that keeps in range every level which shares a capture's time, to two digits.
 
@@ -128,15 +128,15 @@ def _next_time_s(tried: dict[float, float], fill_percent: float) -> float:
     return min(max(guess_s, last_s / 10), last_s * 10)
 
 
-def _fill_percent(bench: Bench, region: Mask, falling: bool, time_s: float) -> float:
+def _fill_percent(bench: PartBench, region: Mask, falling: bool, time_s: float) -> float:
     medians = []
 
     def take(frame: Frame) -> bool:
         medians.append(float(np.median(frame[region])))
         return False
 
-    bench.command("camera", partial(bench.camera.set_integration_time, time_s))
+    bench.command(partial(bench.camera.set_integration_time, time_s))
     with bench.clock.pulse.allowing(time_s):
-        bench.attempt("camera", partial(bench.camera.grab, take))
+        bench.attempt(partial(bench.camera.grab, take))
     percent: float = 100 * medians[-1] / (2**bench.camera_info.bits - 1)
     return 100 - percent if falling else percent

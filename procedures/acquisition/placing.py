@@ -25,19 +25,18 @@ class Placing:
 
     def __init__(self, bench: Bench, is_at_home: bool) -> None:
         self._bench = bench
+        self.moves = 0
         self._now = Conditions() if is_at_home else None
         self._taken: set[Conditions] = set()
         """The captures since the last move. To repeat an unknown shift is to ask for another."""
 
-    def place(self, wanted: Conditions) -> None:
-        """Return when the source is in place."""
+    def place(self, wanted: Conditions, shape: tuple[int, int]) -> None:
+        """Return when the source is in place. `shape` is that of a camera's frames."""
         now, again = self._now, wanted.shift == "unknown" and wanted in self._taken
         if now is None or again or (now.shift, now.turn_deg) != (wanted.shift, wanted.turn_deg):
-            shape = self._bench.camera_info.shape
             if not self._bench.spec.virtual:
                 self._bench.ask(request(now, wanted, shape))
-            self._bench.camera.place_source(in_pixels(wanted.shift, shape), wanted.turn_deg or 0.0)
-            self._now, self._taken = wanted, set()
+            self._now, self._taken, self.moves = wanted, set(), self.moves + 1
         self._taken.add(wanted)
 
 

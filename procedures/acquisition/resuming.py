@@ -1,8 +1,7 @@
-"""Which captures a resumed run takes, with their prompts and waits."""
+"""Which captures a resumed run takes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from procedures.analysis.captures.interruptions import epoch, judge_gaps
 from procedures.analysis.evidence import Evidence, region_of
@@ -87,36 +86,6 @@ def straddling(
                 epochs[number] = now
                 again.add(number)
     return again
-
-
-def with_their_pauses(
-    captures: Sequence[PlannedCapture], plan: Sequence[PlannedCapture], after: PlannedCapture | None
-) -> list[PlannedCapture]:
-    """The captures to take `after` another. One out of its place repeats its prompt and wait."""
-    prompted: dict[int, PlannedCapture | None] = {}
-    latest = None
-    for planned in plan:
-        latest = planned if planned.prompt is not None else latest
-        prompted[planned.id] = latest
-    waits_s = {planned.step_index: planned.wait_s for planned in plan if planned.wait_s}
-    follows = {later.id: earlier.id for earlier, later in pairwise(plan)}
-    paused = []
-    for capture in captures:
-        if follows.get(capture.id) == (after.id if after else None):
-            paused.append(after := capture)
-            continue
-        governing, prompt = prompted[capture.id], None
-        if governing is not (prompted[after.id] if after else None):
-            prompt = (
-                governing.prompt
-                if governing
-                else f"Put the bench back as it was for {capture.step!r}"
-            )
-        same_step = after is not None and after.step_index == capture.step_index
-        wait_s = 0.0 if same_step else waits_s.get(capture.step_index, 0.0)
-        paused.append(replace(capture, prompt=prompt, wait_s=wait_s))
-        after = capture
-    return paused
 
 
 def own_time_s(taken: Sequence[Capture]) -> float | None:

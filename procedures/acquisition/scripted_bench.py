@@ -6,9 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from procedures.acquisition.bench import Bench
 from procedures.acquisition.camera_run import CameraRun
 from procedures.acquisition.events import Warned
+from procedures.acquisition.part_bench import PartBench
 from procedures.acquisition.sequence import reach
 from procedures.acquisition.shared_bench import SharedBench
 from procedures.acquisition.stacker import Planes
@@ -20,6 +20,7 @@ from procedures.errors import InputError
 from procedures.findings import Finding
 from procedures.planning.expand import PlannedCapture
 from procedures.planning.plan import make_plan
+from procedures.planning.visits import Visit
 from procedures.recipe.model import Recipe
 from procedures.recipe.steps import Settle, Step
 
@@ -27,13 +28,18 @@ from procedures.recipe.steps import Settle, Step
 class ScriptedBench:
     """Knows the bench's present step. Only `plan` may be used from another thread."""
 
-    def __init__(self, bench: Bench, settle: Settle) -> None:
+    def __init__(self, bench: PartBench, settle: Settle) -> None:
         """The bench must be connected."""
         self._bench, self._recipe = bench, Recipe(settle=settle)
         setup = Setup(bench.camera_info.shape, bench.camera_info.bits).read_as(bench.spec.camera)
-        self._shared = SharedBench(bench, settle, self._confirm)
+        self._shared = SharedBench(bench.whole, settle, self._confirm)
         self._camera = CameraRun(
-            self._shared, self._recipe, (), Evidence(setup, ()), lambda *_: nullcontext(_InMemory())
+            self._shared,
+            bench,
+            self._recipe,
+            (),
+            Evidence(setup, ()),
+            lambda *_: nullcontext(_InMemory()),
         )
         self._earlier: list[Step] = []
         """The steps from which the next one inherits something."""
@@ -52,7 +58,7 @@ class ScriptedBench:
             raise InputError("give the pixels, as in [3, 4]; unknown is for recipes", (SHIFT.name,))
         recipe = self._recipe.model_copy(update={"steps": (*self._earlier, step)})
         try:
-            plan = make_plan(recipe, self._bench.spec)
+            plan = make_plan(recipe, self._bench.whole.spec)
         except InputError as error:
             raise InputError(str(error), error.where[2:]) from error
         return plan.captures[-1], plan.findings
@@ -68,6 +74,7 @@ class ScriptedBench:
         search = None if planned.search is None else next(self._numbers)
         record = self._take(replace(planned, search=search, frames=1), _InMemory())
         found = {"integration_time": (record.conditions.integration_time_s,)}
+        step = step.model_copy(update={"using": planned.conditions.using})
         self._remember(step if search is None else step.model_copy(update=found))
         self._present = replace(planned, conditions=record.conditions, search=None)
         self._has_gone = True
@@ -82,11 +89,13 @@ class ScriptedBench:
     def _confirm(self, request: str) -> None:
         """The bench is taken to stand as it should at first. Later moves by hand are asked for."""
         if self._has_gone and not self._bench.spec.virtual:
-            self._bench.ask(request)
+            self._bench.whole.ask(request)
 
     def _take(self, planned: PlannedCapture, draft: "_InMemory") -> Record:
         planned = replace(planned, id=next(self._numbers))
-        return self._camera.stack(planned, reach(self._shared, self._camera, planned), draft).record
+        self._shared.set_up(Visit({self._bench.part: [planned]}), self._bench.camera_info.shape)
+        readings = reach(self._shared, self._camera, planned, {})
+        return self._camera.stack(planned, readings, draft).record
 
     def _remember(self, step: Step) -> None:
         steps = [*self._earlier, step]

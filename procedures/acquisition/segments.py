@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Warned
+from procedures.acquisition.part_bench import PartBench
 from procedures.captures import Labelled
 from procedures.findings import Code
 
@@ -16,7 +16,7 @@ class _Interruptions(NamedTuple):
 class Segments:
     """Offsets may jump when the camera reconnects or the computer sleeps: a segment begins."""
 
-    def __init__(self, bench: Bench, first: int) -> None:
+    def __init__(self, bench: PartBench, first: int) -> None:
         self._bench, self.current = bench, first
         self._before_stack = self._so_far()
         self._before_last_kept: _Interruptions | None = None
@@ -45,4 +45,4 @@ class Segments:
     def _so_far(self) -> _Interruptions:
         pulse = self._bench.clock.pulse
         pulse.beat()
-        return _Interruptions(self._bench.reconnections["camera"], pulse.long_pauses)
+        return _Interruptions(self._bench.whole.reconnections[self._bench.name], pulse.long_pauses)

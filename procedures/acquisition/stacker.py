@@ -7,14 +7,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from instruments.roles import Frame, Losses
-from procedures.acquisition.bench import Bench
+from instruments.roles import Frame, Losses, name_of
 from procedures.acquisition.events import (
     FrameSeen,
     Grabbing,
 )
 from procedures.acquisition.exposure import Exposure
-from procedures.acquisition.probes import read_camera
+from procedures.acquisition.part_bench import PartBench
+from procedures.acquisition.probes import read_camera, read_plate
 from procedures.acquisition.segments import Segments
 from procedures.acquisition.stack_watch import StackWatch
 from procedures.acquisition.temperatures import Temperatures
@@ -23,7 +23,7 @@ from procedures.analysis.early_checks import EarlyChecks
 from procedures.arrays import Array
 from procedures.captures import Capture, Measured, Plane, Record
 from procedures.planning.expand import PlannedCapture
-from procedures.planning.timing import Setpoints
+from procedures.planning.visits import targets_of
 from procedures.stack import StackReducer
 
 _REPORT_EVERY_S = 0.25
@@ -59,7 +59,7 @@ class Stacker:
 
     def __init__(
         self,
-        bench: Bench,
+        bench: PartBench,
         temperatures: Temperatures,
         exposure: Exposure,
         segments: Segments,
@@ -72,9 +72,9 @@ class Stacker:
         self, planned: PlannedCapture, draft: Draft, before: dict[str, float]
     ) -> tuple[Stack, list[str]]:
         """`before` holds the sources' readings. Also returns what went wrong with the bench."""
-        wanted = Setpoints.of(planned.conditions)
+        wanted = targets_of(planned.conditions)
         time_s = self._exposure.ensure(planned.conditions.integration_time_s)
-        camera_before = read_camera(self._bench)
+        camera_before, probe_before_c = read_camera(self._bench), self._read_probe(planned)
         draft.restart()
         lines: defaultdict[str, list[Array]] = defaultdict(list)
 
@@ -88,7 +88,9 @@ class Stacker:
             started_s = self._clock.now()
             with (
                 self._clock.pulse.allowing(time_s or 0.0),
-                StackWatch(self._bench, partial(self._temperatures.find_strays, wanted)) as watch,
+                StackWatch(
+                    self._bench.whole, partial(self._temperatures.find_strays, wanted)
+                ) as watch,
             ):
                 losses = self._grab(planned, reducer, watch)
                 ended_s = self._clock.now()
@@ -97,22 +99,25 @@ class Stacker:
             with self._clock.shielded():
                 self._exposure.confirm()
                 after = self._temperatures.read(log=True)
-                camera_after = read_camera(self._bench)
+                camera_after, probe_after_c = read_camera(self._bench), self._read_probe(planned)
             planes = reducer.finish()
         strays = list(self._temperatures.out_of_band(wanted, after).values())
         flaws = watch.strays or strays
         if paused:
             flaws.append("the run stood still during the stack")
         before, after = (own | self._temperatures.panels() for own in (before, after))
+        blackbody = name_of("blackbody", planned.conditions.using)
         if planned.conditions.source != "blackbody":
-            before.pop("blackbody", None)
-            after.pop("blackbody", None)
+            before.pop(blackbody, None)
+            after.pop(blackbody, None)
         camera = {key: (camera_before.get(key, c) + c) / 2 for key, c in camera_after.items()}
         measured = Measured(
-            blackbody_before_c=before.get("blackbody"),
-            blackbody_after_c=after.get("blackbody"),
+            blackbody_before_c=before.get(blackbody),
+            blackbody_after_c=after.get(blackbody),
             chamber_before_c=before.get("chamber"),
             chamber_after_c=after.get("chamber"),
+            probe_before_c=probe_before_c,
+            probe_after_c=probe_after_c,
             camera_c=camera.get("camera"),
             housing_c=camera.get("housing"),
             integration_time_s=time_s,
@@ -129,6 +134,12 @@ class Stacker:
         with self._clock.pulse.allowing(_LOOKING_S):
             seen = self._checks.look(Capture(**vars(record), read=whole.__getitem__))
         return Stack(record, planes, seen), flaws
+
+    def _read_probe(self, planned: PlannedCapture) -> float | None:
+        if planned.conditions.source != "blackbody":
+            return None
+        probe = self._checks.setup.blackbody_of(planned).probe
+        return read_plate(self._bench.whole, planned.conditions.using, probe)
 
     def _grab(self, planned: PlannedCapture, reducer: StackReducer, watch: StackWatch) -> Losses:
         bits, report_s = self._bench.camera_info.bits, self._clock.now()

@@ -7,9 +7,9 @@ import numpy as np
 
 from instruments.errors import InstrumentError
 from instruments.roles import Frame
-from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import CameraTried, Noticed
 from procedures.acquisition.exposure import Exposure
+from procedures.acquisition.part_bench import PartBench
 from procedures.axes import INTEGRATION_TIME
 from procedures.captures import UNCHANGED
 from procedures.correction.operating_point import HOUSING, SENSOR, Coordinate
@@ -25,7 +25,7 @@ _LONGEST_S = 2.0
 """A slow camera gives only two frames."""
 
 
-def try_camera(bench: Bench) -> CameraTried:
+def try_camera(bench: PartBench) -> CameraTried:
     """Take frames as the bench stands, and say what they are like."""
     camera, clock = bench.camera, bench.clock
     frames: list[Frame] = []
@@ -85,7 +85,7 @@ def _bytes_look_swapped(frames: Frame) -> bool:
     return False
 
 
-def try_times(bench: Bench, exposure: Exposure, captures: Sequence[PlannedCapture]) -> None:
+def try_times(bench: PartBench, exposure: Exposure, captures: Sequence[PlannedCapture]) -> None:
     """Take a few frames at the shortest and the longest integration time that captures name."""
     named_s = [time_s for c in captures if (time_s := c.conditions.integration_time_s)]
     times_s: list[float | None] = [*sorted({min(named_s), max(named_s)})] if named_s else []
@@ -100,13 +100,13 @@ def try_times(bench: Bench, exposure: Exposure, captures: Sequence[PlannedCaptur
         return try_camera(bench)
 
     for time_s in times_s or [None]:
-        bench.emit(bench.attempt("camera", partial(trial, time_s)))
+        bench.emit(bench.attempt(partial(trial, time_s)))
     # The first capture makes its own setting, as if there had been no trial.
     exposure.set_again()
 
 
 def try_readings(
-    bench: Bench, readings: Mapping[str, float], needed: Collection[Coordinate]
+    bench: PartBench, readings: Mapping[str, float], needed: Collection[Coordinate]
 ) -> None:
     """Refuse a camera that does not give a temperature that the recipe depends on."""
     for coordinate, name, remedy in (

@@ -1,6 +1,6 @@
 """A bench as its file describes it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, NamedTuple, TypeVar
 
@@ -24,7 +24,7 @@ from instruments.roles import (
     role_of,
 )
 from instruments.settings import Settings
-from procedures.errors import Location
+from procedures.errors import InputError, Location
 
 Kind = TypeVar("Kind", bound=DriverSettings)
 Value = TypeVar("Value")
@@ -101,6 +101,14 @@ class BenchSpec:
         """The names under `cameras` or `blackbodies`. The lone instrument of a role is None."""
         return [member_of(name) for name in self.drivers if role_of(name) == role]
 
+    def only_place(self) -> str | None:
+        """For work with one camera. Raises InputError if there are several to choose from."""
+        first, *others = self.members("camera")
+        if others:
+            names = ", ".join(map(str, (first, *others)))
+            raise InputError(f"the bench has several cameras; say which `camera`, of {names}")
+        return first
+
     def names_at(self, place: str | None) -> dict[str, str]:
         """The instruments that are a place's own, by role."""
         names = {role: name_of(role, place) for role in _AT_A_PLACE}
@@ -110,6 +118,10 @@ class BenchSpec:
         """Whether an instrument serves every camera."""
         role = role_of(name)
         return role not in _AT_A_PLACE or name_of("camera", member_of(name)) not in self.drivers
+
+    def of_other_places(self, places: Collection[str | None]) -> list[str]:
+        """The instruments that are neither shared nor at one of these places."""
+        return [n for n in self.drivers if not self.is_shared(n) and member_of(n) not in places]
 
     def host_of(self, name: str) -> str | None:
         """The instrument whose link another one uses."""

@@ -33,6 +33,7 @@ class PlannedCapture(Labelled):
     pace_k_per_s: float | None = None
     """The signed rate at which the chamber comes from `paced_from_c`. It is then not settled."""
     paced_from_c: float | None = None
+    mode: str | None = None
 
     def setting(self, axis: Axis) -> Hashable | None:
         """An axis that the plan does not set counts as unchanged, never as unknown."""
@@ -46,29 +47,34 @@ _Exposure = float | Fill | PlannedCapture | None
 """A time, a search for one, a capture whose time is taken over, or the camera's own."""
 
 
-def finders(captures: Sequence[PlannedCapture]) -> dict[int, int]:
+def finders(captures: Sequence[PlannedCapture]) -> dict[PlannedCapture, int]:
     """For each capture that takes over a time found by `fill`, the id of the one that finds it."""
-    first: dict[int, int] = {}
-    found_by = {c.id: first.setdefault(c.search, c.id) for c in captures if c.search is not None}
-    return {number: finder for number, finder in found_by.items() if number != finder}
+    first: dict[object, int] = {}
+    found_by = {c: first.setdefault((c.mode, c.search), c.id) for c in captures if c.search}
+    return {capture: finder for capture, finder in found_by.items() if capture.id != finder}
 
 
-def expand(recipe: Recipe) -> list[PlannedCapture]:
-    """List every capture of the recipe, numbered from 1."""
+def expand(recipe: Recipe, mode: str | None = None) -> list[PlannedCapture]:
+    """List every capture of the recipe in one mode, numbered from 1."""
     if not recipe.steps:
         raise InputError("a recipe needs steps to be run", ("steps",))
-    expander = _Expander(recipe)
+    expander = _Expander(recipe, mode)
     for index, step in enumerate(recipe.steps):
-        expander.add(step, index)
+        if step.mode in (None, mode):
+            expander.add(step, index)
+    if not expander.captures:
+        raise InputError("no step is taken in this mode", ("in_modes",))
     return expander.captures
 
 
 class _Expander:
     """Adds one step after another, remembering what the next inherits."""
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, mode: str | None) -> None:
         self.captures: list[PlannedCapture] = []
-        self._recipe = recipe
+        self._recipe, self._mode = recipe, mode
+        self._using: str | None = None
+        """The blackbody that a step named, which stays for as long as its temperature does."""
         self._searches: dict[tuple[object, ...], int] = {}
         self._unnamed = {axis: axis.rest for axis in AXES}
         """The value that each axis takes in a step that does not name it."""
@@ -83,6 +89,8 @@ class _Expander:
             raise InputError(
                 f"passes the limit of {MAX_CAPTURES} captures in a plan", ("steps", index)
             )
+        if step.using is not None or step.values(BLACKBODY):
+            self._using = step.using
         frames = step.frames or self._recipe.frames
         template = PlannedCapture(
             id=0,
@@ -96,6 +104,7 @@ class _Expander:
             prompt=step.prompt,
             step_index=index,
             settle_camera=step.settle_camera,
+            mode=self._mode,
         )
         for conditions, search in list(self._sweep(step, exposures)):
             for _ in range(step.repeat):
@@ -139,9 +148,9 @@ class _Expander:
             fields: dict[str, Any] = {
                 axis.field: value for axis, value in zip(swept, values, strict=True)
             }
-            scene = Conditions(**fields)
+            scene = Conditions(**fields, using=self._using)
             if scene.source != "blackbody":
-                scene = replace(scene, blackbody_c=None)
+                scene = replace(scene, blackbody_c=None, using=None)
             yield self._exposed(scene, exposure)
 
     def _exposed(self, scene: Conditions, exposure: _Exposure) -> tuple[Conditions, int | None]:

@@ -1,14 +1,17 @@
 """The plan: every capture in order, checked against the bench before anything moves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from instruments.planck import LONG_WAVE_UM, Spectrum
 from instruments.quantities import format_duration
-from instruments.roles import SourceSettings
+from instruments.roles import SourceSettings, name_of, role_of
+from instruments.settings import suggest
 from procedures.axes import (
     AXES,
     SOURCE,
@@ -16,12 +19,14 @@ from procedures.axes import (
 from procedures.errors import InputError
 from procedures.even_captures import unseen
 from procedures.findings import Code, Finding, of_table
-from procedures.planning.bench_spec import BenchSpec
+from procedures.planning.bench_spec import BenchSpec, Part
+from procedures.planning.blackbodies import assign_blackbodies
 from procedures.planning.expand import PlannedCapture, expand
 from procedures.planning.measurable import refuse_unmeasurable
 from procedures.planning.order import fastest
 from procedures.planning.thermal import check_designs, check_ramps
-from procedures.planning.timing import Setpoints, Timing
+from procedures.planning.timing import Timing
+from procedures.planning.visits import Captures, Schedule, Targets, Visit, targets_of
 from procedures.poses import in_pixels
 from procedures.recipe.model import Recipe
 from procedures.recipe.source_map import SourceMap
@@ -36,68 +41,163 @@ _CALIBRATION_BYTES_PER_PIXEL = 64
 class Plan:
     """What a run will do."""
 
-    captures: tuple[PlannedCapture, ...]
+    parts: Mapping[Part, tuple[PlannedCapture, ...]]
+    findings_of: Mapping[Part, tuple[Finding, ...]]
+    visits: Sequence[Visit]
     duration_s: float
-    findings: tuple[Finding, ...]
+
+    @cached_property
+    def captures(self) -> tuple[PlannedCapture, ...]:
+        """What each camera takes, in its order."""
+        place = next(iter(self.parts)).place
+        turns = (turn for visit in self.visits for turn in visit.turns.items())
+        return tuple(c for part, captures in turns if part.place == place for c in captures)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Those of all the parts, each once."""
+        return tuple(dict.fromkeys(chain.from_iterable(self.findings_of.values())))
 
 
-def disk_bytes(captures: Sequence[PlannedCapture], shape: tuple[int, int] | None) -> int:
-    """The most space in use at once, which is while the captures are packed into one file."""
-    rows, columns = shape or ASSUMED_SHAPE
-    stored = sum(
-        _BYTES_PER_FILE
-        + rows * columns * (_BYTES_PER_PIXEL + 2 * capture.frames * capture.keep_frames)
-        + 8 * capture.frames * (rows + columns)
-        for capture in captures
-    )
-    return 2 * stored + rows * columns * _CALIBRATION_BYTES_PER_PIXEL
+def disk_bytes(parts: Iterable[tuple[Sequence[PlannedCapture], tuple[int, int] | None]]) -> int:
+    """The most space in use at once, for some parts' captures and the shapes of their frames.
+
+    That is while the largest part's captures are packed into one file.
+    """
+    stored, calibrations = [0], 0
+    for captures, shape in parts:
+        rows, columns = shape or ASSUMED_SHAPE
+        calibrations += rows * columns * _CALIBRATION_BYTES_PER_PIXEL
+        stored.append(
+            sum(
+                _BYTES_PER_FILE
+                + rows * columns * (_BYTES_PER_PIXEL + 2 * capture.frames * capture.keep_frames)
+                + 8 * capture.frames * (rows + columns)
+                for capture in captures
+            )
+        )
+    return sum(stored) + max(stored) + calibrations
 
 
 def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
     """Expand, check and order. Raises InputError, located in the recipe."""
-    captures = expand(recipe)
-    for capture in captures:
-        _check_roles(capture, bench)
-        _check_limits(capture, bench)
+    timing, expanded = Timing(bench, recipe.settle), {}
+    for mode in _modes(recipe, bench):
+        with _naming(Part(None, mode)):
+            captures = expand(recipe, mode)
+        expanded[mode] = fastest(captures, timing) if recipe.order == "fastest" else captures
+    plans = assign_blackbodies(expanded, bench, timing)
+    parts = {
+        Part(place, mode): tuple(captures)
+        for place in bench.members("camera")
+        for mode, captures in plans.items()
+    }
+    findings: dict[Part, tuple[Finding, ...]] = {}
+    checked: dict[object, tuple[Finding, ...]] = {}
+    for part, own in parts.items():
+        seen = bench.seen_by(part)
+        with _naming(part):
+            for capture in own:
+                _check_roles(capture, seen)
+                _check_limits(capture, seen)
+            if (
+                alike := (part.mode, seen.camera.band, seen.camera.expected_shape())
+            ) not in checked:
+                checked[alike] = _check(recipe, own, seen, timing)
+        findings[part] = (*checked[alike], *_may_hang_the_others(part, bench))
+    visits = schedule_of(recipe, bench, parts).visits(parts)
+    return Plan(parts, findings, visits, sum(timing.durations_s(visits)))
+
+
+def schedule_of(
+    recipe: Recipe, bench: BenchSpec, plans: Captures, resumed: bool = False
+) -> Schedule:
+    """How these parts of a recipe's run share the bench."""
+    return Schedule(plans, _mode_prompts(recipe, bench), resumed)
+
+
+def _mode_prompts(recipe: Recipe, bench: BenchSpec) -> dict[str, str]:
+    prompts = {mode: bench.options.modes[mode].prompt for mode in _modes(recipe, bench) if mode}
+    return {mode: prompt for mode, prompt in prompts.items() if prompt is not None}
+
+
+def _modes(recipe: Recipe, bench: BenchSpec) -> Sequence[str | None]:
+    known = bench.options.modes
+    for mode in (modes := recipe.modes()):
+        if mode not in known:
+            hint = suggest(mode, known) if known else "the bench file has no `modes`"
+            where = ("in_modes",) if recipe.in_modes else ("steps",)
+            raise InputError(f"there is no mode {mode!r}: {hint}", where)
+    return modes or [None]
+
+
+@contextmanager
+def _naming(part: Part) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not part.path:
+            raise
+        raise InputError(f"for {part.path}, {error}", error.where) from error
+
+
+def _check(
+    recipe: Recipe, captures: Sequence[PlannedCapture], bench: BenchSpec, timing: Timing
+) -> tuple[Finding, ...]:
     section = recipe.radiometry
     has_band = bool(bench.camera.band or (section and (section.band or section.response)))
     if section and not has_band:
         raise InputError(
             "needs a band or response curves, here or as the camera's band", ("radiometry",)
         )
-    timing = Timing(bench, recipe.settle)
-    if recipe.order == "fastest":
-        captures = fastest(captures, timing)
-    findings = [
+    findings = (
         *recipe.check_selectors(captures),
         *_condensation(captures, bench),
         *_short_timeout(captures, recipe, timing),
         *check_ramps(captures, bench, timing),
         *check_designs(recipe, captures),
         *_unseen_references(recipe, captures, bench),
-    ]
+    )
     refuse_unmeasurable(recipe, captures, has_band, bench.camera.gives_temperatures)
     if recipe.source_map:
         _check_views(recipe.source_map, captures, bench)
-    return Plan(tuple(captures), sum(timing.durations_s(captures)), tuple(findings))
+    return findings
 
 
-def hands_needed(captures: Sequence[PlannedCapture], bench: BenchSpec) -> list[str]:
-    """What only a person can do in this run."""
+def hands_needed(recipe: Recipe, wanted: Captures, bench: BenchSpec) -> list[str]:
+    """What only a person can do, if these captures are to be taken."""
     if bench.virtual:
         return []
-    work = [f"work the manual {role}" for role, driver in bench.drivers.items() if driver.manual]
-    if any(a.conditions.source != b.conditions.source for a, b in pairwise(captures)):
+    every = [capture.conditions for captures in wanted.values() for capture in captures]
+    work = [f"work the manual {name}" for name, driver in bench.drivers.items() if driver.manual]
+    if len({conditions.source for conditions in every}) > 1:
         work.append("change the source")
-    if any(capture.conditions.moved for capture in captures):
+    if any(conditions.moved for conditions in every):
         work.append("move the source")
+    if "stage" not in bench.drivers:
+        places_mm = {bench.stage_mm(part.place, None) for part in wanted}
+        if len(places_mm) > 1 or len({conditions.using for conditions in every} - {None}) > 1:
+            work.append("bring each camera and blackbody together")
+    if _mode_prompts(recipe, bench):
+        work.append("change the mode")
     return work
+
+
+def _may_hang_the_others(part: Part, bench: BenchSpec) -> Iterator[Finding]:
+    name, camera = name_of("camera", part.place), bench.seen_by(part).camera
+    is_safe = bench.drivers[name].simulated or camera.runs_in_own_process
+    if len(bench.members("camera")) > 1 and not is_safe and camera.own_process is None:
+        yield Finding.of(
+            Code.HOUSEKEEPING,
+            f"If the code of the {name} hangs or crashes, the run ends for every camera. Give it "
+            "own_process: true.",
+        )
 
 
 def _check_roles(capture: PlannedCapture, bench: BenchSpec) -> None:
     for axis in AXES:
         is_set = capture.conditions.along(axis) != axis.rest
-        if is_set and axis.role is not None and axis.role not in bench.drivers:
+        if is_set and axis.role is not None and not bench.members(axis.role):
             raise InputError(
                 f"step {capture.step!r} needs a {axis.role}, and the bench has none",
                 ("steps", capture.step_index, axis.name),
@@ -106,13 +206,13 @@ def _check_roles(capture: PlannedCapture, bench: BenchSpec) -> None:
 
 def _check_limits(capture: PlannedCapture, bench: BenchSpec) -> None:
     wanted = capture.conditions
-    for role, target_c in Setpoints.of(wanted)._asdict().items():
+    for role, target_c in targets_of(wanted).items():
         source = bench.settings_of(role, SourceSettings)
-        if source and target_c is not None and not source.limits[0] <= target_c <= source.limits[1]:
+        if source and not source.limits[0] <= target_c <= source.limits[1]:
             raise InputError(
                 f"{target_c:g} °C is outside the {role}'s limits, "
                 f"{source.limits[0]:g} to {source.limits[1]:g} °C. {bench.origin_of_limits(role)}",
-                ("steps", capture.step_index, role),
+                ("steps", capture.step_index, role_of(role)),
             )
     where = ("steps", capture.step_index, "integration_time")
     time_s, limits = wanted.integration_time_s, bench.camera.limits
@@ -129,9 +229,9 @@ def _check_limits(capture: PlannedCapture, bench: BenchSpec) -> None:
 def _condensation(captures: Sequence[PlannedCapture], bench: BenchSpec) -> Iterator[Finding]:
     room = bench.options.room
     assumed = "" if "dew_point" in room.model_fields_set else " (assumed; state room.dew_point)"
-    for role in Setpoints._fields:
-        targets_c = [getattr(Setpoints.of(capture.conditions), role) for capture in captures]
-        coldest_c = min((t for t in targets_c if t is not None), default=room.dew_point)
+    targets = [targets_of(capture.conditions) for capture in captures]
+    for role in dict.fromkeys(["chamber", *chain.from_iterable(targets)]):
+        coldest_c = min(own.get(role, room.dew_point) for own in targets)
         if coldest_c < room.dew_point:
             yield Finding.of(
                 Code.CONDENSATION,
@@ -171,17 +271,21 @@ def _unseen_references(
 def _short_timeout(
     captures: Sequence[PlannedCapture], recipe: Recipe, timing: Timing
 ) -> Iterator[Finding]:
-    present = Setpoints()
+    present: Targets = {}
     for capture in captures:
-        wanted = Setpoints(blackbody=capture.conditions.blackbody_c)
-        if (needed_s := timing.settling_s(present, wanted)) > recipe.settle.timeout:
+        name, wanted = (
+            name_of("blackbody", capture.conditions.using),
+            targets_of(capture.conditions),
+        )
+        needed_s = timing.needed_s(name, present.get(name), wanted.get(name))
+        if needed_s > recipe.settle.timeout:
             yield Finding.of(
                 Code.SLOW_BENCH,
                 f"At the blackbody's rates, {capture} settles in {format_duration(needed_s)}, "
                 f"but settle.timeout is {format_duration(recipe.settle.timeout)}.",
             )
             return
-        present = present.then(wanted)
+        present |= wanted
 
 
 def _check_views(section: SourceMap, captures: Sequence[PlannedCapture], bench: BenchSpec) -> None:

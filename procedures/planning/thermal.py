@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from instruments.quantities import format_duration
-from instruments.roles import SourceSettings
+from instruments.roles import SourceSettings, name_of
 from procedures.correction.thermal import NO_GAIN
 from procedures.errors import InputError
 from procedures.findings import Code, Finding, of_table
@@ -19,7 +19,7 @@ from procedures.methods.temperature_compensated import (
 from procedures.methods.thermal_design import Design, refuse_one_way
 from procedures.planning.bench_spec import BenchSpec
 from procedures.planning.expand import PlannedCapture
-from procedures.planning.timing import Setpoints, Timing, sweep_s
+from procedures.planning.timing import Timing, sweep_s
 from procedures.recipe.model import Recipe
 
 _SLOWER = 1.25
@@ -39,8 +39,11 @@ def check_ramps(
         most = chamber.heating_rate if _direction(capture) > 0 else chamber.cooling_rate
         if abs(capture.pace_k_per_s) > most:
             raise InputError(f"is faster than the chamber's rate of {60 * most:g} K/min", where)
-        levels = (Setpoints(blackbody=c.conditions.blackbody_c) for c in (before, capture))
-        if (needed_s := timing.settling_s(*levels)) > _SLOWER * sweep_s(capture):
+        was, now = before.conditions, capture.conditions
+        needed_s = timing.needed_s(
+            name_of("blackbody", now.using), was.blackbody_c, now.blackbody_c
+        )
+        if was.using == now.using and needed_s > _SLOWER * sweep_s(capture):
             warnings.append(
                 f"Step {capture.step!r} will fall behind its pace: its captures are "
                 f"{format_duration(sweep_s(capture))} apart, but the blackbody needs "

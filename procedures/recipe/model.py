@@ -42,6 +42,8 @@ class Recipe(Settings):
     """Also store every raw frame."""
     order: Annotated[Literal["as_written", "fastest"], AnySpelling] = "as_written"
     """`fastest` regroups captures so that the chamber and the blackbody travel least."""
+    in_modes: tuple[str, ...] = ()
+    """Modes of the bench file. The steps are taken in each, and each gets its own tables."""
     settle: Settle = Settle()
     steps: tuple[Step, ...] = ()
     region: Region = Region()
@@ -94,6 +96,21 @@ class Recipe(Settings):
                         ("limits", figure, "captures"),
                     )
         return self
+
+    def modes(self) -> list[str]:
+        """Those of `in_modes`; or if every step names a mode, those. Raises InputError."""
+        named = [step.mode for step in self.steps if step.mode is not None]
+        modes = list(
+            dict.fromkeys(self.in_modes or (named if len(named) == len(self.steps) else ()))
+        )
+        for index, step in enumerate(self.steps):
+            if step.mode not in (None, *modes):
+                raise InputError(
+                    f"{step.mode!r} is not among the recipe's in_modes. List every mode there; "
+                    "a step that names none is then taken in each",
+                    ("steps", index, "mode"),
+                )
+        return modes
 
     def _known_table(self, name: str | None, where: Location) -> None:
         if name is not None and name not in self.tables:

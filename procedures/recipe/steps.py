@@ -97,6 +97,20 @@ class Step(Sweep):
     """After each move of the chamber, wait for the camera's own temperature to stop moving."""
     pace: TemperatureRate | None = None
     """Sweep the chamber at this rate without settling, and take the blackbody's values in turn."""
+    mode: str | None = None
+    """Take this step only in one of the recipe's modes."""
+    using: str | None = None
+    """Which of the bench's `blackbodies` to take it on. By default the plan chooses."""
+
+    @model_validator(mode="after")
+    def _prompt_is_for_every_mode(self) -> Self:
+        if self.mode is not None and self.prompt is not None:
+            raise InputError(
+                "the modes share the bench, so a step of one mode cannot have a prompt. Give the "
+                "prompt to the mode, in the bench file",
+                ("prompt",),
+            )
+        return self
 
     @model_validator(mode="after")
     def _pace_has_a_sweep(self) -> Self:

@@ -20,11 +20,13 @@ from instruments.roles import Frame
 from instruments.settings import suggest
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Event, Parked, Warned
+from procedures.acquisition.part_bench import PartBench
 from procedures.acquisition.scripted_bench import ScriptedBench
 from procedures.axes import AXIS_NAMED, Conditions
 from procedures.captures import Measured
 from procedures.errors import InputError
 from procedures.kernels.sums import CaptureSums
+from procedures.planning.bench_spec import Part
 from procedures.recipe.model import Recipe
 from procedures.recipe.steps import MAX_FRAMES, Settle, Step
 from station.api.runs import show_prompt
@@ -38,7 +40,9 @@ from station.running.preflight import check_seed
 from station.system.signals import ENDINGS, never_suspended, stopping_by
 
 
-def open_bench(bench: FileOrMapping, *, seed: int = 0, overrides: Overrides = ()) -> OpenBench:
+def open_bench(
+    bench: FileOrMapping, *, seed: int = 0, overrides: Overrides = (), camera: str | None = None
+) -> OpenBench:
     """Lock and connect a bench, real or simulated, for a script to work.
 
         with station.open_bench("sim") as bench:
@@ -47,6 +51,7 @@ def open_bench(bench: FileOrMapping, *, seed: int = 0, overrides: Overrides = ()
 
     `bench` is a file, a shipped name or a mapping. `overrides` change its keys, or a recipe's
     `settle`, as in {"camera.width": 64, "settle.hold": "10 s"}. `seed` is for the simulator.
+    `camera` chooses one of a bench's `cameras`.
 
     The limits, the watchdog and the parking are those of a run. Between calls the bench stays as
     it is, for however long. It is parked on leaving the block, or by `close()`.
@@ -57,7 +62,10 @@ def open_bench(bench: FileOrMapping, *, seed: int = 0, overrides: Overrides = ()
     recipe = Document("the overrides", {})
     for setting in for_recipe:
         override(recipe, setting)
-    spec, operator = load_bench(bench, for_bench).spec, Operator(yes=True)
+    spec, operator = (
+        load_bench(bench, for_bench, None if camera is None else [camera]).spec,
+        Operator(yes=True),
+    )
     clock = VirtualClock() if spec.virtual else RealClock()
     operator.bench = Bench(spec, clock, [show_prompt], operator.ask, operator.ask_reading, seed)
     return OpenBench(operator.bench, recipe.validate(Recipe).settle)
@@ -78,6 +86,7 @@ class OpenBench:
 
     def __init__(self, bench: Bench, settle: Settle) -> None:
         self.simulated = bench.spec.simulated
+        own = PartBench(bench, Part(bench.spec.only_place()))
         self._messages: deque[str] = deque()
         bench.listeners.append(partial(_keep_message, self._messages))
         # Compiling gives no sign of life, so it comes before the watchdog.
@@ -87,7 +96,7 @@ class OpenBench:
         self._leave = partial(_leave, self._thread, signals, self._messages)
         # This parks a bench that is forgotten, and tells how one that Python's exit ended fared.
         self._finalizer = weakref.finalize(self, self._leave)
-        self._scripted = self._call(partial(ScriptedBench, bench, settle))
+        self._scripted = self._call(partial(ScriptedBench, own, settle))
         self.go()
 
     def __repr__(self) -> str:
@@ -113,9 +122,10 @@ class OpenBench:
 
         As from step to step, temperatures, the source and the integration time stay until they
         are named again, while the shutter, the shield, `shift` and `turn` go back to rest.
+        `using` names one of a bench's `blackbodies`.
         """
         for name in axes:
-            if name not in AXIS_NAMED:
+            if name not in (*AXIS_NAMED, "using"):
                 raise InputError(f"go: there is no axis {name!r}: {suggest(name, AXIS_NAMED)}")
         document = Document.of({**axes, "name": "go"}, "go")
         step = document.validate(Step)

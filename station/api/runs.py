@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,20 +14,28 @@ from station.commands.resume import resume_run
 from station.commands.run import start
 from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings
+from station.inputs.serials import Serials
 from station.results import Result
 from station.running.operator import Operator
 from station.running.run import RunOptions
 
 OnEvent = Callable[[dict[str, Any]], None]
+Places = str | Iterable[str] | None
 
 
-def plan(recipe: FileOrMapping, bench: FileOrMapping, *, overrides: Overrides = ()) -> Job:
+def plan(
+    recipe: FileOrMapping,
+    bench: FileOrMapping,
+    *,
+    overrides: Overrides = (),
+    cameras: Places = None,
+) -> Job:
     """Check a recipe against a bench, as `station plan` does. No instrument is opened.
 
     The arguments are those of `run`. The result has `captures`, `duration_s`, `disk_bytes`,
-    `warnings` and `as_json()`. Raises InputError with the place of the mistake.
+    `parts`, `warnings` and `as_json()`. Raises InputError with the place of the mistake.
     """
-    return prepare(recipe, bench, overrides)
+    return prepare(recipe, bench, overrides, cameras=cameras)
 
 
 def run(
@@ -43,6 +51,8 @@ def run(
     keep_going: bool = False,
     on_event: OnEvent | None = None,
     calibration: str | PathLike[str] | Calibration | None = None,
+    cameras: Places = None,
+    serial: Serials | None = None,
 ) -> Result:
     """Acquire, analyse and report, as `station run` does. A failed limit raises nothing.
 
@@ -58,10 +68,13 @@ def run(
     keep_going      Take every capture, even once a table is lost.
     on_event        Hears each event as a dict, as `--events` would print it.
     calibration     One to judge by the recipe's limits. Nothing is then fitted.
+    cameras         Which of the bench's `cameras` to use; by default, all.
+    serial          The camera's scanned serial number as text, or a mapping of them by place.
 
     Raises InputError, InstrumentError, StorageError or Interrupted, always with the bench parked.
+    In a run with parts, one camera's own trouble raises nothing, and shows in the result's status.
     """
-    job = prepare(recipe, bench, overrides, calibration)
+    job = prepare(recipe, bench, overrides, calibration, cameras, serial)
     options = _options(yes, keep_going, on_event)
     return start(job, None if out is None else Path(out), options, seed, operator, force)
 
@@ -74,6 +87,7 @@ def resume(
     overrides: Overrides = (),
     keep_going: bool = False,
     on_event: OnEvent | None = None,
+    cameras: Places = None,
 ) -> Result:
     """Finish an interrupted run, as `station resume` does. It needs only the run's folder.
 
@@ -81,7 +95,7 @@ def resume(
     or the recipe's `settle`. The other arguments are those of `run`.
     """
     options = _options(yes, keep_going, on_event)
-    return resume_run(Path(folder), options, retake, as_settings(overrides))
+    return resume_run(Path(folder), options, retake, as_settings(overrides), cameras)
 
 
 def as_listener(on_event: OnEvent) -> Listener:

@@ -1,9 +1,11 @@
 """`station check`."""
 
-from station.cli.options import Bench, Json, Overrides
+from station.cli.options import Bench, Cameras, Json, Overrides
 
 
-def check(bench: Bench, overrides: Overrides = None, as_json: Json = False) -> None:
+def check(
+    bench: Bench, overrides: Overrides = None, cameras: Cameras = None, as_json: Json = False
+) -> None:
     """Check that every instrument answers.
 
     It connects to each one, identifies it, and takes a few frames. Nothing is moved or heated.
@@ -17,6 +19,8 @@ def check(bench: Bench, overrides: Overrides = None, as_json: Json = False) -> N
     from station.cli.terminal import print_json, print_table, warn
     from station.commands.check import check_bench
     from station.inputs.bench_file import load_bench
+    from station.inputs.serials import read_places
+    from station.running.twins import refuse_one_address
 
     warnings: list[str] = []
 
@@ -25,7 +29,10 @@ def check(bench: Bench, overrides: Overrides = None, as_json: Json = False) -> N
             warnings.append(event.message)
             warn([event.message], stderr=True)
 
-    found = check_bench(load_bench(bench, overrides or ()).spec, [hear])
+    file = load_bench(bench, overrides or (), read_places(cameras))
+    with file.document.blamed():
+        refuse_one_address(file.spec)
+    found = check_bench(file.spec, [hear])
     if as_json:
         instruments = {role: asdict(one) for role, one in found.items()}
         ok = not any(one.error for one in found.values())

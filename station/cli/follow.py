@@ -59,14 +59,20 @@ def follow_run(
 
 def conclude(result: "Result", as_json: bool, quiet: bool = False) -> None:
     """Print a result, and exit by its verdict."""
+    from station.cli.parts_view import print_parts
     from station.cli.summary_view import print_summary
     from station.cli.terminal import print_json, say
+    from station.store.parts_file import PartsSummary
     from station.store.run_folder import RunFolder
 
     if as_json and not quiet:
         print_json(result.summary)
+    elif result.parts and not quiet:
+        print_parts(result)
     elif not quiet:
         print_summary(result.typed_summary)
         say(f"Report: {RunFolder(result.folder).report}")
+    if result.parts:
+        raise typer.Exit(PartsSummary.model_validate(result.summary).exit_status)
     if result.verdict == "fail":
         raise typer.Exit(LIMIT_FAILED)

@@ -20,6 +20,10 @@ Bench = Annotated[
         "--bench", metavar="BENCH", help="A bench file, or the name of a shipped one, such as sim."
     ),
 ]
+Cameras = Annotated[
+    str | None,
+    typer.Option(metavar="A,C", help="Use only these of the bench's cameras. By default, all."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite existing results.")]
 Overrides = Annotated[

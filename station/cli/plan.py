@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from station.cli.options import Bench, Json, OldCalibration, Overrides, Recipe
+from station.cli.options import Bench, Cameras, Json, OldCalibration, Overrides, Recipe
 
 if TYPE_CHECKING:
     from station.commands.plan import Job
@@ -16,13 +16,14 @@ def plan(
     bench: Bench,
     overrides: Overrides = None,
     calibration: OldCalibration = None,
+    cameras: Cameras = None,
     as_json: Json = False,
 ) -> None:
     """Check a recipe against a bench, and list its captures.
 
     It also estimates the time and the disk space. No instrument is opened.
     """
-    job = prepare_quickly(recipe, bench, overrides, calibration)
+    job = prepare_quickly(recipe, bench, overrides, calibration, cameras)
 
     from instruments.quantities import format_duration
     from procedures.planning.expand import finders
@@ -34,25 +35,32 @@ def plan(
         print_json(job.as_json())
         return
     rows, found_by = [], finders(job.plan.captures)
+    visits = {visit.lead: visit for visit in job.plan.visits}
     for capture in job.plan.captures:
-        before = [] if capture.prompt is None else [f"prompt: {capture.prompt}"]
-        if capture.wait_s:
-            before.append(f"wait {format_duration(capture.wait_s)}")
+        visit = visits.get(capture)
+        before = [f"prompt: {prompt}" for prompt in visit.prompts] if visit else []
+        if visit and visit.wait_s:
+            before.append(f"wait {format_duration(visit.wait_s)}")
         frames = f"up to {capture.frames}" if capture.until_dn else str(capture.frames)
         if capture.keep_frames:
             frames += ", kept"
         conditions = str(capture.conditions)
-        if finder := found_by.get(capture.id):
+        if finder := found_by.get(capture):
             unfilled = replace(capture.conditions, fill_percent=None)
             conditions = f"{unfilled}, the time of capture {finder}"
-        rows.append((str(capture.id), capture.step, conditions, frames, "; ".join(before)))
+        step = capture.step if capture.mode is None else f"{capture.mode}: {capture.step}"
+        rows.append((str(capture.id), step, conditions, frames, "; ".join(before)))
     print_table(
         (">Id", "Step", "Conditions", ">Frames", "First" if any(row[-1] for row in rows) else ""),
         rows,
     )
     warn(job.warnings)
+    cameras_used = len(job.bench.spec.members("camera"))
+    each = f" for each of {cameras_used} cameras" if cameras_used > 1 else ""
+    if job.parts:
+        say(f"Parts: {', '.join(job.parts)}")
     say(
-        f"{len(rows)} captures, about {format_duration(round(job.plan.duration_s))} of "
+        f"{len(rows)} captures{each}, about {format_duration(round(job.plan.duration_s))} of "
         f"{'simulated ' if job.bench.spec.virtual else ''}bench time, "
         f"and up to {format_size(job.disk_bytes)} on disk."
     )
@@ -61,14 +69,19 @@ def plan(
 
 
 def prepare_quickly(
-    recipe: str, bench: str, overrides: list[str] | None, calibration: Path | None = None
+    recipe: str,
+    bench: str,
+    overrides: list[str] | None,
+    calibration: Path | None,
+    cameras: str | None,
+    serials: list[str] | None = None,
 ) -> "Job":
     """Call `prepare` with the garbage collector off, or it would rescan every import many times."""
     gc.disable()
     try:
         from station.commands.plan import prepare
 
-        return prepare(recipe, bench, overrides or (), calibration)
+        return prepare(recipe, bench, overrides or (), calibration, cameras, serials)
     finally:
         # Freezing and unfreezing moves every object to the oldest generation without a scan.
         gc.freeze()

@@ -3,7 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TaskID,
+    TextColumn,
+    TimeRemainingColumn,
+)
 from rich.table import Column
 from rich.text import Text
 
@@ -11,6 +18,7 @@ from instruments.quantities import format_duration
 from procedures.acquisition import events
 from station.cli.terminal import console, printable
 from station.commands.import_frames import Progress as FrameCallback
+from station.parts import state_of_part
 
 
 @contextmanager
@@ -48,7 +56,7 @@ def frame_progress(doing: str) -> Iterator[FrameCallback]:
 
 @contextmanager
 def run_progress() -> Iterator[events.Listener]:
-    """Two bars: the run with its time left, and what the bench is doing now."""
+    """Bars for the run with its time left, for what the bench is doing, and for each part."""
     with _bars(
         TextColumn("{task.fields[note]}", markup=False, table_column=Column(width=22))
     ) as bars:
@@ -62,6 +70,8 @@ class _RunView:
         self._now = bars.add_task("", total=None, note="")
         self._end_s: float | None = None
         self._conditions = ""
+        self._has_started = False
+        self._parts: dict[str, TaskID] = {}
 
     def hear(self, event: events.Event) -> None:
         # What the operator types would tear the bars, so they rest until the bench moves on.
@@ -71,11 +81,27 @@ class _RunView:
             self._bars.start()
         self._draw(event)
         if line := self._line(event):
-            self._bars.console.print(Text(printable(line[0]), line[1]))
+            words = line[0] if event.part is None else f"{event.part}: {line[0]}"
+            self._bars.console.print(Text(printable(words), line[1]))
 
-    def _draw(self, event: events.Event) -> None:
+    def _draw_part(self, part: str, event: events.Event) -> None:
+        if part not in self._parts:
+            self._parts[part] = self._bars.add_task(part, total=1, note="")
+        task = self._parts[part]
         match event:
             case events.Started():
+                self._bars.update(task, total=event.captures, completed=event.done)
+            case events.Captured():
+                self._bars.advance(task)
+        if state := state_of_part(event):
+            self._bars.update(task, note=state)
+
+    def _draw(self, event: events.Event) -> None:
+        if event.part is not None:
+            self._draw_part(event.part, event)
+        match event:
+            case events.Started() if not self._has_started:
+                self._has_started = True
                 self._bars.update(self._run, total=event.captures, completed=event.done)
             case events.Preparing():
                 self._conditions = event.conditions
@@ -126,6 +152,8 @@ class _RunView:
                     f"{event.message.rstrip('.')}, then press Enter (or q and Enter to stop).",
                     "bold cyan",
                 )
+            case events.Finished() if event.part is not None:
+                return state_of_part(event) or "", "bold"
             case events.Warned():
                 return str(event.finding), "yellow"
             case events.Retaking() | events.Resumed():

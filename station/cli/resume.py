@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from station.cli.follow import follow_run
-from station.cli.options import Events, Json, KeepGoing, Port, Web, Yes
+from station.cli.options import Cameras, Events, Json, KeepGoing, Port, Web, Yes
 
 
 def resume(
@@ -29,6 +29,7 @@ def resume(
             help="Change a key of the bench or of settle, as in blackbody.address=COM7.",
         ),
     ] = None,
+    cameras: Cameras = None,
     web: Web = False,
     port: Port = None,
     as_json: Json = False,
@@ -40,7 +41,7 @@ def resume(
     from station.commands.resume import resume_run
 
     follow_run(
-        lambda options: resume_run(folder, options, retake, overrides or ()),
+        lambda options: resume_run(folder, options, retake, overrides or (), cameras),
         folder.resolve().name,
         yes,
         keep_going,

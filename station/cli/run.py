@@ -8,6 +8,7 @@ import typer
 from station.cli.follow import follow_run
 from station.cli.options import (
     Bench,
+    Cameras,
     Events,
     Force,
     Json,
@@ -42,6 +43,15 @@ def run(
         str | None, typer.Option(metavar="NAME", help="The operator's name, for the report.")
     ] = None,
     calibration: OldCalibration = None,
+    serial: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[PLACE=]NUMBER",
+            help="The camera's scanned serial number. For several cameras, give it for each place, "
+            "as in A=0042.",
+        ),
+    ] = None,
+    cameras: Cameras = None,
     web: Web = False,
     port: Port = None,
     force: Force = False,
@@ -52,7 +62,7 @@ def run(
     It writes the session, the calibration and a report into one folder, and parks the bench however
     the run ends.
     """
-    job = prepare_quickly(recipe, bench, overrides, calibration)
+    job = prepare_quickly(recipe, bench, overrides, calibration, cameras, serial)
 
     from station.commands.run import start
 

@@ -8,7 +8,7 @@ from procedures.summary import Check, LimitResult, Summary
 from station.cli.terminal import number, print_table, say, warn
 from station.report.text import quantity, uncertainty
 
-_VERDICTS = {
+VERDICTS = {
     "pass": ("PASS", "bold green"),
     "fail": ("FAIL", "bold red"),
     "none": ("NO VERDICT", "bold"),
@@ -39,7 +39,7 @@ def print_summary(summary: Summary) -> None:
 
 def print_verdict(summary: Summary) -> None:
     """One line, with the recipe and whatever qualifies the verdict."""
-    word, style = _VERDICTS[summary.verdict]
+    word, style = VERDICTS[summary.verdict]
     notes = ["SIMULATED"] if summary.simulated else []
     if summary.status != "complete":
         notes.append(summary.status)
@@ -65,6 +65,8 @@ def _figures(summary: Summary) -> list[tuple[str, str]]:
         del rows[1]  # Temperatures have no responsivity.
     if judged := summary.checked_calibration:
         rows.insert(1, ("Gone bad since the calibration", str(judged.newly_bad_pixels)))
+    if summary.place or summary.mode:
+        rows.insert(0, ("Part", "/".join(filter(None, (summary.place, summary.mode)))))
     if summary.polarity == "falling":
         rows.append(("Polarity", "counts fall as the scene gets warmer"))
     if (uniformity.prnu_percent, uniformity.dsnu_dn) != (None, None):

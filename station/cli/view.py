@@ -18,6 +18,18 @@ def view(
             metavar="TIME", help="The integration time, as in 1.5ms. By default, the camera's own."
         ),
     ] = None,
+    camera: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which of the bench's cameras to show.")
+    ] = None,
+    using: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The blackbody that the stage brings it to. By default, the first."
+        ),
+    ] = None,
+    mode: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A mode of the bench file to show it in.")
+    ] = None,
     port: Port = None,
     overrides: Overrides = None,
 ) -> None:
@@ -25,6 +37,7 @@ def view(
 
     The bench is parked when you stop it.
     """
+    from station.cli.terminal import say
     from station.commands.view import Viewer
     from station.inputs.bench_file import load_bench
     from station.live.server import serving
@@ -32,9 +45,12 @@ def view(
     from station.system.locks import holding_the_bench
     from station.system.signals import stopping_by
 
-    spec = load_bench(bench, overrides or ()).spec
-    viewer = Viewer(spec, integration_time)
-    board = ViewBoard(Path(bench).name, viewer)
+    spec = load_bench(bench, overrides or (), None if camera is None else [camera]).spec
+    if len(places := spec.members("camera")) > 1:
+        say(f"Showing the camera {places[0]}. Choose another with --camera.")
+        spec = load_bench(bench, overrides or (), [str(places[0])]).spec
+    viewer = Viewer(spec, integration_time, mode, using)
+    board = ViewBoard(f"{Path(bench).name} {viewer.own.part.path}".strip(), viewer)
     viewer.bench.listeners += [board.hear, tell]
     with (
         stopping_by(viewer.bench.clock.request_stop),

@@ -8,8 +8,10 @@ from instruments.errors import InstrumentError, NotConnected
 from instruments.roles import Camera, Instrument, TemperatureSource, Thermometer
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Listener
+from procedures.acquisition.part_bench import PartBench
 from procedures.acquisition.trial import try_camera
-from procedures.planning.bench_spec import BenchSpec
+from procedures.planning.bench_spec import BenchSpec, Part
+from station.running.twins import refuse_one_serial
 from station.system.locks import holding_the_bench
 from station.system.signals import stopping_by
 from station.system.source_notes import keep_source_notes
@@ -26,7 +28,7 @@ class Checked:
 
 
 def check_bench(spec: BenchSpec, listeners: Sequence[Listener] = ()) -> dict[str, Checked]:
-    """Connect, identify and read each instrument, and take frames. The result is by role."""
+    """Connect, identify and read each instrument, and take frames. The result is by name."""
     bench = Bench(spec, RealClock(), listeners)
     readings: dict[str, dict[str, str]] = {}
     errors: dict[str, InstrumentError] = {}
@@ -41,16 +43,20 @@ def check_bench(spec: BenchSpec, listeners: Sequence[Listener] = ()) -> dict[str
                 bench.connect(retry=False, then=read)
             except NotConnected as error:
                 errors |= error.failures
-            # A simulated camera looks at the other instruments, so it needs them all.
-            if not (errors if bench.camera.simulated else "camera" in errors):
-                try:
-                    with bench.driving("camera"):
-                        readings["camera"] |= try_camera(bench).in_words()
-                except Exception as error:
-                    errors["camera"] = bench.as_fault("camera", error)
+            for place in spec.members("camera"):
+                own = PartBench(bench, Part(place))
+                # A simulated camera looks at the other instruments, so it needs them all.
+                needed = [own.name, *filter(spec.is_shared, errors if own.camera.simulated else ())]
+                if errors.keys().isdisjoint(needed):
+                    try:
+                        with bench.driving(own.name):
+                            readings[own.name] |= try_camera(own).in_words()
+                    except Exception as error:
+                        errors[own.name] = bench.as_fault(own.name, error)
         finally:
             errors = bench.close() | errors
     bench.clock.check_stop()
+    refuse_one_serial(spec, bench.identities)
     return {
         role: Checked(
             spec.settings[role].driver,

@@ -14,6 +14,7 @@ from procedures.summary import Status, Summary, Verdict
 from station.errors import StorageError
 from station.store.atomic import PARTIAL_PREFIX
 from station.store.lost_files import lost_files
+from station.store.parts_file import read_parts
 from station.store.run_folder import RunFolder
 from station.store.summary_json import parse_summary
 from station.text.spreadsheet import csv_text
@@ -111,7 +112,9 @@ def _rows(top: Path) -> Iterator[RunRow]:
         seen.add(real)
         run, skipped = RunFolder(Path(path)), set()
         unfinished = _NAMES.unfinished.name in folders and run.is_unfinished
-        if unfinished or _MARKS_OF_A_RUN & set(files) or set(files) >= _REMAINS_OF_A_RUN:
+        is_a_run = unfinished or _MARKS_OF_A_RUN & set(files) or set(files) >= _REMAINS_OF_A_RUN
+        # A run's parts are listed, and not the folder that holds them.
+        if is_a_run and not (folders and read_parts(run.path)):
             yield _row(run, unfinished)
             skipped = _PARTS_OF_A_RUN
         folders[:] = sorted(

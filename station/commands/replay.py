@@ -16,16 +16,18 @@ from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
 from procedures.selectors import listing
 from station.commands.chosen_recipe import choose_recipe, needs_a_choice, outcome_of
-from station.errors import LIMIT_FAILED, exit_status
+from station.errors import LIMIT_FAILED, StorageError, exit_status
 from station.inputs.kinds import FileOrMapping
 from station.inputs.overrides import Overrides, as_settings
 from station.inputs.recipe_file import RecipeFile, load_recipe
 from station.inputs.shipped import shipped
-from station.results import Result, analyse_into, stored_recipe
+from station.parts import Outcomes, record_outcomes, result_of
+from station.results import RefusedReferences, Result, analyse_into, stored_recipe
 from station.running.preflight import check_frame_size
 from station.store.atomic import write_editable, write_text
 from station.store.earlier import keep_foreign
 from station.store.outputs import Protected, claiming
+from station.store.parts_file import PartsSummary, read_parts, refuse_parts
 from station.store.run_folder import RunFolder
 from station.store.session import Session, open_session
 from station.system.locks import holding_the_folder
@@ -81,6 +83,10 @@ def replay(
     its reasons in the result's `choice`. The other arguments are as for `run`. A session that
     judged a calibration judges it again, unless a `recipe` is given.
     """
+    if whole := read_parts(Path(session)):
+        if calibration is not None:
+            refuse_parts(Path(session))
+        return _replay_parts(Path(session), whole, Path(out), recipe, overrides, force)
     opened, folder = open_session(session), RunFolder(Path(out))
     settings, chosen = as_settings(overrides), None
     if recipe is not None:
@@ -114,6 +120,34 @@ def replay(
         kept = write_editable(folder.chosen_recipe, chosen.file.document.text)
         result = analyse_into(folder, opened, file)
         return replace(result, choice=(*chosen.reasons, *outcome_of(result.typed_summary), *kept))
+
+
+def _replay_parts(
+    folder: Path,
+    whole: PartsSummary,
+    out: Path,
+    recipe: FileOrMapping | None,
+    overrides: Overrides,
+    force: bool,
+) -> Result:
+    """Each goes into a folder of its own name. One that cannot be analysed stops no other."""
+    outcomes: Outcomes = {}
+    errors = []
+    with claiming([RunFolder(out).summary], force=force):
+        there = read_parts(out)
+        if there and there.run_id != whole.run_id and any(out.glob("*/**/session.h5")):
+            raise InputError(f"{out}: holds another run; choose another --out")
+        for path in whole.parts:
+            try:
+                outcomes[path] = None
+                replay(folder / path, out / path, recipe, overrides=overrides, force=force)
+            except (InputError, StorageError) as error:
+                outcomes[path] = error
+                errors += [] if isinstance(error, RefusedReferences) else [error]
+        if len(errors) == len(outcomes):
+            raise errors[0]
+        keep_foreign(RunFolder(out), [RunFolder(out).summary])
+        return result_of(out, out, record_outcomes(out, whole, outcomes))
 
 
 def _refuse_a_misfit(file: RecipeFile, session: Session) -> None:
@@ -150,14 +184,19 @@ def replay_many(
     """Yields each row as it is ready, then writes the table. A bad session gets a row too."""
     inputs = [*sessions, *(() if recipe is None else load_recipe(recipe, overrides).paths)]
     work = partial(replay, recipe=recipe, overrides=overrides, force=force, calibration=calibration)
-    folders, rows = _folders(sessions, out), []
+    pairs = [
+        (session / path, folder / path)
+        for session, folder in zip(sessions, _folders(sessions, out), strict=True)
+        for path in getattr(read_parts(session), "parts", [""])
+    ]
+    rows = []
     with claiming([out / TABLE_NAME], inputs, force=force):
         # Spawned, because a fork would inherit the locks of the kernels' threads.
         pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
         try:
-            tasks = [partial(work, *pair) for pair in zip(sessions, folders, strict=True)]
+            tasks = [partial(work, *pair) for pair in pairs]
             outcomes = [pool.submit(task).result if jobs > 1 else task for task in tasks]
-            for session, folder, outcome in zip(sessions, folders, outcomes, strict=True):
+            for (session, folder), outcome in zip(pairs, outcomes, strict=True):
                 rows.append(_row(session, folder, outcome))
                 yield rows[-1]
         finally:

@@ -1,33 +1,43 @@
 """Continuing a run from what is in its folder alone."""
 
 import json
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import asdict, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from copy import deepcopy
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from instruments.quantities import format_duration
 from instruments.roles import SourceSettings
+from instruments.settings import suggest
 from procedures.acquisition.events import Processing, Resumed, TakenOver, Warned
 from procedures.acquisition.resuming import drift_checks_due, gaps_of, straddling
 from procedures.analysis.evidence import Evidence, Setup
 from procedures.errors import InputError
-from procedures.findings import Code
-from procedures.planning.bench_spec import BenchSpec
+from procedures.findings import Code, Finding
+from procedures.planning.bench_spec import BenchSpec, Part
 from procedures.planning.expand import PlannedCapture
 from procedures.planning.plan import make_plan
+from procedures.planning.visits import Captures
 from procedures.recipe.model import Recipe
+from station.errors import StorageError
 from station.inputs.bench_file import bench_from
 from station.inputs.bench_keys import instruments_in, keys_at
 from station.inputs.document import Document
 from station.inputs.driver_files import edits_passed_over
 from station.inputs.overrides import only_settle, split_overrides
+from station.inputs.recipe_file import RecipeFile
+from station.inputs.serials import read_places
+from station.parts import Outcomes, record_outcomes, result_of
 from station.results import Result, stored_recipe
+from station.running.part_run import PartRun
 from station.running.preflight import refuse_without_hands, setup_of
-from station.running.run import Run, RunOptions
+from station.running.run import Parent, Run, RunOptions
+from station.running.twins import refuse_one_address
 from station.store.atomic import replace_together
 from station.store.earlier import holds_other_results
+from station.store.parts_file import PartsSummary, read_parts
 from station.store.run_folder import RunFolder
 from station.store.run_store import RunStore
 from station.store.session import Session
@@ -39,71 +49,202 @@ _COPYING_S = 120.0
 """How long copying one capture out of a finished session may take. Nothing is hot meanwhile."""
 
 
+@dataclass
+class _Left:
+    """What is left to do in one part."""
+
+    run: PartRun
+    session: Session
+    todo: Sequence[PlannedCapture]
+    due: dict[int, PlannedCapture]
+    """The drift checks."""
+
+    @property
+    def needs_its_camera(self) -> bool:
+        return bool(self.todo or (self.due and not self.session.complete))
+
+    @property
+    def may_be_unparked(self) -> bool:
+        """A kill may have come after the last capture. Packing is announced only after parking."""
+        journal = self.session.journal
+        is_packing = journal.events and journal.events[-1]["event"] == Processing.name
+        return not (self.session.complete or (is_packing and not journal.unparked()))
+
+
 def resume_run(
-    path: Path, options: RunOptions, retake: bool, overrides: Sequence[str] = ()
+    path: Path,
+    options: RunOptions,
+    retake: bool,
+    overrides: Sequence[str] = (),
+    cameras: str | Iterable[str] | None = None,
 ) -> Result:
-    """Take what is missing or damaged, then pack and analyse."""
+    """Take what is missing or damaged, then pack and analyse: in one run, or in a run's parts."""
     if not path.is_dir():
         raise InputError(f"{path}: is not a run's folder")
-    store = RunStore(path, Path.cwd())
-    with holding_the_folder(path):
-        session = store.adopt()
-        header = session.header
-        if header.bench_data is None:
-            raise InputError(f"{path}: was imported, not run; analyse it with station replay")
-        if session.complete and has_unpacked_pieces(store.folder, session):
-            raise InputError(
-                f"{RunFolder(path).unfinished}: holds captures that are not in session.h5, and "
-                "their header.h5 is missing. Put that back, or move them away."
-            )
-        for_recipe, for_bench = split_overrides(overrides)
-        only_settle(for_recipe, "on resuming")
-        recipe = stored_recipe(session, for_recipe)
-        bench = Document(
-            f"the bench in {path}", header.bench_data, folder=Path(header.bench_folder).absolute()
+    here, whole = Path.cwd(), read_parts(path)
+    paths = _chosen(path, whole, read_places(cameras))
+    for_recipe, for_bench = split_overrides(overrides)
+    only_settle(for_recipe, "on resuming")
+    with ExitStack() as held:
+        for folder in dict.fromkeys([path, *(path / one for one in paths)]):
+            held.enter_context(holding_the_folder(folder))
+        left: list[_Left] = []
+        outcomes: Outcomes = {}
+        for one in paths:
+            store = RunStore(path / one, here)
+            try:
+                session = _adopt(store, whole)
+            except (InputError, StorageError) as error:
+                if whole is None:
+                    raise
+                outcomes[one] = error
+                continue
+            own = _left_of(store, session, stored_recipe(session, for_recipe), retake)
+            if session.complete and not own.todo and (summary := finished_summary(store.folder)):
+                store.finish()
+                if whole is None:
+                    _spec_for([own], for_bench)
+                    return Result(store.shown, summary)
+                outcomes[one] = None
+            else:
+                left.append(own)
+        if whole is None:
+            with _telling_its_parent(left[0].run):
+                return _go_on(left, None, options, retake, overrides)
+        whole = record_outcomes(here / path, whole, outcomes)
+        if not left:
+            return result_of(here / path, path, whole)
+        return _go_on(left, Parent(here / path, path, whole), options, retake, overrides)
+
+
+def _chosen(path: Path, whole: PartsSummary | None, places: Sequence[str] | None) -> list[str]:
+    """The paths of the parts to go on with."""
+    rows = whole.parts if whole else {}
+    known = list(dict.fromkeys(row.place for row in rows.values() if row.place))
+    for place in places or ():
+        if place not in known:
+            raise InputError(f"{path}: has no camera {place!r}: {suggest(place, known)}")
+    return [one for one, row in rows.items() if places is None or row.place in places] or [""]
+
+
+def _adopt(store: RunStore, whole: PartsSummary | None) -> Session:
+    session, path = store.adopt(), store.shown
+    if session.header.bench_data is None:
+        raise InputError(f"{path}: was imported, not run; analyse it with station replay")
+    if whole and session.header.run_id != whole.run_id:
+        raise InputError(f"{path}: holds another run")
+    if session.complete and has_unpacked_pieces(store.folder, session):
+        raise InputError(
+            f"{RunFolder(path).unfinished}: holds captures that are not in session.h5, and "
+            "their header.h5 is missing. Put that back, or move them away."
         )
-        stated = _stated_emissivities(bench)
-        spec = bench_from(bench, for_bench).spec
-        if spec.simulated != header.simulated:
-            raise InputError(f"{path}: a run cannot change between simulated and real instruments")
-        if for_bench and header.setup:
-            _refuse_another_setup(
-                header.setup, spec, (stated, _stated_emissivities(bench)), for_bench
+    return session
+
+
+@contextmanager
+def _telling_its_parent(run: PartRun) -> Iterator[None]:
+    """A part may be resumed by itself. The summary of its whole run must then say how it ended."""
+    error = None
+    try:
+        yield
+    except BaseException as ending:
+        error = ending
+        raise
+    finally:
+        path, own = run.part.path, run.store.path.resolve()
+        folder = own.parents[path.count("/")] if len(own.parents) > path.count("/") else own
+        whole = read_parts(folder) if path and folder / path == own else None
+        if whole and whole.run_id == run.header.run_id:
+            with suppress(StorageError):
+                record_outcomes(folder, whole, {path: error})
+
+
+def _left_of(store: RunStore, session: Session, recipe: RecipeFile, retake: bool) -> _Left:
+    segment = 1 + max((stored.record.segment for stored in session.stored), default=0)
+    plan, taken = session.header.plan, session.captures
+    # Before the drift check, assume that nothing has moved since the last segment.
+    retake_in = max(capture.segment for capture in taken) if retake and taken else None
+    todo = _to_take(plan, session.evidence({}), recipe.recipe, retake_in) if taken else plan
+    due = drift_checks_due(plan, taken, session.section("drift_checks"), segment if todo else None)
+    return _Left(PartRun(store, session.header, recipe, segment), session, todo, due)
+
+
+def _spec_for(left: Sequence[_Left], settings: Sequence[str]) -> tuple[BenchSpec, Document]:
+    """The stored bench, with only these parts' cameras. Refuses a change that cannot be made."""
+    header, path = left[0].run.header, left[0].run.store.shown
+    bench = Document(
+        f"the bench in {path}", header.bench_data, folder=Path(header.bench_folder).absolute()
+    )
+    stated, modes = _stated_emissivities(bench), deepcopy(bench.data.get("modes"))
+    places = [place for one in left if (place := one.run.part.place)]
+    spec = bench_from(bench, settings, places or None).spec
+    with bench.blamed():
+        refuse_one_address(spec)
+    if bench.data.get("modes") != modes:
+        raise InputError(f"{path}: a run's modes cannot change; start a new run")
+    # Those of the run's cameras that are not needed now may have been its only simulated ones.
+    if spec.simulated != header.simulated and (spec.simulated or not places):
+        raise InputError(f"{path}: a run cannot change between simulated and real instruments")
+    for one in left:
+        if settings and (setup := one.run.header.setup):
+            emissivities = stated, _stated_emissivities(bench)
+            _refuse_another_setup(setup, spec.seen_by(one.run.part), emissivities, settings)
+    return spec, bench
+
+
+def _go_on(
+    left: Sequence[_Left],
+    parent: Parent | None,
+    options: RunOptions,
+    retake: bool,
+    overrides: Sequence[str],
+) -> Result:
+    spec, bench = _spec_for(left, split_overrides(overrides)[1])
+    recipe, start_s = (
+        left[0].run.recipe.recipe,
+        max(_start_s(o.session, spec.virtual) for o in left),
+    )
+    run = Run([one.run for one in left], spec, options, parent, start_s)
+    taking = {one.run.part: one for one in left if one.needs_its_camera}
+    for one in left:
+        if not (one.needs_its_camera or one.session.complete):
+            one.run.store.reopen(one.session, run.bench.clock.check_stop)
+    if not taking and not any(one.may_be_unparked for one in left):
+        return run.execute(None)
+
+    def need_no_hands(wanted: Captures) -> None:
+        every = {part: [*taking[part].due.values(), *own] for part, own in wanted.items()}
+        refuse_without_hands(recipe, every, spec, options.operator)
+
+    def take_up(one: PartRun) -> None:
+        _reopen(one, taking[one.part].session)
+        _announce(one, taking[one.part].session, overrides)
+        for warning in edits_passed_over(bench):
+            one.bench.emit(Warned(warning, Code.HOUSEKEEPING))
+        for finding in changed.get(one.part, ()):
+            one.bench.emit(Warned.of(finding))
+
+    def acquire() -> None:
+        run.connect(todo)
+        # Only now, with the right camera answering, is anything changed.
+        run.for_each(todo, take_up)
+        sequence = run.sequence(todo, retake)
+        sequence.check_drift({part: one.due for part, one in taking.items()})
+        wanted = {
+            part: _to_take(
+                camera.plan, camera.evidence, recipe, run.parts[part].segment if retake else None
             )
-        segment = 1 + max((stored.record.segment for stored in session.stored), default=0)
-        plan, taken = header.plan, session.captures
-        # Before the drift check, assume that nothing has moved since the last segment.
-        retake_in = max(capture.segment for capture in taken) if retake and taken else None
-        todo = _to_take(plan, session.evidence({}), recipe.recipe, retake_in) if taken else plan
-        if session.complete and not todo and (summary := finished_summary(store.folder)):
-            store.finish()
-            return Result(store.shown, summary)
-        run = Run(store, header, recipe, spec, options, segment, _start_s(session, spec.virtual))
-        checks = session.section("drift_checks")
-        due = drift_checks_due(plan, taken, checks, segment if todo else None)
-        if not todo and (session.complete or not due):
-            return _without_captures(run, session)
-        refuse_without_hands([*due.values(), *todo], spec, options.operator)
+            for part, camera in sequence.cameras.items()
+        }
+        need_no_hands(wanted)
+        sequence.take(wanted)
 
-        def acquire() -> None:
-            run.connect(todo)
-            # Only now, with the right camera answering, is anything changed.
-            _reopen(run, session, recipe.recipe)
-            _announce(run, session, overrides)
-            for warning in edits_passed_over(bench):
-                run.bench.emit(Warned(warning, Code.HOUSEKEEPING))
-            if overrides:
-                _plan_again(run, recipe.recipe)
-            sequence = run.sequence()
-            sequence.camera.prepare(todo, retake)
-            sequence.check_drift(due)
-            evidence = sequence.camera.evidence
-            wanted = _to_take(plan, evidence, recipe.recipe, segment if retake else None)
-            refuse_without_hands([*due.values(), *wanted], spec, options.operator)
-            sequence.take(wanted)
-
-        with run.holding_the_bench():
-            return run.execute(acquire)
+    todo = {part: one.todo for part, one in taking.items()}
+    changed = _plan_again(recipe, spec) if overrides and taking else {}
+    if taking:
+        need_no_hands(todo)
+    with run.holding_the_bench():
+        return run.execute(acquire if taking else lambda: None)
 
 
 def _stated_emissivities(bench: Document) -> dict[str, object]:
@@ -144,38 +285,25 @@ def _refuse_another_setup(
         )
 
 
-def _plan_again(run: Run, recipe: Recipe) -> None:
-    """Warn of what a plan would with the changed keys, some of which only planning reads."""
+def _plan_again(recipe: Recipe, spec: BenchSpec) -> Mapping[Part, Sequence[Finding]]:
+    """What a plan would warn of with the changed keys, some of which only planning reads."""
     # New limits may exclude a capture that is already taken. Settings are checked when made.
     with suppress(InputError):
-        for finding in make_plan(recipe, run.bench.spec).findings:
-            run.bench.emit(Warned.of(finding))
+        return make_plan(recipe, spec).findings_of
+    return {}
 
 
-def _without_captures(run: Run, session: Session) -> Result:
-    """Pack and analyse; and first park, since a kill may have come after the last capture."""
-    if session.complete:
-        return run.execute(None)
-    run.store.reopen(session, run.bench.clock.check_stop)
-    events = session.journal.events
-    # Packing and analysis are announced only after parking.
-    if events and events[-1]["event"] == Processing.name and not session.journal.unparked():
-        return run.execute(None)
-    with run.holding_the_bench():
-        return run.execute(lambda: None)
-
-
-def _reopen(run: Run, session: Session, recipe: Recipe) -> None:
+def _reopen(run: PartRun, session: Session) -> None:
     """The session is about to change, so its own results go. An earlier run's stay."""
     folder, clock = run.store.folder, run.bench.clock
     with clock.pulse.allowing(_COPYING_S):
         if not holds_other_results(folder, session.id):
             replace_together(folder.results_but_the_summary, {})
-        run.store.save_status(recipe.name, "interrupted")
+        run.store.save_status(run.recipe.recipe.name, "interrupted")
         run.store.reopen(replace(session, header=run.header), clock.check_stop)
 
 
-def _announce(run: Run, session: Session, overrides: Sequence[str]) -> None:
+def _announce(run: PartRun, session: Session, overrides: Sequence[str]) -> None:
     """Tell what happened since the run last went on, and what is different now."""
     emit = run.bench.emit
     # The journal is read again, because a watchdog may have been parking the bench until now.

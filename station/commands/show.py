@@ -7,11 +7,15 @@ from typing import Any
 
 from procedures.captures import Record
 from procedures.correction.calibration import Calibration
+from procedures.errors import InputError
 from procedures.findings import Code, Finding, messages
 from procedures.summary import Status, Summary
+from station.errors import FAULT, StorageError
+from station.parts import row_of
 from station.store.calibration_file import load_calibration
 from station.store.earlier import holds_other_results
 from station.store.hdf import kind_of
+from station.store.parts_file import PartsSummary
 from station.store.run_folder import RunFolder
 from station.store.session import Session, open_session
 from station.store.summary_file import finished_summary, stored_summary
@@ -54,6 +58,38 @@ class RunFacts:
     summary: Summary | None = None
     lost: str | None = None
     """What became of the results, if the session is whole but they must be made again."""
+
+
+@dataclass(frozen=True)
+class PartsFacts:
+    """A run that has parts. Each is as `show` gives it, or is the error that it raised."""
+
+    summary: PartsSummary
+    parts: Mapping[str, Calibration | RunFacts | Exception]
+
+
+def show_parts(folder: Path, whole: PartsSummary) -> PartsFacts:
+    """The rows are those of the parts' folders as they are now."""
+    parts: dict[str, Calibration | RunFacts | Exception] = {}
+    rows = {}
+    for path, stored in whole.parts.items():
+        row = row_of(folder, whole, path, None)
+        if row.status == stored.status:
+            row = row.model_copy(update={"error": stored.error, "exit_status": stored.exit_status})
+        try:
+            parts[path] = found = show(folder / path)
+            problem = _problem(found)
+        except (InputError, StorageError) as error:
+            parts[path], problem = error, str(error)
+        if problem:
+            lost = {"status": "failed", "verdict": "none", "exit_status": FAULT}
+            row = row.model_copy(update={**lost, "error": problem})
+        rows[path] = row
+    return PartsFacts(whole.with_rows(rows), parts)
+
+
+def _problem(found: Calibration | RunFacts) -> str | None:
+    return next(iter(found.session.damaged), found.lost) if isinstance(found, RunFacts) else None
 
 
 def show(path: Path) -> Calibration | RunFacts:

@@ -9,14 +9,17 @@ import numpy as np
 from instruments.clock import RealClock
 from instruments.errors import InstrumentError, Interrupted
 from instruments.quantities import DURATION, format_duration
-from instruments.roles import CameraSettings, Frame, Shutter
-from instruments.settings import ShutterState
+from instruments.roles import CameraSettings, Frame, Mover, Shutter, name_of
+from instruments.settings import ShutterState, suggest
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import FrameSeen, Warned
+from procedures.acquisition.part_bench import PartBench
 from procedures.arrays import Array
+from procedures.axes import Conditions
 from procedures.errors import InputError
 from procedures.findings import Code
-from procedures.planning.bench_spec import BenchSpec
+from procedures.planning.bench_spec import BenchSpec, Part
+from procedures.planning.timing import positions_for
 from station.running.parking import failing_if_unparked, parked_afterwards
 
 FLATS = ("shutter", "view", "none")
@@ -44,17 +47,36 @@ def read_integration_time(written: str, camera: CameraSettings) -> float:
 class Viewer:
     """Any thread may read the attributes and call `wish_…`; only `watch` uses instruments."""
 
-    def __init__(self, spec: BenchSpec, integration_time: str | None = None) -> None:
+    def __init__(
+        self,
+        spec: BenchSpec,
+        integration_time: str | None = None,
+        mode: str | None = None,
+        using: str | None = None,
+    ) -> None:
+        """The bench has one camera. The stage brings it to the blackbody that it is `using`."""
+        blackbodies = spec.members("blackbody")
+        for flag, name, known in (
+            ("--mode", mode, spec.options.modes),
+            ("--using", using, blackbodies),
+        ):
+            if name is not None and name not in known:
+                raise InputError(
+                    f"{flag}: there is no {name!r}: {suggest(name, filter(None, known))}"
+                )
+        self.bench = Bench(spec, RealClock())
+        self.own = PartBench(self.bench, Part(spec.only_place(), mode))
+        self._using = using or next(iter(blackbodies), None)
         try:
             self._first_time_s = (
                 None
                 if integration_time is None
-                else read_integration_time(integration_time, spec.camera)
+                else read_integration_time(integration_time, self.own.spec.camera)
             )
         except ValueError as error:
             raise InputError(f"--integration-time: {error}") from error
-        self.bench = Bench(spec, RealClock())
-        shutter = self.bench.get("shutter", Shutter)
+        self._shutter_name = spec.names_at(self.own.part.place).get("shutter", "shutter")
+        shutter = self.bench.get(self._shutter_name, Shutter)
         self.shutter = None if shutter is None or shutter.manual else shutter
         self.integration_time_s: float | None = None
         self.refusal: str | None = None
@@ -84,30 +106,37 @@ class Viewer:
             while True:
                 while self._wishes:
                     self._wishes.pop(next(iter(self._wishes.copy())))()
-                self.bench.attempt("camera", self._stream)
+                self.own.attempt(self._stream)
 
     def _begin(self) -> None:
         self.bench.connect()
+        self.own.enter_mode()
+        self.own.camera.face(name_of("blackbody", self._using))
+        wanted = positions_for(self.bench.spec, self.own.part, Conditions(using=self._using))
+        for name, position in wanted.items():
+            mover = self.bench.get(name, Mover)
+            if mover and not mover.manual and name not in ("shield", self._shutter_name):
+                self.bench.command(name, partial(mover.move, position))
         if self._first_time_s is not None:
             self._expose(self._first_time_s)
         if self.shutter:
             self._take_flat("shutter")
-        elif "shutter" in self.bench.instruments:
+        elif self._shutter_name in self.bench.instruments:
             self.bench.emit(Warned("Open the shutter by hand.", Code.HOUSEKEEPING))
 
     def _expose(self, time_s: float) -> None:
-        self.bench.command("camera", partial(self.bench.camera.set_integration_time, time_s))
+        self.own.command(partial(self.own.camera.set_integration_time, time_s))
 
     def _change_time(self, written: str) -> None:
         self.refusal = None
         try:
-            self._expose(read_integration_time(written, self.bench.spec.camera))
+            self._expose(read_integration_time(written, self.own.spec.camera))
         except (ValueError, InstrumentError) as error:
             # If the camera has gone rather than refused, the next grab says so.
             self.refusal = str(error)
 
     def _stream(self) -> None:
-        bench, clock = self.bench, self.bench.clock
+        bench, clock = self.own, self.bench.clock
         time_s = bench.camera.read_integration_time()
         if self.integration_time_s not in (None, time_s):
             # The pattern changes with the integration time.
@@ -128,13 +157,13 @@ class Viewer:
     def _take_flat(self, source: str) -> None:
         if source == "shutter":
             self._move_shutter("closed")
-        self.flat = None if source == "none" else self.bench.attempt("camera", self._mean_frame)
+        self.flat = None if source == "none" else self.own.attempt(self._mean_frame)
         self._move_shutter("open")
         self.flat_from = source
 
     def _move_shutter(self, state: ShutterState) -> None:
         if self.shutter and self.shutter.state != state:
-            self.bench.command("shutter", partial(self.shutter.move, state))
+            self.bench.command(self._shutter_name, partial(self.shutter.move, state))
 
     def _mean_frame(self) -> Array:
         frames: list[Frame] = []
@@ -144,5 +173,5 @@ class Viewer:
             frames.append(frame.copy())
             return len(frames) < _FLAT_FRAMES
 
-        self.bench.camera.grab(take)
+        self.own.camera.grab(take)
         return np.asarray(np.mean(frames, axis=0, dtype=np.float32))

@@ -27,7 +27,7 @@ class Board(ABC):
         self._title = title
         self._lock = threading.RLock()
         self._notices: Counter[str] = Counter()
-        self._parked: list[events.Parked] = []
+        self._parked: dict[str, events.Parked] = {}
         self._frames_seen = 0
         self._latest: tuple[events.FrameSeen, Array | None] | None = None
         self._stopping = False
@@ -36,18 +36,19 @@ class Board(ABC):
     def hear(self, event: events.Event) -> None:
         """Note an event of the bench."""
         with self._lock:
+            about = "" if event.part is None else f"{event.part}: "
             match event:
                 case events.FrameSeen():
                     self._frames_seen += 1
                     self._latest = event, self._flat()
                 case events.Warned():
-                    self._notice(str(event.finding))
+                    self._notice(f"{about}{event.finding}")
                 case events.Retaking() | events.Resumed():
-                    self._notice(event.message)
+                    self._notice(about + event.message)
                 case events.Faulted():
-                    self._notice(f"Fault, tried again: {event.message}")
+                    self._notice(f"{about}Fault, tried again: {event.message}")
                 case events.Parked():
-                    self._parked.append(event)
+                    self._parked[event.role] = event
 
     def end(self, error: BaseException | None) -> None:
         """Record the outcome, once the bench has been parked."""
@@ -68,14 +69,18 @@ class Board(ABC):
             state = {
                 "title": self._title,
                 "notices": list(self._notices.items()),
-                "parked": [asdict(event) for event in self._parked],
+                "parked": [asdict(event) for event in self._parked.values()],
                 "stopping": self._stopping,
                 "outcome": self._outcome,
                 **self._details(),
             }
         if latest and frame_held not in (None, str(number)):
             seen, flat = latest
-            state["frame"] = {"number": number, **describe_frame(seen.frame, seen.bits, flat)}
+            state["frame"] = {
+                "number": number,
+                "part": seen.part,
+                **describe_frame(seen.frame, seen.bits, flat),
+            }
         return state
 
     def _notice(self, message: str) -> None:

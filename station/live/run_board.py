@@ -2,17 +2,20 @@
 
 import math
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from instruments.quantities import format_duration
 from procedures.acquisition import events
 from procedures.analysis.limit_words import LIMIT_WORDS
 from procedures.summary import LimitResult, Summary
+from station.errors import FAULT
 from station.live.board import Board, Data
+from station.parts import state_of_part
 from station.report.text import number
 from station.results import RefusedReferences, Result
 from station.running.operator import Operator
+from station.store.parts_file import PartsSummary
 from station.store.run_folder import RunFolder
 from station.store.summary_file import stored_summary
 
@@ -52,6 +55,7 @@ class RunBoard(Board):
         self._end_s: float | None = None
         self._was_prompted = self._left_the_bench = False
         self._curves: dict[str, _Curve] = {}
+        self._parts: dict[str, Data] = {}
 
     def hear(self, event: events.Event) -> None:
         super().hear(event)
@@ -61,6 +65,8 @@ class RunBoard(Board):
         with self._lock:
             self._keep_time(event)
             self._follow(event)
+            if event.part is not None:
+                self._follow_part(event.part, event)
 
     def act(self, name: str, value: str) -> None:
         prompt, _, reading = value.partition(" ")
@@ -79,7 +85,7 @@ class RunBoard(Board):
 
     def _follow(self, event: events.Event) -> None:
         match event:
-            case events.Started():
+            case events.Started() if not self._captures:
                 self._done, self._captures = event.done, event.captures
                 self._folder = RunFolder(Path(event.folder).resolve())
             case events.Preparing():
@@ -107,12 +113,22 @@ class RunBoard(Board):
                 self._doing, self._end_s = (event.stage.capitalize(), None), None
                 self._capture, self._left_the_bench = None, True
 
+    def _follow_part(self, part: str, event: events.Event) -> None:
+        row = self._parts.setdefault(part, {"part": part, "done": 0, "captures": 0, "state": ""})
+        if isinstance(event, events.Started):
+            row |= {"done": event.done, "captures": event.captures}
+        row["done"] += isinstance(event, events.Captured)
+        row["state"] = state_of_part(event) or row["state"]
+
     def _plot(self, event: events.Settling) -> None:
         if not math.isfinite(event.temperature_c + event.target_c):
             return
+        is_camera = event.role == "camera"
+        if event.part is not None:
+            event = replace(event, role=f"{event.role} {event.part}")
         curve = self._curves.get(event.role)
         # A camera has no setpoint: its band follows its own readings.
-        if curve is None or (event.role != "camera" and curve.latest.target_c != event.target_c):
+        if curve is None or (not is_camera and curve.latest.target_c != event.target_c):
             curve = self._curves[event.role] = _Curve(event)
         curve.add(event)
 
@@ -121,7 +137,7 @@ class RunBoard(Board):
         left = None
         if self._end_s is not None:
             left = format_duration(round(max(self._end_s - self._now_s, 1)))
-        simulated = self.result.typed_summary.simulated if self.result else False
+        simulated = self.result.summary["simulated"] if self.result else False
         return {
             "simulated": bench.spec.simulated if bench else simulated,
             "can_stop": not self._left_the_bench,
@@ -129,7 +145,8 @@ class RunBoard(Board):
             "run": {
                 "done": self._done,
                 "captures": self._captures,
-                "step": capture and capture.step,
+                "parts": [dict(row) for row in self._parts.values()],
+                "step": capture and ": ".join(filter(None, (capture.part, capture.step))),
                 "conditions": capture and capture.conditions,
                 "doing": self._doing[0],
                 "doing_share": self._doing[1],
@@ -148,6 +165,8 @@ class RunBoard(Board):
             if written is None:
                 return ending | {"kind": "fail"}
             folder, summary = self._folder, Summary.from_json(written)
+        elif self.result and self.result.parts and not error:
+            return ending | self._ending_of_parts(self.result)
         elif self.result and not error:
             folder, summary = RunFolder(self.result.folder.resolve()), self.result.typed_summary
         else:
@@ -162,6 +181,20 @@ class RunBoard(Board):
         with suppress(OSError):
             ending["report"] = folder.report.read_text(encoding="utf-8")
         return ending
+
+    def _ending_of_parts(self, result: Result) -> Data:
+        whole, lines = PartsSummary.model_validate(result.summary), []
+        for path, row in whole.parts.items():
+            if row.error:
+                lines.append(f"{path}: {row.error}")
+            if row.status == "complete":
+                summary = result.parts[path].typed_summary
+                lines += [f"{path}: {_not_met(one)}" for one in summary.limits if not one.passed]
+                for notice in (f"{path}: {finding}" for finding in summary.findings):
+                    if notice not in self._notices:
+                        self._notice(notice)
+        kind = "error" if whole.exit_status == FAULT else whole.verdict
+        return {"kind": kind, "lines": lines, "report_path": str(result.folder.resolve())}
 
 
 def _key_figures(summary: Summary) -> list[tuple[str, str]]:

@@ -32,7 +32,7 @@ class ViewBoard(Board):
         return self._viewer.flat
 
     def _details(self) -> Data:
-        viewer, spec = self._viewer, self._viewer.bench.spec
+        viewer, spec = self._viewer, self._viewer.own.spec
         time_s, limits = viewer.integration_time_s, spec.camera.limits
         return {
             "simulated": spec.simulated,

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from instruments.clock import RealClock, VirtualClock
 from instruments.errors import Interrupted
+from instruments.roles import name_of
 from procedures.acquisition.bench import Bench
 from procedures.planning.bench_spec import BenchSpec
 from station.store.atomic import refuse_existing, storing
@@ -24,12 +25,13 @@ log = logging.getLogger(__name__)
 
 
 def ask_serial(spec: BenchSpec, seed: int) -> str:
-    """The camera's serial number, or nothing. Only the camera is opened, and nothing moves."""
+    """A lone camera's serial number, or nothing. Only the camera is opened, and nothing moves."""
+    name = name_of("camera", spec.members("camera")[0])
     bench = Bench(spec, VirtualClock() if spec.virtual else RealClock(), seed=seed)
     with holding_the_bench(bench), stopping_by(_stop_at_once):
         try:
-            with bench.driving("camera"):
-                return str((bench.camera.connect() or {}).get("serial") or "")
+            with bench.driving(name):
+                return str((bench.instruments[name].connect() or {}).get("serial") or "")
         except Exception:
             # The run connects again, with its retries, and reports the cause.
             log.debug("the camera did not give its serial number", exc_info=True)
@@ -38,9 +40,9 @@ def ask_serial(spec: BenchSpec, seed: int) -> str:
             with (
                 stopping_by(bench.clock.request_stop),
                 suppress(Exception),
-                bench.driving("camera"),
+                bench.driving(name),
             ):
-                bench.camera.close()
+                bench.instruments[name].close()
             bench.clock.check_stop()
 
 

@@ -1,6 +1,6 @@
 """Using the bench in a way that always leaves it safe. The contract is in docs/bench.md."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -16,16 +16,17 @@ from station.system.watchdog.launcher import Watchdog
 
 
 @contextmanager
-def parked_afterwards(
-    bench: Bench, session_id: str | None = None, journal: Path | None = None
-) -> Iterator[None]:
-    """Park on every way out of the block; or have the watchdog park, and record it in `journal`."""
+def parked_afterwards(bench: Bench, journals: Mapping[str, Path] | None = None) -> Iterator[None]:
+    """Park on every way out of the block; or have the watchdog park, and record that.
+
+    `journals` are by the ids of their sessions.
+    """
     with ExitStack() as stack:
         stack.enter_context(guarding_the_bench(bench.clock.request_stop))
         if not bench.spec.virtual:
             stack.enter_context(staying_awake())
         keep_source_notes(bench)
-        watchdog = stack.enter_context(Watchdog(bench, session_id, journal))
+        watchdog = stack.enter_context(Watchdog(bench, journals or {}))
         try:
             if bench.spec.real_sources:
                 watchdog.start()
@@ -38,21 +39,23 @@ def parked_afterwards(
 
 
 @contextmanager
-def failing_if_unparked(bench: Bench, otherwise: str) -> Iterator[None]:
+def failing_if_unparked(
+    bench: Bench, otherwise: str, apart_from: Collection[str] = ()
+) -> Iterator[None]:
     """A bench that was not parked makes a fault of any outcome. `otherwise` describes success."""
+
+    def unparked() -> str:
+        return "; ".join(str(one) for name, one in bench.unparked.items() if name not in apart_from)
+
     try:
         yield
     except BaseException as error:
-        if not bench.unparked or exit_status(error) == FAULT:
+        if not unparked() or exit_status(error) == FAULT:
             raise
         cause = error.causes if isinstance(error, RefusedReferences) else error
-        fault = InstrumentError(f"{cause}\nBesides, {_unparked(bench)}")
+        fault = InstrumentError(f"{cause}\nBesides, {unparked()}")
         for note in getattr(error, "__notes__", ()):
             fault.add_note(note)
         raise fault from error
-    if bench.unparked:
-        raise InstrumentError(f"{otherwise}, but {_unparked(bench)}")
-
-
-def _unparked(bench: Bench) -> str:
-    return "; ".join(map(str, bench.unparked.values()))
+    if unparked():
+        raise InstrumentError(f"{otherwise}, but {unparked()}")

@@ -1,7 +1,6 @@
 """What is refused before anything moves."""
 
 import shutil
-from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -14,8 +13,9 @@ from procedures.blackbody import Blackbody
 from procedures.errors import InputError
 from procedures.findings import of_table
 from procedures.planning.bench_spec import BenchSpec
-from procedures.planning.expand import PlannedCapture
 from procedures.planning.plan import Plan, hands_needed, make_plan
+from procedures.planning.visits import Captures
+from procedures.recipe.model import Recipe
 from station.inputs.recipe_file import RecipeFile
 from station.running.operator import Operator
 
@@ -26,7 +26,11 @@ def plan_of(file: RecipeFile, spec: BenchSpec) -> Plan:
         return make_plan(file.recipe, spec)
     plan = make_plan(file.old.other_limits(file.recipe), spec)
     tables = set(map(of_table, file.recipe.tables))
-    return replace(plan, findings=tuple(f for f in plan.findings if tables.isdisjoint(f.about)))
+    findings = {
+        part: tuple(finding for finding in own if tables.isdisjoint(finding.about))
+        for part, own in plan.findings_of.items()
+    }
+    return replace(plan, findings_of=findings)
 
 
 def check_frame_size(file: RecipeFile, setup: Setup, serial: str | None = None) -> None:
@@ -89,8 +93,8 @@ def format_size(size_bytes: int) -> str:
 
 
 def refuse_without_hands(
-    captures: Sequence[PlannedCapture], spec: BenchSpec, operator: Operator
+    recipe: Recipe, wanted: Captures, spec: BenchSpec, operator: Operator
 ) -> None:
     """Refuse --yes if the run needs an operator."""
-    if operator.yes and (work := hands_needed(captures, spec)):
+    if operator.yes and (work := hands_needed(recipe, wanted, spec)):
         raise InputError(f"--yes cannot be used: someone must {' and '.join(work)} during this run")

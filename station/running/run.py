@@ -1,43 +1,37 @@
-"""A run from beginning to end, new or resumed: connect, acquire, park, pack, analyse."""
+"""A run from beginning to end, new or resumed: connect, acquire, park, and finish each part."""
 
-import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from instruments.clock import RealClock, VirtualClock
-from instruments.errors import Interrupted
+from instruments.errors import InstrumentError, Interrupted, NotConnected
 from procedures.acquisition.bench import Bench
-from procedures.acquisition.camera_run import CameraRun, TableLost
-from procedures.acquisition.events import Finished, Listener, Noticed, Processing, Started
+from procedures.acquisition.camera_run import CameraRun
+from procedures.acquisition.events import Finished, Listener, Started
+from procedures.acquisition.part_bench import PartBench
 from procedures.acquisition.sequence import CaptureSequence
 from procedures.acquisition.shared_bench import SharedBench
-from procedures.analysis.evidence import Setup
-from procedures.errors import InputError
-from procedures.findings import Code
 from procedures.kernels.sums import CaptureSums
-from procedures.planning.bench_spec import BenchSpec
-from procedures.planning.expand import PlannedCapture
-from procedures.planning.plan import disk_bytes
-from procedures.summary import Status
+from procedures.planning.bench_spec import BenchSpec, Part
+from procedures.planning.plan import disk_bytes, schedule_of
+from procedures.planning.visits import Captures
 from station.errors import StorageError
-from station.inputs.recipe_file import RecipeFile
-from station.results import RefusedReferences, Result, analyse_into
+from station.parts import Outcomes, record_outcomes, result_of
+from station.results import Result
 from station.running.operator import Operator
 from station.running.parking import failing_if_unparked, parked_afterwards
-from station.running.preflight import check_disk_space, check_frame_size, setup_of
+from station.running.part_run import PartRun
+from station.running.preflight import check_disk_space
 from station.running.run_log import log_event, logging_to
-from station.store.earlier import withdraw
-from station.store.header import Header
-from station.store.run_store import RunMoved, RunStore
-from station.store.session import open_session
-from station.store.unfinished import pack, save_header
+from station.running.twins import refuse_one_serial
+from station.store.parts_file import PartsSummary, save_parts
+from station.store.run_folder import RunFolder
 from station.system.locks import holding_the_bench
 from station.system.signals import stopping_by
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -50,25 +44,37 @@ class RunOptions:
     """Whether to take the rest, even once a table that the run is for cannot be fitted."""
 
 
+@dataclass(frozen=True)
+class Parent:
+    """The folder that holds a run's parts."""
+
+    path: Path
+    shown: Path
+    summary: PartsSummary
+    earlier: PartsSummary | None = None
+    """That of the run which this one replaces."""
+
+
 class Run:
-    """Takes a new or resumed run to its end, in a folder that is locked and holds its header."""
+    """Takes parts to their end. One that has no `parent` is the only one, and is the whole run."""
 
     def __init__(
         self,
-        store: RunStore,
-        header: Header,
-        recipe: RecipeFile,
+        parts: Sequence[PartRun],
         spec: BenchSpec,
         options: RunOptions,
-        segment: int = 0,
+        parent: Parent | None,
         start_s: float = 0.0,
     ) -> None:
-        self.store, self.header, self._recipe, self._segment = store, header, recipe, segment
-        self.operator, self._keep_going = options.operator, options.keep_going or bool(recipe.old)
+        self.parts, self._parent = {one.part: one for one in parts}, parent
+        self.operator, self._keep_going = options.operator, options.keep_going
         clock = VirtualClock(start_s) if spec.virtual else RealClock(start_s)
-        listeners = [store.record, log_event, *options.listeners]
+        listeners = [*(one.record for one in parts), log_event, *options.listeners]
         asks = self.operator.ask, self.operator.ask_reading
-        self.bench = Bench(spec, clock, listeners, *asks, header.seed, segment)
+        self._segment = max(one.segment for one in parts)
+        self.bench = Bench(spec, clock, listeners, *asks, parts[0].header.seed, self._segment)
+        for one in parts:
+            one.bench = PartBench(self.bench, one.part)
         self.operator.bench = self.bench
         self._bench_lock = ExitStack()
 
@@ -79,118 +85,125 @@ class Run:
             self._bench_lock.enter_context(holding_the_bench(self.bench))
             yield
 
+    def for_each(self, parts: Iterable[Part], work: Callable[[PartRun], None]) -> None:
+        """Do something for those of the parts that have not failed. Each may fail alone."""
+        for one in (self.parts[part] for part in parts):
+            if not one.bench.failure:
+                with one.bench.failing_alone():
+                    work(one)
+
     def execute(self, acquire: Callable[[], None] | None) -> Result:
-        """Without `acquire`, the bench is left alone and only the rest is done."""
-        with (
-            failing_if_unparked(self.bench, f"the results are in {self.store.shown}"),
-            stopping_by(self._interrupt),
-            logging_to(self.store.folder.log, self.header.session_id),
-            self._reporting_the_ending(),
-            self.store.blaming_a_move(),
-        ):
-            self._keep_foreign_files()
-            self.store.save_status(self._recipe.recipe.name, "interrupted")
-            if acquire:
-                self._acquire_and_park(acquire)
-            result = self._pack_and_analyse()
-            self.bench.clock.check_stop()
-            self.bench.emit(Finished("complete", result.verdict))
-        return result
+        """Without `acquire`, the bench is left alone and only the rest is done.
+
+        With a parent, a part's own error is in the result. Any other is raised.
+        """
+        logs = {
+            p.path: (one.store.folder.log, one.header.session_id) for p, one in self.parts.items()
+        }
+        with stopping_by(self._interrupt), logging_to(logs):
+            ending = None
+            try:
+                self.for_each(self.parts, PartRun.begin)
+                if acquire:
+                    self._acquire_and_park(acquire)
+            except BaseException as error:
+                ending = None if error in self.bench.parts.values() else error
+            may_withdraw = not any(one.has_captures() for one in self.parts.values())
+            if self._parent:
+                return self._finish_parts(self._parent, ending, may_withdraw)
+            (only,) = self.parts.values()
+            return only.finish(ending, only.store.shown, may_withdraw)
 
     def _acquire_and_park(self, acquire: Callable[[], None]) -> None:
         # Compiling gives no sign of life, so it comes before the watchdog.
         CaptureSums.load_kernels(np.dtype(np.uint16))
-        journal = self.store.folder.journal
-        with self._bench_lock, parked_afterwards(self.bench, self.header.session_id, journal):
-            try:
-                acquire()
-            except TableLost as lost:
-                raise TableLost(str(self._recipe.document.error(str(lost), lost.where))) from None
+        journals = {
+            one.header.session_id: RunFolder(one.store.path).journal for one in self.parts.values()
+        }
+        with self._bench_lock, parked_afterwards(self.bench, journals):
+            acquire()
 
-    def connect(self, remaining: Sequence[PlannedCapture]) -> None:
-        """Connect, and note the camera; or on a resumed run, make sure that it is the same one."""
-        self.bench.connect()
-        info, spec, header = self.bench.camera_info, self.bench.spec, self.header
-        if header.setup is None:
-            check_disk_space(self.store.path, disk_bytes(header.plan, info.shape))
-            setup = setup_of(spec, info.shape, info.bits)
-            check_frame_size(self._recipe, setup, self.bench.identities["camera"].get("serial"))
-            instruments = {
-                role: {"driver": spec.settings[role].driver, **identity}
-                for role, identity in self.bench.identities.items()
-            }
-            self.header = replace(
-                header, setup=setup, instruments=instruments, camera_features=dict(info.features)
-            )
-            save_header(self.store.folder, self.header)
-        else:
-            self._refuse_another_camera(header, header.setup)
-        total = len(header.plan)
-        self.bench.emit(
-            Started(str(self.store.shown), total, total - len(remaining), spec.simulated)
-        )
+    def _finish_parts(
+        self, parent: Parent, ending: BaseException | None, may_withdraw: bool
+    ) -> Result:
+        outcomes: Outcomes = {}
+        own = self.bench.spec.of_other_places([])
+        with failing_if_unparked(self.bench, f"the results are in {parent.shown}", own):
+            for part, one in self.parts.items():
+                try:
+                    outcomes[part.path] = None
+                    one.finish(ending, parent.shown, may_withdraw)
+                except BaseException as error:
+                    outcomes[part.path] = error
+                    ending = ending or self.bench.clock.stop
+                    if not isinstance(error, Exception):
+                        ending = ending or error
+            whole = parent.summary
+            # A full disk must not hide the error that ended the run.
+            with (
+                stopping_by(self.bench.clock.request_stop),
+                suppress(*[StorageError] * bool(ending)),
+            ):
+                whole = record_outcomes(parent.path, whole, outcomes)
+                if parent.earlier and any(one.withdrawn for one in self.parts.values()):
+                    save_parts(parent.path, parent.earlier)
+            self.bench.emit(Finished(whole.status, whole.verdict))
+            if ending:
+                raise ending
+        return result_of(parent.path, parent.shown, whole)
 
-    def sequence(self) -> CaptureSequence:
-        """What takes the captures, once the bench is connected."""
-        recipe, plan, segment = self._recipe.recipe, self.header.plan, self._segment
-        # After an interruption, a source that the plan moves may stand anywhere.
-        at_home = not (segment and any(planned.conditions.moved for planned in plan))
-        shared = SharedBench(self.bench, recipe.settle, self.operator.confirm, at_home)
-        evidence = self.store.read().evidence(self._recipe.attachments)
-        camera = CameraRun(
-            shared, recipe, plan, evidence, self.store.draft, segment, self._keep_going
-        )
-        return CaptureSequence(shared, camera)
-
-    def _pack_and_analyse(self) -> Result:
-        """An earlier run's session gives way only together with its results."""
-        store, clock = self.store, self.bench.clock
-        # Files may arrive at any time, so this is repeated just before anything is replaced.
-        make_way = self._keep_foreign_files
-        make_way()
-        replacing = store.replaces_a_run()
-        packed = store.folder.packed if replacing else store.folder.session
-        if store.folder.is_unfinished:
-            with stopping_by(clock.request_stop):
-                self.bench.emit(Processing("packing"))
-                pack(store.folder, packed, clock.check_stop, make_way)
-        if not replacing:
-            store.finish()
-        clock.check_stop()
-        self.bench.emit(Processing("analysing"))
+    def connect(self, remaining: Captures) -> None:
+        """Connect what the parts need, and note their cameras. One that fails does so alone."""
+        bench, spec, failures = self.bench, self.bench.spec, dict[str, InstrumentError]()
         try:
-            result = analyse_into(store.folder, open_session(packed), self._recipe, make_way)
-        finally:
-            # Refused references raise, but only after the session has taken its place.
-            if replacing and not packed.exists():
-                store.finish()
-        return replace(result, folder=store.shown)
+            bench.connect(without=spec.of_other_places([part.place for part in remaining]))
+        except NotConnected as error:
+            if any(map(spec.is_shared, error.failures)):
+                raise
+            failures |= error.failures
+        refuse_one_serial(spec, bench.identities)
+        for part in remaining:
+            self.parts[part].refuse_another_serial()
+        if parent := self._parent:
+            total = sum(len(one.header.plan) for one in self.parts.values())
+            done = total - sum(map(len, remaining.values()))
+            bench.emit(Started(str(parent.shown), total, done, spec.simulated))
 
-    def _keep_foreign_files(self) -> None:
-        for message in self.store.keep_foreign_files():
-            self.bench.emit(Noticed(message, Code.HOUSEKEEPING))
+        def require_its_own(one: PartRun) -> None:
+            names = spec.names_at(one.part.place).values()
+            if own := {name: failures[name] for name in names if name in failures}:
+                raise NotConnected(own)
+            one.bench.enter_mode()
 
-    def _refuse_another_camera(self, header: Header, setup: Setup) -> None:
-        info = self.bench.camera_info
-        was = {
-            **header.instruments["camera"],
-            **header.camera_features,
-            "size": setup.shape,
-            "bits": setup.bits,
-        }
-        now = {
-            **self.bench.identities["camera"],
-            **info.features,
-            "size": info.shape,
-            "bits": info.bits,
-        }
-        if changes := [
-            f"{key} was {was.get(key)} and is {now[key]}" for key in now if now[key] != was.get(key)
-        ]:
-            raise InputError(
-                f"{self.store.shown}: the camera is not as it was when this run began: "
-                f"{'; '.join(changes)}. Put that back, or start a new run."
-            )
+        self.for_each(remaining, require_its_own)
+        new = [
+            (one.header.plan, one.bench.camera_info.shape)
+            for one in map(self.parts.__getitem__, remaining)
+            if one.header.setup is None and not one.bench.failure
+        ]
+        check_disk_space(next(iter(self.parts.values())).store.path, disk_bytes(new))
+        self.for_each(remaining, lambda one: one.note_the_camera(remaining[one.part]))
+
+    def sequence(self, remaining: Captures, retaking: bool = False) -> CaptureSequence:
+        """What takes the captures, once the bench is connected. It tries each camera first."""
+        plans = {part: self.parts[part].header.plan for part in remaining}
+        recipe, resumed = next(iter(self.parts.values())).recipe.recipe, bool(self._segment)
+        # After an interruption, a source that the plan moves may stand anywhere.
+        moved = any(planned.conditions.moved for plan in plans.values() for planned in plan)
+        shared = SharedBench(
+            self.bench, recipe.settle, self.operator.confirm, not (resumed and moved)
+        )
+        cameras: dict[Part, CameraRun] = {}
+
+        def join(one: PartRun) -> None:
+            cameras[one.part] = one.camera_run(shared, self._keep_going)
+
+        # Each notes its camera's own integration time, before any mode's trial changes that.
+        self.for_each(remaining, join)
+        self.for_each(cameras, lambda one: cameras[one.part].prepare(remaining[one.part], retaking))
+        return CaptureSequence(
+            shared, cameras, schedule_of(recipe, self.bench.spec, plans, resumed)
+        )
 
     def _interrupt(self, signal_number: int, reason: str) -> None:
         """Stop at once, while no instrument is in use. If Python swallows the raise, as it does
@@ -198,42 +211,3 @@ class Run:
         """
         self.bench.clock.request_stop(signal_number, reason)
         raise Interrupted(signal_number, reason)
-
-    @contextmanager
-    def _reporting_the_ending(self) -> Iterator[None]:
-        try:
-            yield
-        except RefusedReferences:
-            self.bench.emit(Finished("complete", "fail"))
-            raise
-        except BaseException as error:
-            stopped = isinstance(error, Interrupted | KeyboardInterrupt)
-            status: Status = "interrupted" if stopped else "failed"
-            log.debug("the run ended early", exc_info=True)
-            with stopping_by(self.bench.clock.request_stop):
-                advice = self._leave_unfinished(status, error)
-            self.bench.emit(Finished(status, "none"))
-            if advice != str(error):
-                error.add_note(advice)
-            raise
-
-    def _leave_unfinished(self, status: Status, error: BaseException) -> str:
-        """Leave the folder in order after an early end. Returns what the user can do next."""
-        shown = self.store.shown
-        try:
-            folder = self.store.folder
-            took_nothing = not self._segment and not folder.pieces("captures")
-            if took_nothing and self.store.replaces_a_run():
-                withdraw(folder)
-                return f"No capture was taken, so {shown} keeps its earlier run."
-            self.store.save_status(self._recipe.recipe.name, status, error)
-        except RunMoved as moved:
-            return str(moved)
-        except (StorageError, InputError):
-            log.debug("the summary could not be written", exc_info=True)
-        if isinstance(error, TableLost):
-            return (
-                "The run was ended, because that table can no longer be fitted. Finished captures "
-                f'are kept. To take the rest all the same: station resume "{shown}" --keep-going'
-            )
-        return f'Finished captures are kept. Go on with: station resume "{shown}"'

@@ -20,6 +20,7 @@ from procedures.reasons import Reason
 from procedures.summary import Summary
 from station.store import hdf
 from station.store.atomic import replacing
+from station.store.parts_file import refuse_parts
 from station.store.run_folder import RunFolder
 from station.store.source_map_group import read_source_map, write_source_map
 from station.store.summary_json import parse_summary
@@ -67,6 +68,7 @@ def calibration_file(path: Path) -> Path:
     """The path itself, or the calibration in a run's folder."""
     if not path.is_dir():
         return path
+    refuse_parts(path)
     folder, judged = RunFolder(path), None
     if not folder.calibration.exists():
         with suppress(OSError, ValueError):

@@ -13,6 +13,7 @@ from station.store import hdf
 from station.store.atomic import move, set_aside
 from station.store.header import Header
 from station.store.journal_lines import read_text, sound_events
+from station.store.parts_file import read_parts
 from station.store.run_folder import RunFolder
 from station.store.summary_file import stored_summary
 from station.store.unfinished import discard_files, remove_empty_folders, save_header
@@ -42,7 +43,7 @@ def _foreign(folder: RunFolder, paths: Iterable[Path]) -> list[Path]:
 
 def _is_ours(folder: RunFolder, path: Path) -> bool:
     if path == folder.summary:
-        return stored_summary(folder) is not None
+        return stored_summary(folder) is not None or read_parts(folder.path) is not None
     if path == folder.report:
         with suppress(OSError), path.open("rb") as file:
             return _REPORTS_TITLE.search(file.read(2000)) is not None

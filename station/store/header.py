@@ -15,6 +15,7 @@ from procedures.analysis.evidence import Setup
 from procedures.arrays import Array
 from procedures.axes import Conditions
 from procedures.blackbody import Blackbody
+from procedures.planning.bench_spec import Part
 from procedures.planning.expand import PlannedCapture
 from station.store import hdf
 from station.store.journal_lines import now_utc
@@ -61,6 +62,17 @@ class Header:
     attachments: Mapping[str, Array] = field(default_factory=dict)
     replaces: str | None = None
     """The id of the session that the folder held when this run began."""
+    run_id: str | None = None
+    """The same in every part of a run. Imports, and formats 1 and 2, have none."""
+    place: str | None = None
+    mode: str | None = None
+    serial: str | None = None
+    """As it was scanned for this run."""
+
+    @property
+    def part(self) -> Part:
+        """Which camera of the bench it is, and in which mode."""
+        return Part(self.place, self.mode)
 
 
 def write_header(root: hdf.Node, header: Header) -> None:

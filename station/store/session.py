@@ -18,6 +18,7 @@ from station.store.capture_group import kept_frames, read_record, verify_capture
 from station.store.header import Header, read_header
 from station.store.journal import Journal, read_journal, read_lines
 from station.store.journal_lines import read_text, watchdog_note
+from station.store.parts_file import refuse_parts
 from station.store.run_folder import PIECE_GROUP, RunFolder
 
 SECTIONS: tuple[Section, ...] = ("captures", "drift_checks", "superseded")
@@ -195,6 +196,7 @@ def open_session(path: str | PathLike[str]) -> Session:
             if folder.is_unfinished:
                 raise
     if given.is_dir() and not folder.session.exists():
+        refuse_parts(given)
         raise InputError(f"{given}: holds no session, finished or unfinished")
     return _open_packed(folder.session if given.is_dir() else given)
 

@@ -17,6 +17,7 @@ from station.errors import StorageError
 from station.store.atomic import write_text
 from station.store.calibration_file import load_calibration
 from station.store.hdf import session_id_of
+from station.store.header import Header
 from station.store.run_folder import RunFolder
 from station.store.session import Session
 from station.store.summary_json import parse_summary
@@ -37,6 +38,10 @@ def provenance_of(session: Session, recipe_name: str) -> Provenance:
         bench_time_s=session.bench_time_s,
         station_version=version("ir-calibration-station"),
         bench=_bench_of(session),
+        run_id=header.run_id,
+        place=header.place,
+        mode=header.mode,
+        mode_settings=_mode_settings(header),
         findings=list(_session_findings(session)),
     )
 
@@ -57,6 +62,14 @@ def _bench_of(session: Session) -> BenchFacts | None:
         others,
         session.imported,
     )
+
+
+def _mode_settings(header: Header) -> dict[str, str]:
+    if header.mode is None:
+        return {}
+    written, read = dict(header.bench_data["modes"][header.mode]), header.camera_features
+    features = {name: read[name] for name in written.pop("features", ()) if name in read}
+    return features | {key: str(value) for key, value in written.items()}
 
 
 def unfinished_summary(

@@ -4,8 +4,10 @@ import pytest
 
 from procedures.errors import InputError
 from procedures.findings import messages
+from procedures.planning.bench_spec import Part
 from procedures.planning.plan import make_plan
 from procedures.planning.timing import Timing
+from procedures.planning.visits import Visit
 from station.inputs.bench_file import bench_from, load_bench
 from station.inputs.document import Document
 from tests.support import recipe_of, said
@@ -123,7 +125,8 @@ def test_fastest_is_as_quick_as_any_order():
     step = "{name: a, chamber: [40 C, 10 C], blackbody: [90 C, 20 C, 45 C]}"
     recipe = recipe_of(f"order: fastest\nsteps: [{step}]")
     plan, timing = make_plan(recipe, SIM), Timing(SIM, recipe.settle)
-    least_s = min(sum(timing.durations_s(order)) for order in permutations(plan.captures))
+    orders = ([Visit({Part(): [c]}) for c in order] for order in permutations(plan.captures))
+    least_s = min(sum(timing.durations_s(order)) for order in orders)
     assert plan.duration_s == pytest.approx(least_s)
 
 

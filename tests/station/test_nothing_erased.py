@@ -222,7 +222,7 @@ def test_no_journal_line_does_either(cli, unfinished):
 
 def test_nor_does_a_damaged_drift_check_when_only_packing_is_left(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("station.running.run.pack", lambda *_: 1 / 0)
+        patch.setattr("station.running.part_run.pack", lambda *_: 1 / 0)
         simulate(tmp_path, RECIPE, bench_text("faults: [{kind: timeout, on: grab, after: 1}]"))
     (check,) = (tmp_path / "run/unfinished").glob("drift-*")
     check.write_bytes(check.read_bytes()[:9000])

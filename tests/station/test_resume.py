@@ -236,7 +236,7 @@ def test_what_a_run_remembers_is_what_its_session_holds(tmp_path, monkeypatch):
 
     def noted(sequence, captures):
         take(sequence, captures)
-        remembered.append(takes(sequence.camera.evidence))
+        remembered.append(takes(next(iter(sequence.cameras.values())).evidence))
 
     folder = interrupted(tmp_path, after=1, camera="drift: {on_resume: 3 DN}")
     monkeypatch.setattr(CaptureSequence, "take", noted)

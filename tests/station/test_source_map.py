@@ -68,13 +68,11 @@ def prompts(conditions, is_at_home=True):
     asked = []
     bench = SimpleNamespace(
         spec=SimpleNamespace(virtual=False),
-        camera_info=SimpleNamespace(shape=(512, 640)),
-        camera=SimpleNamespace(place_source=lambda *_: None),
         ask=asked.append,
     )
     placing = Placing(bench, is_at_home)
     for one in conditions:
-        placing.place(Conditions(**one))
+        placing.place(Conditions(**one), (512, 640))
     return asked
 
 

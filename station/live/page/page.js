@@ -65,7 +65,7 @@ function render() {
   show("panels", true);
   write("kind", run ? "Calibration run" : "Aim and focus");
   write("title", state.title);
-  write("image-title", view && !outcome ? "Live image" : "Latest frame");
+  write("image-title", view && !outcome ? "Live image" : `Latest frame${frame?.part ? ` of ${frame.part}` : ""}`);
   show("simulated", state.simulated);
   renderStop();
   renderPrompt(outcome || state.stopping ? null : state.prompt);
@@ -151,10 +151,21 @@ function renderRun(run) {
   write("doing", state.prompt ? "Paused" : run.doing);
   show("doing-bar", run.doing_share !== null);
   $("doing-bar").value = run.doing_share ?? 0;
+  show("parts", run.parts.length);
+  const rows = $("parts").children;
+  while (rows.length < run.parts.length) $("parts").append($("part").content.cloneNode(true));
+  run.parts.forEach((part, index) => renderPart(rows[index], part));
   show("no-curve", !run.curves.length);
   const figures = $("curves").children;
   while (figures.length < run.curves.length) $("curves").append($("curve").content.cloneNode(true));
   run.curves.forEach((curve, index) => renderCurve(figures[index], curve));
+}
+
+function renderPart(element, { part, done, captures, state }) {
+  element.dataset.state = state;
+  element.querySelector("strong").textContent = part;
+  element.querySelector("span").textContent = state || `${done} of ${captures}`;
+  Object.assign(element.querySelector("progress"), { max: captures || 1, value: done, ariaLabel: part });
 }
 
 function renderCurve(element, curve) {

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
@@ -25,8 +26,8 @@ _POLL_S = 0.05
 class Watchdog:
     """Leaving the block without `dismiss` has the watchdog park the bench, as a death would."""
 
-    def __init__(self, bench: Bench, session_id: str | None, journal: Path | None) -> None:
-        self._bench, self._session_id, self._journal = bench, session_id, journal
+    def __init__(self, bench: Bench, journals: Mapping[str, Path]) -> None:
+        self._bench, self._journals = bench, journals
         self._process: subprocess.Popen[bytes] | None = None
         self._restarter = threading.Thread(target=self._keep_one_running, daemon=True)
         self._ready, self._over = threading.Event(), threading.Event()
@@ -119,7 +120,7 @@ class Watchdog:
         parked = [role for role, one in instruments.items() if one.parking() and not one.simulated]
         out_of_reach = [role for role in parked if instruments[role].through == "camera"]
         roles = {role for role in parked if role not in out_of_reach}
-        roles |= {host for role in roles if (host := instruments[role].through)}
+        roles |= {host for role in roles if (host := spec.host_of(role))}
         return protocol.Orders(
             os.getpid(),
             {
@@ -130,8 +131,7 @@ class Watchdog:
             spec.folder,
             out_of_reach,
             self._bench.clock.now(),
-            self._session_id,
-            str(self._journal.absolute()) if self._journal else None,
+            {session: str(path.absolute()) for session, path in self._journals.items()},
         )
 
 

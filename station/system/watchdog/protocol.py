@@ -38,8 +38,8 @@ class Orders:
     """The roles that are worked through the camera, whose library the watchdog never loads."""
     now_s: float
     """The time on the run's clock."""
-    session_id: str | None
-    journal: str | None
+    journals: dict[str, str]
+    """The path of each part's, by the id of its session."""
 
     def as_variables(self) -> dict[str, str]:
         """To add to the watchdog's environment."""

@@ -73,27 +73,25 @@ def _park(spec: BenchSpec, clock: Clock) -> list[Parked]:
 
 
 def _by_link(spec: BenchSpec) -> Iterator[BenchSpec]:
-    hosts = {role: driver.through or role for role, driver in spec.drivers.items()}
+    hosts = {role: spec.host_of(role) or role for role in spec.drivers}
     for host in dict.fromkeys(hosts.values()):
         yield replace(spec, drivers={r: d for r, d in spec.drivers.items() if hosts[r] == host})
 
 
 def _record(orders: Orders, clock: Clock, events: list[Event], in_the_journal: bool) -> None:
-    """Write the note, and remove it again if the journal takes the same lines."""
-    if orders.session_id is None or orders.journal is None:
-        return
+    """Write each session's note, and remove it again if its journal takes the same lines."""
     lines = "".join(as_line(replace(event, time_s=round(clock.now(), 3))) for event in events)
-    note = watchdog_note(orders.session_id)
-    with suppress(OSError):
-        # Made anew, so that a link which another user put in its place is not followed.
-        note.unlink(missing_ok=True)
-        with note.open("x", encoding="utf-8") as file:
-            file.write(lines)
-    if in_the_journal:
+    for note in map(watchdog_note, orders.journals):
         with suppress(OSError):
-            with Path(orders.journal).open("a", encoding="utf-8") as journal:
+            # Made anew, so that a link which another user put in its place is not followed.
+            note.unlink(missing_ok=True)
+            with note.open("x", encoding="utf-8") as file:
+                file.write(lines)
+    for session_id, path in orders.journals.items() if in_the_journal else ():
+        with suppress(OSError):
+            with Path(path).open("a", encoding="utf-8") as journal:
                 journal.write(lines)
-            note.unlink()
+            watchdog_note(session_id).unlink()
 
 
 def _announce(done: TakenOver, outcomes: list[Parked], failures: list[str]) -> None:
