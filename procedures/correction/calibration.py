@@ -161,6 +161,8 @@ class Calibration:
             conversion, line = self._conversion(fit, unit, point), line_of(scene, fit.spectrum)
             each_s = readings.integration_time_s if readings else None
             times_s = [point.integration_time_s] * count if each_s is None else each_s.tolist()
+            for time_s in times_s[:1] if each_s is None else (each_s.min(), each_s.max()):
+                warn(conversion.standing(time_s))
             then = partial(conversion.convert, as_stack(result), as_stack(given), times_s, line)
         warn(self._corrector.correct(tables, given, result, point, readings, companions, then))
         return result

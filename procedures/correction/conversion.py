@@ -79,7 +79,7 @@ class Conversion:
         counts = self._centre_dn + self._sign * (high - low) * _SPANS
         signals = self._radiance(counts, 1.0) - self._dark
         self._signals, self._counts = signals[np.isfinite(signals)], counts[np.isfinite(signals)]
-        self._piece, self._standing = lru_cache(64)(self._piece_at), lru_cache(64)(self._doubt)
+        self._piece, self.standing = lru_cache(64)(self._piece_at), lru_cache(64)(self._doubt)
         self._fitted = lru_cache(1024)(self._fit_piece)
         self._kernel, self._ratio = kernels.convert, kernels.ratio(_FLOAT32)
         self._work = _Workspace(self._good.size, kernels.TILE)
@@ -89,7 +89,7 @@ class Conversion:
     ) -> list[str]:
         """Convert one frame of `out` in place, given the raw `frames`. Returns warnings."""
         image, raw, time_s = out[number], frames[number], times_s[number]
-        standing, frame, sensor = self._standing(time_s), image.ravel(), self._sensor
+        frame, sensor = image.ravel(), self._sensor
         is_ready = raw.dtype in KERNEL_TYPES and raw.flags.aligned
         counts = (raw if is_ready else raw.astype(_FLOAT32)).ravel()
         if self._outside.size:
@@ -98,7 +98,7 @@ class Conversion:
         count, too_bright, level_dn, *ends = self._kernel(counts.dtype)(
             frame, piece, *self._work.arrays, counts, self._good, probes
         )
-        found, no_value = standing + self._watch.see(level_dn, level_dn), _NO_PIXELS
+        found, no_value = self._watch.see(level_dn, level_dn), _NO_PIXELS
         if count:
             rest = self._work.arrays[0][:count].astype(np.intp)
             too_bright |= np.any(self._sign * frame[rest] > self._sign * self._brightest_dn)

@@ -101,9 +101,12 @@ class Corrector:
             found.append(
                 f"Table {tables.name!r} is chosen by level; give the integration time to be sure."
             )
+        # Only the extremes are warned of, or each frame might have a warning of its own.
+        for extreme in readings.extremes(point) if readings and not tables.per else ():
+            found += self._standing(tables, tables.members[0], extreme)
         for member, run, at in self._runs(tables, frames, point, readings):
             own = readings and readings.part(run)
-            for extreme in own.extremes(at) if own else ():
+            for extreme in own.extremes(at) if own and tables.per else ():
                 found += self._standing(tables, member, extreme)
             if own and own.sensor_c is not None and follows:
                 tables.given(member, at, companions, self._good)
@@ -114,7 +117,8 @@ class Corrector:
                 found += self._each(then, range(run.start, run.stop))
             else:
                 ready = self._prepared(tables, member, at, companions)
-                found += ready.standing + self._with_curve(ready, follows, frames, out, run, then)
+                found += [] if readings else ready.standing
+                found += self._with_curve(ready, follows, frames, out, run, then)
         return found
 
     def _with_curve(

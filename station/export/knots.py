@@ -98,12 +98,14 @@ def with_knots(
         knots_c = np.unique(knots_c.round(3))  # The header takes thousandths of a degree.
         made, planes = _holding(contents, table, knots_c, words, _FOR_EACH_WORD * budget_dn)
         errors_dn = [own + rounding_dn for own in table.errors_dn(knots_c, planes)]
-        excess = (errors_dn[1] - rounding_dn) / budget_dn
+        # Knots do nothing for the shutter's words, so those count only if they leave room.
+        has_room = errors_dn[1] - errors_dn[0] < budget_dn
+        excess = (errors_dn[1 if has_room else 0] - rounding_dn) / budget_dn
         if excess <= 1 or count >= most:
             break
         count = min(math.ceil(count * excess), most)
     doubts = []
-    if not excess <= 1:
+    if not errors_dn[1] <= allowed_dn:
         missed = _missed(len(knots_c), errors_dn[1], allowed_dn, wanted, words)
         if wanted.max_error_dn is not None:
             raise InputError(missed)

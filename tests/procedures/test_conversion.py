@@ -99,6 +99,16 @@ def test_one_pixel_beyond_the_calibrated_range_or_at_a_rail_is_told_of(bare, sig
     assert convert()[0] == [[40, 3]] and said(convert()[1], "clipped")
 
 
+def test_only_the_extreme_times_are_warned_of(bare):
+    times_s = [1e-3, 1.2e-3, 1.3e-3, 1.4e-3, 4e-4]
+    with pytest.warns(UserWarning) as caught:
+        radiometric(bare).apply(
+            np.full((5, *SHAPE), 13e3), unit="celsius", integration_time_s=times_s
+        )
+    found = [str(one.message).partition("not at ")[2] for one in caught]
+    assert sorted(filter(None, found)) == ["1.4 ms.", "400 µs."]
+
+
 @pytest.mark.parametrize(
     ("given", "cause"),
     [

@@ -43,6 +43,7 @@ def test_one_source_leaves_no_pattern_on_itself_and_says_what_it_lacks(labels, t
         bits=16,
     )
     calibration = result.calibration
+    assert "no two distinct" in result.figures["missing"]["responsivity_dn_per_k"]
     assert result.figures["verdict"] == "pass" and result.figures["responsivity_dn_per_k"] is None
     assert calibration.bad_pixels[camera.kinds == 1].all()
     assert not calibration.bad_pixels[camera.kinds < 0].any()
@@ -60,6 +61,17 @@ def test_one_source_leaves_no_pattern_on_itself_and_says_what_it_lacks(labels, t
         station.export_tables(calibration, "fixed", tmp_path, knots=3)
     with pytest.raises(station.InputError, match="offsets alone"):
         calibration.apply(raw, sensor_c=20, unit="celsius")
+
+
+def test_a_pixel_that_is_stuck_at_a_likely_level_is_flagged():
+    class Stuck(Bolometer):
+        def frames(self, *arguments):
+            frames = super().frames(*arguments)
+            frames[:, 5, 7] = 25_000
+            return frames
+
+    result = analysed(RECIPE % "" + "bad_pixels: {rules: []}", *sweep(Stuck()))
+    assert np.argwhere(result.bad_pixels).tolist() == [[5, 7]]
 
 
 def test_it_gives_no_radiometry_and_no_gain():
