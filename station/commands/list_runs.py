@@ -5,16 +5,16 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from procedures.analysis.limits import failed_limits
 from procedures.errors import InputError
 from procedures.findings import Code, Effect, Finding, alarms
-from procedures.summary import Status, Summary, Verdict
+from procedures.summary import LimitResult, Status, Summary, Verdict
 from station.errors import StorageError
 from station.store.atomic import PARTIAL_PREFIX
 from station.store.lost_files import lost_files
-from station.store.parts_file import read_parts
+from station.store.parts_file import PartsSummary, read_parts
 from station.store.run_folder import RunFolder
 from station.store.summary_json import parse_summary
 from station.text.spreadsheet import csv_text
@@ -61,29 +61,43 @@ class RunRow:
     note: str | None = None
     """What is wrong with the run, apart from its limits."""
     folder: str
+    place: str | None = None
+    mode: str | None = None
     codes: list[Code] = field(default_factory=list)
     """Of its findings."""
     changes: dict[str, dict[str, Any]] | None = None
     """In one camera's history, `from` and `to` of each field that differs from the run before."""
 
 
-def list_runs(folder: Path) -> list[RunRow]:
+class FoundRun(NamedTuple):
+    """A row, with what else a yield needs. To keep every summary would slow the listing down."""
+
+    row: RunRow
+    session_id: str | None = None
+    run_id: str | None = None
+    limits: Sequence[LimitResult] = ()
+    decisive: Sequence[Code] = ()
+    is_a_check: bool = False
+    is_refreshed: bool = False
+
+
+def find_runs(folder: Path) -> list[FoundRun]:
     """The runs at any depth, oldest first. Those with no date come last."""
     if not folder.is_dir():
         problem = "is a file; give the folder of the runs" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {problem}")
-    return sorted(_rows(folder), key=lambda row: (row.date is None, row.date or "", row.folder))
+    return sorted(_runs(folder), key=lambda r: (r.row.date is None, r.row.date or "", r.row.folder))
 
 
 def history(rows: Sequence[RunRow], serial: str) -> list[RunRow]:
-    """One camera's runs. Each complete one is compared with the complete one before it."""
-    own, before = [], None
+    """One camera's runs. Each complete one is compared with the last in its mode."""
+    own, last = [], dict[str | None, RunRow]()
     for row in rows:
         if row.serial != serial:
             continue
         if row.status == "complete":
+            before, last[row.mode] = last.get(row.mode), row
             own.append(replace(row, changes=_changes(before, row)) if before else row)
-            before = row
         else:
             own.append(row)
     return own
@@ -101,7 +115,7 @@ def _changes(before: RunRow, after: RunRow) -> dict[str, dict[str, Any]]:
     return {name: {"from": old, "to": new} for name, (old, new) in pairs.items() if old != new}
 
 
-def _rows(top: Path) -> Iterator[RunRow]:
+def _runs(top: Path) -> Iterator[FoundRun]:
     """Links are followed, but no folder is visited twice."""
     unreadable: list[OSError] = []
     seen: set[str] = set()
@@ -112,20 +126,18 @@ def _rows(top: Path) -> Iterator[RunRow]:
         seen.add(real)
         run, skipped = RunFolder(Path(path)), set()
         unfinished = _NAMES.unfinished.name in folders and run.is_unfinished
-        is_a_run = unfinished or _MARKS_OF_A_RUN & set(files) or set(files) >= _REMAINS_OF_A_RUN
-        # A run's parts are listed, and not the folder that holds them.
-        if is_a_run and not (folders and read_parts(run.path)):
-            yield _row(run, unfinished)
+        if unfinished or _MARKS_OF_A_RUN & set(files) or set(files) >= _REMAINS_OF_A_RUN:
+            yield from _in_folder(run, unfinished)
             skipped = _PARTS_OF_A_RUN
         folders[:] = sorted(
             name for name in folders if name not in skipped and not name.startswith(PARTIAL_PREFIX)
         )
     for error in unreadable:
         note = f"the folder cannot be read: {error.strerror}"
-        yield RunRow(status="damaged", note=note, folder=str(error.filename))
+        yield FoundRun(RunRow(status="damaged", note=note, folder=str(error.filename)))
 
 
-def _row(run: RunFolder, unfinished: bool) -> RunRow:
+def _in_folder(run: RunFolder, unfinished: bool) -> list[FoundRun]:
     try:
         summary = parse_summary(run.summary.read_bytes())
     except FileNotFoundError:
@@ -133,13 +145,43 @@ def _row(run: RunFolder, unfinished: bool) -> RunRow:
     except OSError as error:
         problem = f"cannot be read: {error.strerror}"
     except ValueError:
+        if whole := read_parts(run.path):
+            return list(_lost_parts(run.path, whole))
         problem = "is damaged"
     else:
         # A complete summary beside an unfinished run is that of the run which it will replace.
         if not (unfinished and summary.status == "complete"):
-            return _with_its_losses(_from_summary(run, summary), run, summary)
+            row = _with_its_losses(_from_summary(run, summary), run, summary)
+            return [
+                FoundRun(
+                    row,
+                    summary.session_id,
+                    summary.run_id,
+                    summary.limits,
+                    _decisive(summary),
+                    bool(summary.checked_calibration),
+                    bool(summary.refreshes),
+                )
+            ]
         problem = None
-    return _from_session(run, problem and f"{run.summary.name} {problem}")
+    return [_from_session(run, problem and f"{run.summary.name} {problem}")]
+
+
+def _lost_parts(folder: Path, whole: PartsSummary) -> Iterator[FoundRun]:
+    """A run in parts has no row of its own. It speaks only for a part that has no folder."""
+    for path, part in whole.parts.items():
+        if not any(Path(folder, path).glob("*")):
+            row = RunRow(
+                serial=part.serial,
+                recipe=whole.recipe,
+                simulated=whole.simulated,
+                status="damaged" if part.status == "complete" else part.status,
+                note=_note("its folder is missing or empty", part.error),
+                folder=str(folder / path),
+                place=part.place,
+                mode=part.mode,
+            )
+            yield FoundRun(row, run_id=whole.run_id)
 
 
 def _with_its_losses(row: RunRow, run: RunFolder, summary: Summary) -> RunRow:
@@ -178,6 +220,8 @@ def _from_summary(run: RunFolder, summary: Summary) -> RunRow:
         warnings=len(summary.warnings),
         note=_note(*_faults(summary), *_history(summary)),
         folder=str(run.path),
+        place=summary.place,
+        mode=summary.mode,
         codes=list(dict.fromkeys(finding.code for finding in summary.findings)),
     )
 
@@ -198,10 +242,12 @@ def _faults(summary: Summary) -> Iterator[str]:
             yield f"table {name} is {'not fitted' if table.problem else 'unchecked'}"
     for number in summary.discredited:
         yield f"capture {number} cannot be trusted"
-    weighty = (
-        one.code for one in summary.findings if one.effect in (Effect.FAILS, Effect.WITHHOLDS)
-    )
-    yield from (str(code) for code in dict.fromkeys(weighty) if code not in _SAID_IN_WORDS)
+    yield from (str(code) for code in _decisive(summary) if code not in _SAID_IN_WORDS)
+
+
+def _decisive(summary: Summary) -> list[Code]:
+    own = (one.code for one in summary.findings if one.effect in (Effect.FAILS, Effect.WITHHOLDS))
+    return list(dict.fromkeys(own))
 
 
 def _in_brief(alarm: Finding) -> str:
@@ -212,7 +258,7 @@ def _in_brief(alarm: Finding) -> str:
     return re.split(r"\.(?: [A-Z]|$)|\n", words)[0].strip()
 
 
-def _from_session(run: RunFolder, problem: str | None) -> RunRow:
+def _from_session(run: RunFolder, problem: str | None) -> FoundRun:
     """With no summary to go by, the session can still say whose run it is."""
     # HDF5 takes a while to load, and most folders never need it.
     from station.store.session import open_session
@@ -222,13 +268,13 @@ def _from_session(run: RunFolder, problem: str | None) -> RunRow:
     except (InputError, StorageError, OSError) as error:
         gone = problem and not run.session.exists() and run.log.exists()
         note = _note(problem or str(error), f"{run.session.name} is missing" if gone else None)
-        return RunRow(status="damaged", note=note, folder=str(run.path))
+        return FoundRun(RunRow(status="damaged", note=note, folder=str(run.path)))
     unsafe = list(map(_in_brief, session.journal.unparked()))
     header = session.header
     camera = header.instruments.get("camera", {})
     row = RunRow(
         date=header.created,
-        serial=camera.get("serial"),
+        serial=camera.get("serial", header.serial),
         model=camera.get("model"),
         operator=header.operator,
         recipe=header.recipe_data and header.recipe_data.get("name", "unnamed"),
@@ -236,12 +282,14 @@ def _from_session(run: RunFolder, problem: str | None) -> RunRow:
         status="damaged",
         note=_note(*unsafe, problem),
         folder=str(run.path),
+        place=header.place,
+        mode=header.mode,
         codes=[Code.NOT_PARKED] if unsafe else [],
     )
     if not session.complete:
         note = f"in progress or interrupted: {len(session.captures)} of {len(header.plan)} captures"
-        return replace(row, status="interrupted", verdict="none", note=_note(*unsafe, note))
-    if problem is None:
+        row = replace(row, status="interrupted", verdict="none", note=_note(*unsafe, note))
+    elif problem is None:
         note = _note(*unsafe, "the session has no results")
-        return replace(row, status="unanalysed", verdict="none", note=note)
-    return row
+        row = replace(row, status="unanalysed", verdict="none", note=note)
+    return FoundRun(row, header.session_id, header.run_id)

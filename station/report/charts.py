@@ -62,6 +62,8 @@ class Trace:
     marker: str = ""
     hollow: bool = False
     dashes: str = "-"
+    every: bool = False
+    """Whether to draw all of its points, however many there are."""
 
     @property
     def style(self) -> dict[str, Any]:
@@ -167,7 +169,7 @@ def _draw_key(figure: Figure, keyed: Sequence[Trace], columns: int, height: floa
 def _thinned(series: Trace, most: int) -> tuple[Floats, Floats]:
     """Keep only the lowest and the highest point of each stretch, so that no spike is lost."""
     x, y = np.asarray(series.x, float), np.asarray(series.y, float)
-    if len(x) <= most:
+    if series.every or len(x) <= most:
         return x, y
     edges = np.linspace(0, len(x), most // 2 + 1).astype(int)
     kept = sorted(

@@ -33,7 +33,9 @@ def provenance_of(session: Session, recipe_name: str) -> Provenance:
         session_id=header.session_id,
         created=header.created,
         operator=header.operator,
-        camera=dict(header.instruments.get("camera", {})),
+        camera=dict(
+            header.instruments.get("camera") or ({"serial": header.serial} if header.serial else {})
+        ),
         bits=header.setup.bits if header.setup else None,
         bench_time_s=session.bench_time_s,
         station_version=version("ir-calibration-station"),

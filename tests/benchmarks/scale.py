@@ -1,11 +1,13 @@
 """The command on large inputs: time and peak memory, each in a process of its own."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -60,12 +62,30 @@ def _start_up(scratch):
 
 
 def _listing(scratch):
-    """A thousand copies of the summary that `_start_up` left."""
-    folder, text = scratch / "year", (scratch / "first" / "summary.json").read_text("utf-8")
+    """A thousand cameras at four places, made from the summary that `_start_up` left."""
+    folder, random = scratch / "year", np.random.default_rng(0)
+    first = json.loads((scratch / "first" / "summary.json").read_text("utf-8"))
     for number in range(1000):
-        write(folder / f"day-{number // 20}" / f"run-{number}" / "summary.json", text)
-    seconds = min(_command("list", folder)[0] for _ in range(3))
+        limits = [
+            one | {"value": one["value"] * random.normal(1, 0.001)} for one in first["limits"]
+        ]
+        summary = first | {
+            "created": (datetime(2026, 1, 1, tzinfo=UTC) + timedelta(hours=number)).isoformat(),
+            "camera": {"serial": f"{number:04}"},
+            "session_id": str(number),
+            "run_id": str(number // 4),
+            "place": "ABCD"[number % 4],
+            "responsivity_dn_per_k": random.normal(150, 3),
+            "limits": limits,
+        }
+        run = folder / f"day-{number // 20}" / f"run-{number}"
+        write(run / "summary.json", json.dumps(summary, indent=2))
+    seconds, page_s = (
+        min(_command("list", folder, *flags)[0] for _ in range(3))
+        for flags in ((), ("--html", scratch / "lot.html", "--force"))
+    )
     yield Row("station list of 1,000 runs", f"{seconds:.1f} s", "about 1 s", seconds < 1.5)
+    yield Row("The same with its page", f"{page_s:.1f} s", "3 times that", page_s < 3 * seconds)
 
 
 def _streaming(scratch):

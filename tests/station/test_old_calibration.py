@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import station
-from station.commands.list_runs import list_runs
+from station.commands.list_runs import find_runs
 from station.report import render_report
 from station.store.earlier import foreign_files
 from station.store.run_folder import RunFolder
@@ -127,7 +127,7 @@ def test_no_output_passes_for_a_new_calibration(golden, judge, cli, monkeypatch)
     assert result.summary["checked_calibration"]["session_id"] == golden.summary["session_id"]
     assert "Nothing was fitted" in (result.folder / "report.html").read_text(encoding="utf-8")
     assert not foreign_files(RunFolder(result.folder))
-    (row,) = list_runs(result.folder)
+    ((row, *_),) = find_runs(result.folder)
     assert (row.status, row.verdict) == ("complete", "pass") and "fitted nothing" in row.note
     done = cli("export", result.folder, "--format", "npy", "--out", "tables")
     assert done.status == 2 and "only judged" in done.err

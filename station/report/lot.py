@@ -1,0 +1,249 @@
+"""Counting a lot: from runs to cameras, and from those to yields.
+
+A test is one recipe in one mode, and each run of it on a camera is a try. A camera passes first
+time if the first try of each of its tests passed, and in the end if the last one did.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from procedures.summary import LimitResult, Verdict
+from station.store.run_folder import RunFolder
+
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+_WORST_LAST: tuple[Verdict, ...] = ("pass", "none", "fail")
+FAULT, NO_LIMITS = "ended on a fault", "no limits"
+_LEAST_FOR_ALWAYS = 2
+"""One camera that fails says nothing of its place."""
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """In the order in which they come."""
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+@dataclass(frozen=True, kw_only=True)
+class LotRun:
+    """One folder's run. What is not known of it is None."""
+
+    folder: Path
+    date: str | None
+    serial: str | None
+    recipe: str | None
+    place: str | None
+    mode: str | None
+    session_id: str | None
+    run_id: str | None
+    simulated: bool | None
+    status: str
+    verdict: Verdict
+    figures: Sequence[LimitResult]
+    """Its limits, and its other key figures as limits with no bounds."""
+    causes: Sequence[str]
+    """The limits that it failed, or else what kept it from passing."""
+    is_a_check: bool
+    """Whether it judged a stored calibration, and made none."""
+    is_refreshed: bool
+
+    @property
+    def session(self) -> Hashable:
+        """The same for a run, its replays and its refreshes."""
+        return (self.run_id, self.place, self.mode) if self.run_id else self.session_id
+
+
+@dataclass(frozen=True)
+class Camera:
+    """One camera's runs, oldest first."""
+
+    runs: Sequence[LotRun]
+
+    @cached_property
+    def tests(self) -> list[list[LotRun]]:
+        """The tries of each test. A run that judges nothing counts only where no other does."""
+        judging = [run for run in self.runs if NO_LIMITS not in run.causes] or self.runs
+        return [
+            [run for run in tries if run.status not in ("interrupted", "unanalysed")] or tries
+            for tries in grouped(judging, lambda run: (run.recipe, run.mode)).values()
+        ]
+
+    @property
+    def serial(self) -> str | None:
+        return self.runs[0].serial
+
+    @property
+    def first(self) -> Verdict:
+        """The worst verdict of its tests' first tries."""
+        return max((tries[0].verdict for tries in self.tests), key=_WORST_LAST.index)
+
+    @property
+    def final(self) -> Verdict:
+        """The worst verdict of their last tries."""
+        return max((tries[-1].verdict for tries in self.tests), key=_WORST_LAST.index)
+
+    @property
+    def deciding(self) -> LotRun:
+        """The latest run that has its final verdict."""
+        last = [tries[-1] for tries in self.tests if tries[-1].verdict == self.final]
+        return max(last, key=lambda run: run.date or "")
+
+    def causes(self, index: int) -> list[str]:
+        """What went wrong in the first tries (0) or the last (−1)."""
+        return list(dict.fromkeys(cause for tries in self.tests for cause in tries[index].causes))
+
+
+@dataclass(frozen=True)
+class Yield:
+    """A count of cameras by their verdicts. One with no verdict has not passed."""
+
+    passed: int
+    failed: int
+    undecided: int
+
+    @classmethod
+    def of(cls, verdicts: Iterable[Verdict]) -> "Yield":
+        counts = Counter(verdicts)
+        return cls(counts["pass"], counts["fail"], counts["none"])
+
+    @property
+    def cameras(self) -> int:
+        return self.passed + self.failed + self.undecided
+
+    def __str__(self) -> str:
+        """It never rounds to all or to none."""
+        if not self.cameras:
+            return "–"
+        percent = 100 * self.passed / self.cameras
+        return (
+            f"{percent:.0f} %" if percent in (0, 100) else f"{min(max(percent, 0.1), 99.9):.1f} %"
+        )
+
+
+@dataclass(frozen=True)
+class Place:
+    """How the cameras did that stood at one place on the bench, each at its first try there."""
+
+    name: str | None
+    first_pass: Yield
+    commonest_cause: str | None
+    passed_elsewhere: int
+    """Of those that did not pass here."""
+    always_fails: bool
+    """Although cameras do pass at other places."""
+
+
+@dataclass(frozen=True)
+class Lot:
+    """The runs that count, and those that do not."""
+
+    runs: Sequence[LotRun]
+    simulated: bool
+    left_out: dict[str, list[LotRun]]
+    """Under `simulated`, `checks`, `copies` and `unknown`."""
+
+    @classmethod
+    def of(cls, found: Sequence[LotRun]) -> "Lot":
+        """`found` is oldest first. Where there are real runs, the simulated ones do not count."""
+        simulated = {run.simulated for run in found} - {None} == {True}
+
+        def why_not(run: LotRun) -> str:
+            if not (run.session_id or run.run_id):
+                return "unknown"
+            if run.simulated and not simulated:
+                return "simulated"
+            return "checks" if run.is_a_check else ""
+
+        kinds = grouped(found, why_not)
+        runs = []
+        for copies in grouped(kinds.pop("", []), lambda run: run.session).values():
+            own = max(copies, key=_originality) if copies[1:] else copies[0]
+            runs.append(own)
+            for copy in (copy for copy in copies if copy is not own):
+                kinds.setdefault("copies", []).append(copy)
+        return cls(runs, simulated, kinds)
+
+    @cached_property
+    def _stood(self) -> list[Camera]:
+        """Without a serial number, only the modes of one run are known to be of one camera."""
+        groups = grouped(self.runs, lambda r: r.serial or (r.run_id or r.session_id, r.place))
+        return [Camera(runs) for runs in groups.values()]
+
+    @cached_property
+    def cameras(self) -> list[Camera]:
+        """One that gave neither a serial number nor a result may have been tried again since."""
+        return [
+            camera
+            for camera in self._stood
+            if camera.serial or any(run.status == "complete" for run in camera.runs)
+        ]
+
+    @property
+    def nameless_runs(self) -> list[LotRun]:
+        """Those of cameras that are not counted."""
+        counted = {id(camera) for camera in self.cameras}
+        return [run for camera in self._stood if id(camera) not in counted for run in camera.runs]
+
+    @property
+    def contradicted(self) -> list[LotRun]:
+        """The replays whose verdicts are not those of the runs that count."""
+        verdicts = {run.session: run.verdict for run in self.runs}
+        return [r for r in self.left_out.get("copies", []) if r.verdict != verdicts[r.session]]
+
+    @property
+    def first_pass(self) -> Yield:
+        return Yield.of(camera.first for camera in self.cameras)
+
+    @property
+    def final(self) -> Yield:
+        return Yield.of(camera.final for camera in self.cameras)
+
+    @property
+    def causes(self) -> list[tuple[str, int, int]]:
+        """Each with the cameras that it stopped at first, and in the end. The commonest leads."""
+        first, final = (
+            Counter(cause for camera in self.cameras for cause in camera.causes(index))
+            for index in (0, -1)
+        )
+        rows = [(cause, first[cause], final[cause]) for cause in first | final]
+        return sorted(rows, key=lambda row: (-row[1], -row[2], row[0]))
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """There are none if no run names its place."""
+        visits = [
+            (Camera(runs), camera)
+            for camera in self._stood
+            for runs in grouped(camera.runs, lambda run: run.place).values()
+        ]
+        places, some_pass = [], any(here.final == "pass" for here, _ in visits)
+        for name, own in grouped(visits, lambda visit: visit[0].runs[0].place).items():
+            causes = Counter(cause for here, _ in own for cause in here.causes(0))
+            never = all("pass" not in (here.first, here.final) for here, _ in own)
+            lost = sum(here.final == "fail" or FAULT in here.causes(-1) for here, _ in own)
+            places.append(
+                Place(
+                    name,
+                    Yield.of(here.first for here, _ in own),
+                    max(causes, key=causes.__getitem__, default=None),
+                    sum(here.final != "pass" and camera.final == "pass" for here, camera in own),
+                    bool(name) and some_pass and never and lost >= _LEAST_FOR_ALWAYS,
+                )
+            )
+        named = any(place.name for place in places)
+        return sorted(places, key=lambda p: (len(p.name or ""), p.name or "")) if named else []
+
+
+def _originality(run: LotRun) -> tuple[bool, bool, bool, float]:
+    """A session's own folder speaks for it. Without that, its latest replay does."""
+    folder = RunFolder(run.folder)
+    if run.status != "complete":
+        return False, False, False, 0.0
+    return True, folder.log.exists(), not run.is_refreshed, folder.summary.stat().st_mtime
