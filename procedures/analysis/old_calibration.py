@@ -135,7 +135,7 @@ class OldCalibration:
             return limit
         advice = (
             "The camera or the bench has changed since the calibration was made. If the bench is "
-            "sound and the camera was warm, calibrate it again: station replay with --recipe can "
+            "sound and the camera was warm, calibrate it again: a replay with a recipe can "
             "fit these captures."
         )
         return replace(limit, advice=f"{LIMIT_WORDS[limit.name]}. {advice}")
@@ -181,6 +181,9 @@ class OldCalibration:
         old = self.calibration
         if not (old.camera.get("serial") and provenance.camera.get("serial")):
             message = "A serial number is not stated, so the calibration may be another camera's."
+            yield Finding.of(Code.UNLIKE_ITS_RUN, message)
+        if (mode := old.typed_summary.mode) and mode != provenance.mode:
+            message = f"The calibration is for the mode {mode!r}, which this run does not state."
             yield Finding.of(Code.UNLIKE_ITS_RUN, message)
         if old.session_id == provenance.session_id:
             message = "The calibration was fitted on this very session, so no capture is new."

@@ -71,6 +71,8 @@ def _cautions(a: Calibration, b: Calibration) -> list[str]:
     serial_a, serial_b = a.camera.get("serial"), b.camera.get("serial")
     if None not in (serial_a, serial_b) and serial_a != serial_b:
         cautions.append(f"The serial numbers differ: A is of {serial_a!r} and B of {serial_b!r}.")
+    if before.mode != after.mode:
+        cautions.append(f"The modes differ: A is of {before.mode!r} and B of {after.mode!r}.")
     if a.session_id == b.session_id and before.refreshes == after.refreshes:
         cautions.append("A and B come from the same session.")
     if before.created > after.created:
@@ -86,7 +88,7 @@ def _cautions(a: Calibration, b: Calibration) -> list[str]:
     if a.radiometry:
         cautions.append(
             "A's radiometry is not tried on B's captures. If the responsivity has changed, its "
-            "temperatures will be off; --calibration on run or replay judges them."
+            "temperatures will be off. A run or a replay that is given A to judge does try it."
         )
     return cautions
 
