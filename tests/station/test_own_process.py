@@ -19,7 +19,7 @@ from tests.instruments.genicam.cameras import grab, viky
 from tests.instruments.genicam.flagged import FLAGGED, build_flagged
 from tests.station.child_endings import see_through
 from tests.station.victims import WINDOWS, is_alive
-from tests.support import simulate, write
+from tests.support import simulate, summary_of, write
 
 long, wine = pytest.mark.long, pytest.mark.wine
 RECIPE = """
@@ -33,12 +33,6 @@ tables:
 limits:
   operability: {min: 0 %}
 """
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    """The campaign of endings waits as long as a user would."""
-    monkeypatch.setattr(remote, "PATIENCE_S", 5.0 if WINDOWS else 1.0)
 
 
 def genicam_bench(producer, **keys):
@@ -55,7 +49,7 @@ def connected():
     cameras = []
 
     def connect(bench):
-        cameras.append(Bench(load_bench(bench).spec, RealClock()).camera)
+        cameras.append(Bench(load_bench(bench).spec, RealClock()).instruments["camera"])
         cameras[-1].connect()
         return cameras[-1]
 
@@ -85,7 +79,9 @@ def connected():
         ),
     ],
 )
-def test_a_run_outlives_its_producer(tmp_path, impatient, how, place, after):
+def test_a_run_outlives_its_producer(tmp_path, monkeypatch, how, place, after):
+    if how == "hang":  # The campaign of endings waits as long as a user would.
+        monkeypatch.setattr(remote, "PATIENCE_S", 5.0 if WINDOWS else 2.0)
     producer = build_flagged(tmp_path, StreamsOn=1, Lingers=3)
     found, processes = producer.state(), set()
     producer.fail(how, place, after)
@@ -331,3 +327,21 @@ def test_which_cameras_run_where(tmp_path):
 @long
 def test_an_orphan_puts_the_settings_back_and_leaves(tmp_path):
     see_through(tmp_path, "orphaned")
+
+
+@long
+@pytest.mark.parametrize("times", [1, 99])
+def test_one_cameras_crashes_cost_the_other_nothing(tmp_path, times):
+    producers, cameras = {}, {}
+    for serial, place in enumerate("AB", start=1):
+        (tmp_path / place).mkdir()
+        producers[place] = build_flagged(tmp_path / place, Serial=serial, StreamsOn=1)
+        own = genicam_bench(producers[place])
+        cameras[place] = own["camera"] | {"shutter": own["shutter"]}
+    found = producers["A"].state()
+    producers["A"].fail("crash", 9, after=4, times=times)
+    simulate(tmp_path, RECIPE, json.dumps({"cameras": cameras}), yes=True)
+    statuses = [summary_of(tmp_path / "run" / place)["status"] for place in "AB"]
+    assert statuses == ["failed" if times > 1 else "complete", "complete"]
+    assert not station.open_session(tmp_path / "run" / "B").journal.of(Faulted)
+    assert [one.state() for one in producers.values()] == [found | {"Flag": "In"}] * 2
