@@ -3,7 +3,8 @@
 Each rule holds whatever the counts turn out to be. What depends on them is left to analysis.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 from instruments.planck import Spectrum
 from procedures.axes import BLACKBODY, INTEGRATION_TIME, LEVEL_AXES, Axis
@@ -114,12 +115,14 @@ def _of_a_table(
         return
     picks = recipe.tables[table].pick(captures, ("tables", table))
     references = [c for group in picks.values() for own in group.values() for c in own]
+    numbers, levels = {c.id for c in references}, set(map(_settings, references))
+    is_surely_near = _nearness_to([] if recipe.tables[table].donors() else references)
     checks = [
         check
         for check in recipe.verifying(captures)
-        if check not in references
-        and not any(_repeats(check, other) for other in references)
-        and (recipe.tables[table].donors() or not _is_surely_near(check, references))
+        if check.id not in numbers
+        and (check.conditions.blackbody_c is None or _settings(check) not in levels)
+        and not is_surely_near(check)
     ]
     if not checks:
         yield f"a verifying capture that is far enough from the references of table {table!r}"
@@ -135,8 +138,8 @@ def _of_a_table(
 
 def _can_refresh(recipe: Recipe, table: str, captures: Sequence[PlannedCapture]) -> bool:
     method = recipe.tables[table]
-    stored = method.shutters(captures, ("tables", table))
-    closed = [c for c in captures if c.conditions.shutter == "closed" and c not in stored]
+    stored = {capture.id for capture in method.shutters(captures, ("tables", table))}
+    closed = [c for c in captures if c.conditions.shutter == "closed" and c.id not in stored]
     has_cap = any(capture.conditions.source == "lens_cap" for capture in captures)
     return not method.companion and (has_cap or bool(stored and closed))
 
@@ -154,21 +157,29 @@ def _repeats(check: PlannedCapture, reference: PlannedCapture) -> bool:
     return check.conditions.blackbody_c is not None and _settings(check) == _settings(reference)
 
 
-def _is_surely_near(check: PlannedCapture, references: Sequence[PlannedCapture]) -> bool:
-    """Whether its counts will be near a reference's, in any band from short-wave to linear."""
-    check_c = check.conditions.blackbody_c
-    levels_c = {t for c in references if (t := c.conditions.blackbody_c) is not None}
-    if check_c is None or len({_settings(c, BLACKBODY) for c in (check, *references)}) > 1:
-        return False
-    near_c, *others_c = sorted(levels_c, key=lambda level_c: abs(level_c - check_c))
-    if not others_c:
-        return abs(check_c - near_c) < NEAR_K
-    onward_c = [t for t in others_c if (t - near_c) * (check_c - near_c) > 0] or others_c
-    three_c = [near_c, check_c, min(onward_c, key=lambda level_c: abs(level_c - near_c))]
-    return all(
-        abs(own - near) < 0.9 * NEAR_SHARE * abs(far - near)
-        for near, own, far in (three_c, Spectrum.of_band(_STEEPEST_BAND_UM).radiance(three_c))
-    )
+def _nearness_to(references: Sequence[PlannedCapture]) -> Callable[[PlannedCapture], bool]:
+    """Whether a check's counts will be near a reference's, in any band, short-wave to linear."""
+    levels_c = sorted({t for c in references if (t := c.conditions.blackbody_c) is not None})
+    settings = {_settings(reference, BLACKBODY) for reference in references}
+    steepest = Spectrum.of_band(_STEEPEST_BAND_UM)
+
+    def is_surely_near(check: PlannedCapture) -> bool:
+        check_c = check.conditions.blackbody_c
+        if check_c is None or not levels_c or settings != {_settings(check, BLACKBODY)}:
+            return False
+        at = bisect_left(levels_c, check_c)
+        around_c = levels_c[max(at - 2, 0) : at + 2]
+        near_c, *others_c = sorted(around_c, key=lambda level_c: abs(level_c - check_c))
+        if not others_c:
+            return abs(check_c - near_c) < NEAR_K
+        onward_c = [t for t in others_c if (t - near_c) * (check_c - near_c) > 0] or others_c
+        three_c = [near_c, check_c, min(onward_c, key=lambda level_c: abs(level_c - near_c))]
+        return all(
+            abs(own - near) < 0.9 * NEAR_SHARE * abs(far - near)
+            for near, own, far in (three_c, steepest.radiance(three_c))
+        )
+
+    return is_surely_near
 
 
 def _has_one_level(captures: Sequence[PlannedCapture]) -> bool:

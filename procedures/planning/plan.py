@@ -100,9 +100,9 @@ def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
             for capture in own:
                 _check_roles(capture, seen)
                 _check_limits(capture, seen)
-            if (
-                alike := (part.mode, seen.camera.band, seen.camera.expected_shape())
-            ) not in checked:
+            camera = seen.camera
+            alike = part.mode, camera.band, camera.expected_shape(), camera.gives_temperatures
+            if alike not in checked:
                 checked[alike] = _check(recipe, own, seen, timing)
         findings[part] = (*checked[alike], *_may_hang_the_others(part, bench))
     visits = schedule_of(recipe, bench, parts).visits(parts)

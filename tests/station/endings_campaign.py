@@ -4,7 +4,7 @@ python -m tests.station.endings_campaign [ROUNDS] [SEED]
 
 A round tries every ending once with each source's driver, and `station safe` on each source.
 The bench has its default timeouts and retries. Parking is judged by the emulator's own setpoint.
-Those of a camera's own process, in child_endings.py, come last.
+Those of a camera's own process, in child_endings.py, and of a production bench come last.
 """
 
 import random
@@ -26,7 +26,7 @@ from procedures.findings import messages
 from station.commands.emulate import emulate
 from station.commands.show import show
 from tests.instruments.drivers.rigs import eventually
-from tests.station import child_endings
+from tests.station import child_endings, line_endings
 from tests.station.victims import (
     DEATHS,
     EXITS,
@@ -198,6 +198,7 @@ def main(rounds=1, seed=0):
     for (driver, fault), job in safes.items():
         print(f"safe, {driver} {fault} from the start: {job.result()}")
     child_endings.main(rounds, seed)
+    line_endings.main(rounds, seed)
 
 
 if __name__ == "__main__":
