@@ -25,8 +25,8 @@ from procedures.correction.scene import Line
 from procedures.correction.watch import LEVEL_MARGIN, LevelWatch, range_warnings
 from procedures.errors import InputError
 
-_FURTHER_WINDOWS = (-1, 1)
-"""Window k has factor^(2k ± 1) times the calibration's typical radiance. These follow window 0."""
+_WINDOWS = (0, -1, 1)
+"""Window k has factor^(2k ± 1) times the calibration's typical radiance. They are tried in turn."""
 _FACTORS = (4.5, 3.0, 2.0, 1.4)
 """The first is taken with which the ratio is close enough."""
 _WITHIN = 1.5e-6
@@ -54,7 +54,7 @@ class _Workspace(threading.local):
     """Each thread's own arrays for the kernels."""
 
     def __init__(self, pixels: int, tile: int) -> None:
-        self.arrays = np.empty(pixels, np.uint32), np.empty(tile, np.float32)
+        self.arrays = np.empty(pixels, np.uint32), np.empty((2, tile), np.float32)
 
 
 class Conversion:
@@ -79,9 +79,9 @@ class Conversion:
         counts = self._centre_dn + self._sign * (high - low) * _SPANS
         signals = self._radiance(counts, 1.0) - self._dark
         self._signals, self._counts = signals[np.isfinite(signals)], counts[np.isfinite(signals)]
-        self._piece, self.standing = lru_cache(64)(self._piece_at), lru_cache(64)(self._doubt)
-        self._fitted = lru_cache(1024)(self._fit_piece)
-        self._kernel, self._ratio = kernels.convert, kernels.ratio(_FLOAT32)
+        self._pieces, self.standing = lru_cache(64)(self._pieces_at), lru_cache(64)(self._doubt)
+        self._fitted = lru_cache(1024)(self._fit_pieces)
+        self._kernel = kernels.convert
         self._work = _Workspace(self._good.size, kernels.TILE)
 
     def convert(
@@ -94,15 +94,15 @@ class Conversion:
         counts = (raw if is_ready else raw.astype(_FLOAT32)).ravel()
         if self._outside.size:
             frame[self._outside] = self._centre_dn
-        piece, probes = self._piece(time_s, line, 0), sensor.corrector.probes
+        pieces, probes = self._pieces(time_s, line), sensor.corrector.probes
         count, too_bright, level_dn, *ends = self._kernel(counts.dtype)(
-            frame, piece, *self._work.arrays, counts, self._good, probes
+            frame, pieces, *self._work.arrays, counts, self._good, probes
         )
         found, no_value = self._watch.see(level_dn, level_dn), _NO_PIXELS
         if count:
-            rest = self._work.arrays[0][:count].astype(np.intp)
-            too_bright |= np.any(self._sign * frame[rest] > self._sign * self._brightest_dn)
-            no_value = self._convert_the_rest(frame, rest, time_s, line)
+            rest = self._work.arrays[0][:count]
+            frame[rest] = self._exact(frame[rest], time_s, line)
+            no_value = rest[np.isnan(frame[rest]) & sensor.region.take(rest)]
         clipped = clipped_in(raw, ends, sensor.bits, sensor.good, too_bright or no_value.size > 0)
         if clipped.size:
             # A bad pixel that draws on a clipped one has no value either.
@@ -118,20 +118,6 @@ class Conversion:
         if too_bright and np.any(frame > self._exact(np.array(self._brightest_dn), time_s, line)):
             found.append("Some pixels are above the calibrated range. A full well reads too low.")
         return found
-
-    def _convert_the_rest(
-        self, frame: Array, rest: Array, time_s: float | None, line: Line
-    ) -> Array:
-        """Convert the pixels that the first window missed. Returns those that have no value."""
-        counts, (missed, scratch) = frame[rest], self._work.arrays
-        for window in _FURTHER_WINDOWS:
-            if rest.size:
-                piece = self._piece(time_s, line, window)
-                left = missed[: self._ratio(counts, piece, missed, scratch)[0]]
-                frame[rest] = counts
-                rest, counts = rest.take(left), counts.take(left)
-        frame[rest] = self._exact(counts, time_s, line)
-        return np.asarray(rest[np.isnan(frame[rest]) & self._sensor.region.take(rest)])
 
     def _doubt(self, time_s: float | None) -> list[str]:
         """The warnings for any frame at this time. Raises InputError if the fit cannot serve it."""
@@ -149,19 +135,23 @@ class Conversion:
         radiance = (self._radiance(counts, time_s) - line.added) / line.share
         return radiance if self._unit == "radiance" else self._fit.temperature_c(radiance)
 
-    def _piece_at(self, time_s: float | None, line: Line, window: int) -> Array:
-        """What the kernel needs for one window. An automatic exposure gives each frame a new time,
+    def _pieces_at(self, time_s: float | None, line: Line) -> Array:
+        """What the kernel needs for each window. An automatic exposure gives each frame a new time,
         so this is interpolated between fits that are kept."""
         if not (self._is_timed and time_s):
-            return self._fitted(1.0, line, window)[1].astype(np.float32)
+            return self._fitted(1.0, line)[1].astype(np.float32)
         shorter_s = _TIME_STEP ** (step := math.floor(math.log(time_s, _TIME_STEP)))
         longer_s = _TIME_STEP ** (step + 1)
-        factor, shorter = self._fitted(shorter_s, line, window)
-        other_factor, longer = self._fitted(longer_s, line, window)
-        if factor != other_factor:
-            return self._fitted(time_s, line, window)[1].astype(np.float32)
+        factors, shorter = self._fitted(shorter_s, line)
+        other_factors, longer = self._fitted(longer_s, line)
+        if factors != other_factors:
+            return self._fitted(time_s, line)[1].astype(np.float32)
         part = (time_s - shorter_s) / (longer_s - shorter_s)
         return (shorter + part * (longer - shorter)).astype(np.float32)
+
+    def _fit_pieces(self, time_s: float, line: Line) -> tuple[tuple[float, ...], Floats]:
+        factors, pieces = zip(*(self._fit_piece(time_s, line, k) for k in _WINDOWS), strict=True)
+        return factors, np.array(pieces)
 
     def _fit_piece(self, time_s: float, line: Line, window: int) -> tuple[float, Floats]:
         """The widest factor that will do, and the piece."""

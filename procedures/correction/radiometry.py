@@ -92,13 +92,13 @@ class RadiometricFit:
         cooler, warmer = (m.radiance(counts, point) for m in self.models[above - 1 : above + 1])
         return np.asarray(cooler + (now - low) / (high - low) * (warmer - cooler))
 
-    @property
+    @cached_property
     def ranges(self) -> Ranges:
         """Its integration times, and its chamber temperatures if there was a chamber."""
         spans = {TIME: self.integration_times_s, AMBIENT: span(m.ambient_c for m in self.models)}
         return {coordinate: own for coordinate, own in spans.items() if own}
 
-    @property
+    @cached_property
     def at_one_time(self) -> bool:
         """Whether it holds only at the integration time of its captures."""
         return any(model.dark is None for model in self.models)

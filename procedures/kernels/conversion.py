@@ -8,7 +8,7 @@ from procedures.arrays import Array
 from procedures.kernels.compiler import helper, kernel, reads, writes
 
 TILE = 2048
-_RATIO = (writes(np.float32, 1), reads(np.float32, 1), writes(np.uint32, 1), writes(np.float32, 1))
+_ARRAYS = (writes(np.float32, 1), reads(np.float32, 2), writes(np.uint32, 1), writes(np.float32, 2))
 
 
 @helper
@@ -28,56 +28,79 @@ def _extremes(frame: Array, good: Array, usual: float) -> tuple[float, float]:
 
 
 @helper
-def _ratio(values: Array, piece: Array, missed: Array, scratch: Array) -> tuple[int, bool]:
-    first, scale, edge, one = piece[0], np.float32(1) / piece[1], _bits(piece[2]), _bits(1.0)
-    # The terms are written out, so that they stay in registers.
-    p0, p1, p2, p3, p4 = piece[3], piece[4], piece[5], piece[6], piece[7]
-    q1, q2, q3, q4 = piece[8], piece[9], piece[10], piece[11]
-    count, beyond = 0, False
-    for left in range(0, len(values), TILE):
-        some, most = values[left : left + TILE], np.uint32(0)
-        for i in range(len(some)):
-            scratch[i] = own = some[i]
-            v = (own - first) * scale
-            most = max(most, _bits(v))
-            above = (((p4 * v + p3) * v + p2) * v + p1) * v + p0
-            some[i] = above / ((((q4 * v + q3) * v + q2) * v + q1) * v + np.float32(1))
-        beyond |= edge < most <= one
-        for i in range(len(some) if most > one else 0):
-            place = _bits((scratch[i] - first) * scale)
-            beyond |= edge < place <= one
-            if place > one:
-                some[i], missed[np.uint64(count)] = scratch[i], left + i
-                count += 1
+def _unpacked(p: Array) -> Any:
+    """As a tuple, which stays in registers."""
+    return p[0], np.float32(1) / p[1], (p[3], p[4], p[5], p[6], p[7], p[8], p[9], p[10], p[11])
+
+
+@helper
+def _ratio(c: Any, v: float) -> Any:
+    above = (((c[4] * v + c[3]) * v + c[2]) * v + c[1]) * v + c[0]
+    return above / ((((c[8] * v + c[7]) * v + c[6]) * v + c[5]) * v + np.float32(1))
+
+
+@helper
+def _further(counts: Array, pieces: Array, out: Array, left: Array) -> tuple[int, bool]:
+    """Mend a tile that the first piece did not take whole. `left` becomes 1 where none does.
+
+    Returns the number of those, and whether any count may be over the edge.
+    """
+    first, scale, terms = _unpacked(pieces[0])
+    edge, beyond, count = pieces[0, 2], False, np.int32(0)
+    for i in range(len(out)):
+        v = (counts[i] - first) * scale
+        beyond |= not v <= edge
+        left[i] = _bits(v) > _bits(1.0)
+    for piece in range(1, len(pieces)):
+        (first, scale, terms), count = _unpacked(pieces[piece]), np.int32(0)
+        for i in range(len(out)):
+            v = (counts[i] - first) * scale
+            is_left, is_outside, so_far = left[i] > 0, _bits(v) > _bits(1.0), out[i]
+            out[i] = _ratio(terms, v) if is_left else so_far
+            left[i] = is_left & is_outside
+            count += is_left & is_outside
+        if not count:
+            break
     return count, beyond
 
 
-@kernel(lambda _: _RATIO)
-def ratio(values: Array, piece: Array, missed: Array, scratch: Array) -> Any:
-    """In place: P(v) / Q(v), with v = (count − first) / width, and quartics P and Q.
-
-    `piece` is first, width, edge and the terms. A count whose v is not from 0 to 1 is left as it
-    is, and its index goes in `missed`. Returns the number of those, and whether another has a v
-    over the edge. `scratch` has a tile's length.
-    """
-    return _ratio(values, piece, missed, scratch)
-
-
-@kernel(lambda t: (*_RATIO, reads(t, 1), reads(np.bool_, 1), reads(np.uint32, 1)))
+@kernel(lambda t: (*_ARRAYS, reads(t, 1), reads(np.bool_, 1), reads(np.uint32, 1)))
 def convert(
     values: Array,
-    piece: Array,
+    pieces: Array,
     missed: Array,
     scratch: Array,
     raw: Array,
     good: Array,
     probes: Array,
 ) -> Any:
-    """The same for a whole frame. Also returns its level at some good pixels, the `probes`, and
-    the extremes of the good pixels' raw counts."""
-    total = 0.0
+    """In place: P(v) / Q(v), with v = (count − first) / width, and quartics P and Q.
+
+    Each row of `pieces` is first, width, edge and the terms, and takes the counts whose v is from
+    0 to 1. A count that none takes is left as it is, and its index goes in `missed`. `scratch` is
+    two rows of a tile's length.
+
+    Returns the number of those, whether any v of the first piece may be over its edge, the level
+    at the `probes`, which are good pixels, and the extremes of the good pixels' raw counts.
+    """
+    total, count, beyond = 0.0, 0, False
     for i in range(len(probes)):
         total += values[probes[i]]
+    (first, scale, terms), counts, left = _unpacked(pieces[0]), scratch[0], scratch[1]
+    for start in range(0, len(values), TILE):
+        some, most = values[start : start + TILE], np.uint32(0)
+        for i in range(len(some)):
+            counts[i] = own = some[i]
+            v = (own - first) * scale
+            most, some[i] = max(most, _bits(v)), _ratio(terms, v)
+        if most <= _bits(1.0):
+            beyond |= most > _bits(pieces[0, 2])
+            continue
+        lacking, is_over = _further(counts, pieces, some, left)
+        beyond |= is_over
+        for i in range(len(some) if lacking else 0):
+            if left[i]:
+                some[i], missed[np.uint64(count)] = counts[i], start + i
+                count += 1
     lowest, highest = _extremes(raw, good, raw[probes[0]])
-    count, beyond = _ratio(values, piece, missed, scratch)
     return count, beyond, total / len(probes), lowest, highest
