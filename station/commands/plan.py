@@ -111,7 +111,8 @@ def prepare(
         if calibration is not None and len(plan.parts) > 1:
             raise InputError("one calibration cannot be judged for several cameras or modes")
         spectrum_of(recipe_file.recipe, recipe_file.attachments, None)
-    for camera in (bench_file.spec.seen_by(part).camera for part in plan.parts):
+    for part in plan.parts:
+        camera = bench_file.spec.seen_by(part).camera
         if shape := camera.expected_shape():
-            check_frame_size(recipe_file, Setup(shape).read_as(camera))
+            check_frame_size(recipe_file, Setup(shape).read_as(camera), serials.get(part.place))
     return Job(recipe_file, bench_file, plan, working_folder, serials)
