@@ -32,12 +32,12 @@ def row_of(folder: Path, whole: PartsSummary, path: str, error: BaseException | 
     if error is not None:
         known = {"status": status_after(error), "exit_status": exit_status(error)}
         known["error"] = str(error) or type(error).__name__
+        known["advice"] = "\n".join(getattr(error, "__notes__", ())) or None
     if written := _own_summary(folder, whole, path):
         summary = Summary.from_json(written)
         known |= {"status": summary.status, "serial": summary.camera.get("serial", was.serial)}
-        if summary.status == "complete":
-            known |= {"verdict": summary.verdict, "failed_limits": failed_limits(summary)}
-            known.setdefault("exit_status", LIMIT_FAILED if summary.verdict == "fail" else 0)
+        known |= {"verdict": summary.verdict, "failed_limits": failed_limits(summary)}
+        known.setdefault("exit_status", LIMIT_FAILED if summary.verdict == "fail" else 0)
     return row.model_copy(update=known)
 
 

@@ -86,7 +86,7 @@ class FlukeEmulator(SourceEmulator):
 
     def _values(self) -> dict[bytes, bytes]:
         return {
-            b"*IDN?": b"FLUKE,%b,EMULATED,1.00" % self._model,
+            b"*IDN?": b"FLUKE,%b,EMULATED-%d,1.00" % (self._model, self.port),
             b"SOUR:SPO?": b"%.3f" % self.shown(self.setpoint_c),
             b"SOUR:SENS:DATA?": b"%.3f" % self.shown(self.temperature_c),
             b"SOUR:EMIS?": b"0.950",

@@ -100,9 +100,11 @@ def make_plan(recipe: Recipe, bench: BenchSpec) -> Plan:
             for capture in own:
                 _check_roles(capture, seen)
                 _check_limits(capture, seen)
-            camera = seen.camera
-            alike = part.mode, camera.band, camera.expected_shape(), camera.gives_temperatures
-            if alike not in checked:
+        camera = seen.camera
+        alike = part.mode, camera.band, camera.expected_shape(), camera.gives_temperatures
+        if alike not in checked:
+            # What the first camera is refused for is most likely the recipe's fault alone.
+            with _naming(part if part.place != next(iter(parts)).place else Part(None, part.mode)):
                 checked[alike] = _check(recipe, own, seen, timing)
         findings[part] = (*checked[alike], *_may_hang_the_others(part, bench))
     visits = schedule_of(recipe, bench, parts).visits(parts)

@@ -27,8 +27,6 @@ def print_parts(result: Result) -> None:
         for message, paths in warned.items()
     )
     print_rows(whole, {path: part.summary for path, part in result.parts.items()})
-    if whole.status != "complete":
-        say(f'Finished captures are kept. Go on with: station resume "{result.folder}"')
     say(f"Each part's report is in its folder, within {result.folder}")
 
 
@@ -44,6 +42,8 @@ def print_rows(whole: PartsSummary, summaries: Mapping[str, Mapping[str, Any]]) 
     for path, row in whole.parts.items():
         if row.error:
             say(f"{path}: {row.error}", "bold red")
+    for advice in dict.fromkeys(row.advice for row in whole.parts.values() if row.advice):
+        say(advice)
     word, style = VERDICTS[whole.verdict]
     counts = Counter(_outcome(row)[0] for row in whole.parts.values())
     notes = [

@@ -10,7 +10,7 @@ from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
 from procedures.findings import Code, Finding, messages
 from procedures.summary import Status, Summary
-from station.errors import FAULT, StorageError
+from station.errors import FAULT, LIMIT_FAILED, StorageError
 from station.parts import row_of
 from station.store.calibration_file import load_calibration
 from station.store.earlier import holds_other_results
@@ -75,7 +75,8 @@ def show_parts(folder: Path, whole: PartsSummary) -> PartsFacts:
     for path, stored in whole.parts.items():
         row = row_of(folder, whole, path, None)
         if row.status == stored.status:
-            row = row.model_copy(update={"error": stored.error, "exit_status": stored.exit_status})
+            ending = stored.model_dump(include={"error", "advice", "exit_status"})
+            row = row.model_copy(update=ending if stored.exit_status > LIMIT_FAILED else {})
         try:
             parts[path] = found = show(folder / path)
             problem = _problem(found)

@@ -57,8 +57,8 @@ def check_keys(bench: Document) -> None:
         members = keys_at(bench, (plural,))
         if role in bench.data:
             raise bench.error(
-                f"a bench has either {role} or {plural}. The keys of one of several are under "
-                f"{plural}.{next(iter(members), 'NAME')}",
+                f"a bench has either {role} or {plural}. To change a key, set {plural}.NAME.KEY, "
+                f"or for all of them {plural}.*.KEY",
                 (role,),
             )
         if not members or "driver" in members:

@@ -45,15 +45,26 @@ def only_settle(for_recipe: Iterable[str], when: str) -> None:
 
 
 def override(document: Document, setting: str) -> None:
-    """Set a dotted key to a YAML value. In a list, a key is an index or a step's name."""
+    """Set a dotted key to a YAML value. In a list, a key is an index or a step's name.
+
+    In a mapping, `*` stands for each of its keys, as in cameras.*.width.
+    """
     place = f"--set {setting}"
     path, equals, text = setting.partition("=")
     keys = path.strip().split(".")
     if not equals or not all(keys):
         raise InputError(f"{place}: write KEY=VALUE, as in frames=16 or limits.nu.max='0.5 %'")
+    _set(document, keys, text, place)
+
+
+def _set(document: Document, keys: list[str], text: str, place: str) -> None:
     node: Any = document.data
     where: Location = ()
     for depth, written in enumerate(keys, start=1):
+        if written == "*" and isinstance(node, dict) and node and "*" not in node:
+            for name in node:
+                _set(document, [*keys[: depth - 1], name, *keys[depth:]], text, place)
+            return
         if not isinstance(node, dict | list):
             raise InputError(f"{place}: {'.'.join(keys[: depth - 1])} has no keys to set")
         key = written if isinstance(node, dict) else _index(node, written, place)

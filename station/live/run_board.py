@@ -193,6 +193,7 @@ class RunBoard(Board):
                 for notice in (f"{path}: {finding}" for finding in summary.findings):
                     if notice not in self._notices:
                         self._notice(notice)
+        lines += dict.fromkeys(row.advice for row in whole.parts.values() if row.advice)
         kind = "error" if whole.exit_status == FAULT else whole.verdict
         return {"kind": kind, "lines": lines, "report_path": str(result.folder.resolve())}
 

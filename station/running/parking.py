@@ -1,8 +1,7 @@
 """Using the bench in a way that always leaves it safe. The contract is in docs/bench.md."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 from instruments.errors import InstrumentError
 from procedures.acquisition.bench import Bench
@@ -13,20 +12,18 @@ from station.system.banner import print_unsafe_banner
 from station.system.signals import guarding_the_bench
 from station.system.source_notes import keep_source_notes
 from station.system.watchdog.launcher import Watchdog
+from station.system.watchdog.protocol import Journal
 
 
 @contextmanager
-def parked_afterwards(bench: Bench, journals: Mapping[str, Path] | None = None) -> Iterator[None]:
-    """Park on every way out of the block; or have the watchdog park, and record that.
-
-    `journals` are by the ids of their sessions.
-    """
+def parked_afterwards(bench: Bench, journals: Sequence[Journal] = ()) -> Iterator[None]:
+    """Park on every way out of the block; or have the watchdog park, and tell the `journals`."""
     with ExitStack() as stack:
         stack.enter_context(guarding_the_bench(bench.clock.request_stop))
         if not bench.spec.virtual:
             stack.enter_context(staying_awake())
         keep_source_notes(bench)
-        watchdog = stack.enter_context(Watchdog(bench, journals or {}))
+        watchdog = stack.enter_context(Watchdog(bench, journals))
         try:
             if bench.spec.real_sources:
                 watchdog.start()

@@ -32,6 +32,7 @@ from station.store.parts_file import PartsSummary, save_parts
 from station.store.run_folder import RunFolder
 from station.system.locks import holding_the_bench
 from station.system.signals import stopping_by
+from station.system.watchdog.protocol import Journal
 
 
 @dataclass(frozen=True)
@@ -117,9 +118,14 @@ class Run:
     def _acquire_and_park(self, acquire: Callable[[], None]) -> None:
         # Compiling gives no sign of life, so it comes before the watchdog.
         CaptureSums.load_kernels(np.dtype(np.uint16))
-        journals = {
-            one.header.session_id: RunFolder(one.store.path).journal for one in self.parts.values()
-        }
+        journals = [
+            Journal(
+                path=str(RunFolder(one.store.path).journal),
+                session_id=one.header.session_id,
+                place=part.place,
+            )
+            for part, one in self.parts.items()
+        ]
         with self._bench_lock, parked_afterwards(self.bench, journals):
             acquire()
 

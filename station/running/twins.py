@@ -24,7 +24,11 @@ def refuse_one_serial(spec: BenchSpec, identities: Mapping[str, Mapping[str, str
     """By what the devices say of themselves. Raises InputError."""
     for one, other in _pairs(spec):
         first, second = (identities.get(name, {}) for name in (one, other))
-        if first.get("serial") and all(first.get(k) == second.get(k) for k in ("model", "serial")):
+        is_alike = all(first.get(key) == second.get(key) for key in ("model", "serial"))
+        # By IEEE 488.2, a unit that has no serial number gives 0. Loops of one unit share theirs.
+        has_none = not first.get("serial") or (role_of(one) != "camera" and first["serial"] == "0")
+        is_one_unit = _hardware(spec.settings[one]) & _hardware(spec.settings[other])
+        if is_alike and not (has_none or is_one_unit):
             raise InputError(
                 f"the {one} and the {other} are the same device: both have the serial number "
                 f"{first['serial']}"

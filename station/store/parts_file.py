@@ -34,6 +34,7 @@ class PartRow(BaseModel):
     failed_limits: list[str] = []
     exit_status: int = FAULT
     error: str | None = None
+    advice: str | None = None
 
 
 class PartsSummary(BaseModel):

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import bench_time, camera, files, frames, scale
+from tests.benchmarks import bench_time, camera, files, frames, many, scale
 
 GROUPS = {
     "bench-time": bench_time,
@@ -14,6 +14,7 @@ GROUPS = {
     "files": files,
     "camera": camera,
     "scale": scale,
+    "many": many,
 }
 OUTCOMES = {True: "met", False: "**missed**", None: ""}
 

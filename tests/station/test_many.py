@@ -355,7 +355,7 @@ def test_genicam_cameras_are_found_by_their_scanned_numbers():
     camera = {"driver": "genicam", "producer": str(viky()), "own_process": False}
     keys = {"cameras": dict.fromkeys("AB", camera | {"features": features})}
     recipe = {"frames": 2, "steps": [{"name": "a"}]}
-    with pytest.raises(InputError, match="same device as the camera A. Give each its serial"):
+    with pytest.raises(InputError, match="same device as the camera A"):
         station.plan(recipe, keys)
     whole = station.run(recipe, keys, "run", yes=True, serial={"A": "1", "B": "0"})
     assert [part.summary["camera"]["serial"] for part in whole.parts.values()] == ["1", "0"]

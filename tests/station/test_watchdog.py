@@ -240,7 +240,7 @@ def test_the_watchdog_holds_off_the_end_of_the_session_for_a_run_that_is_stuck(b
 
 
 def test_orders_of_any_length_fit_into_the_environment(monkeypatch):
-    orders = Orders(1, {"blackbody": {"text": "# é\n" * 50_000}}, "", [], 0.0, {})
+    orders = Orders(1, {"blackbody": {"text": "# é\n" * 50_000}}, "", [], 0.0, [])
     for name, value in orders.as_variables().items():
         assert len(value) < 32_767
         monkeypatch.setenv(name, value)

@@ -6,9 +6,8 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from typing import Self
 
 from instruments.errors import InstrumentError
@@ -26,7 +25,7 @@ _POLL_S = 0.05
 class Watchdog:
     """Leaving the block without `dismiss` has the watchdog park the bench, as a death would."""
 
-    def __init__(self, bench: Bench, journals: Mapping[str, Path]) -> None:
+    def __init__(self, bench: Bench, journals: Sequence[protocol.Journal]) -> None:
         self._bench, self._journals = bench, journals
         self._process: subprocess.Popen[bytes] | None = None
         self._restarter = threading.Thread(target=self._keep_one_running, daemon=True)
@@ -131,7 +130,7 @@ class Watchdog:
             spec.folder,
             out_of_reach,
             self._bench.clock.now(),
-            {session: str(path.absolute()) for session, path in self._journals.items()},
+            list(self._journals),
         )
 
 

@@ -8,7 +8,7 @@ import json
 import os
 from dataclasses import asdict, dataclass
 from itertools import count, takewhile
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 _ORDERS_VARIABLE = "STATION_WATCHDOG_ORDERS_{}"
 _LONGEST_VALUE = 30_000
@@ -26,6 +26,14 @@ BEAT = 128
 LONGEST_ALLOWANCE_S = 255 - BEAT
 
 
+class Journal(TypedDict):
+    """Where one part of the run is told what its watchdog did."""
+
+    path: str
+    session_id: str
+    place: str | None
+
+
 @dataclass(frozen=True)
 class Orders:
     """Passed as JSON in the environment."""
@@ -38,8 +46,7 @@ class Orders:
     """The roles that are worked through the camera, whose library the watchdog never loads."""
     now_s: float
     """The time on the run's clock."""
-    journals: dict[str, str]
-    """The path of each part's, by the id of its session."""
+    journals: list[Journal]
 
     def as_variables(self) -> dict[str, str]:
         """To add to the watchdog's environment."""

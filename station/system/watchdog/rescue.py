@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from instruments.clock import Clock, RealClock
+from instruments.roles import member_of, role_of
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.events import Event, Parked, TakenOver
 from procedures.planning.bench_spec import BenchSpec
@@ -80,18 +81,33 @@ def _by_link(spec: BenchSpec) -> Iterator[BenchSpec]:
 
 def _record(orders: Orders, clock: Clock, events: list[Event], in_the_journal: bool) -> None:
     """Write each session's note, and remove it again if its journal takes the same lines."""
-    lines = "".join(as_line(replace(event, time_s=round(clock.now(), 3))) for event in events)
-    for note in map(watchdog_note, orders.journals):
+    stamped = [replace(event, time_s=round(clock.now(), 3)) for event in events]
+    texts = [
+        (
+            journal,
+            "".join(as_line(event) for event in stamped if _concerns(event, journal["place"])),
+        )
+        for journal in orders.journals
+    ]
+    for journal, lines in texts:
+        note = watchdog_note(journal["session_id"])
         with suppress(OSError):
             # Made anew, so that a link which another user put in its place is not followed.
             note.unlink(missing_ok=True)
             with note.open("x", encoding="utf-8") as file:
                 file.write(lines)
-    for session_id, path in orders.journals.items() if in_the_journal else ():
+    for journal, lines in texts if in_the_journal else ():
         with suppress(OSError):
-            with Path(path).open("a", encoding="utf-8") as journal:
-                journal.write(lines)
-            watchdog_note(session_id).unlink()
+            with Path(journal["path"]).open("a", encoding="utf-8") as file:
+                file.write(lines)
+            watchdog_note(journal["session_id"]).unlink()
+
+
+def _concerns(event: Event, place: str | None) -> bool:
+    """Another camera's shutter does not."""
+    if isinstance(event, Parked) and role_of(event.role) == "shutter":
+        return member_of(event.role) in (None, place)
+    return True
 
 
 def _announce(done: TakenOver, outcomes: list[Parked], failures: list[str]) -> None:
