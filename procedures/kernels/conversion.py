@@ -87,9 +87,17 @@ def convert(
     for i in range(len(probes)):
         total += values[probes[i]]
     (first, scale, terms), counts, left = _unpacked(pieces[0]), scratch[0], scratch[1]
+    # The extremes of whole counts come free beside the arithmetic. Those of floats would slow it.
+    usual = lowest = highest = raw[probes[0]]
+    is_whole = isinstance(usual, np.uint16)
     for start in range(0, len(values), TILE):
         some, most = values[start : start + TILE], np.uint32(0)
+        own_raw, own_good = raw[start : start + TILE], good[start : start + TILE]
         for i in range(len(some)):
+            if is_whole:
+                level = own_raw[i]
+                level = level if own_good[i] else usual
+                lowest, highest = min(lowest, level), max(highest, level)
             counts[i] = own = some[i]
             v = (own - first) * scale
             most, some[i] = max(most, _bits(v)), _ratio(terms, v)
@@ -102,5 +110,6 @@ def convert(
             if left[i]:
                 some[i], missed[np.uint64(count)] = counts[i], start + i
                 count += 1
-    lowest, highest = _extremes(raw, good, raw[probes[0]])
+    if not is_whole:
+        lowest, highest = _extremes(raw, good, usual)
     return count, beyond, total / len(probes), lowest, highest
