@@ -40,7 +40,7 @@ def _ratio(c: Any, v: float) -> Any:
 
 
 @helper
-def _further(counts: Array, pieces: Array, out: Array, left: Array) -> tuple[int, bool]:
+def _further(counts: Array, pieces: Array, out: Array, left: Array) -> Any:
     """Mend a tile that the first piece did not take whole. `left` becomes 1 where none does.
 
     Returns the number of those, and whether any count may be over the edge.
