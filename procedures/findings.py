@@ -33,7 +33,7 @@ class Effect(StrEnum):
 
 
 _NOTE, _DOUBT, _WITHHOLDS, _FAILS = Effect
-_STATE_THE_TERMS = "State the blackbody's `certificate` and `tolerances`."
+_STATE_THE_TERMS = "State each in the blackbody's `tolerances`, or as `certificate.uncertainty`."
 
 
 class Code(StrEnum):
@@ -205,7 +205,8 @@ class Code(StrEnum):
     NOTHING_NEW = "nothing_new", _WITHHOLDS, "A calibration is judged on its own session"
     # The figures.
     NOT_MEASURED = "not_measured", _NOTE, "The session lacks what a figure needs"
-    NETD_UNCERTAIN = "netd_uncertain", _NOTE, "NETD may be biased"
+    NETD_UNCERTAIN = "netd_uncertain", _NOTE, "NETD or responsivity may be biased"
+    ELECTRONS_UNCERTAIN = "electrons_uncertain", _NOTE, "A bent output makes photon transfer rough"
     OTHER_TIMES = (
         "other_times",
         _NOTE,
@@ -248,6 +249,13 @@ class Code(StrEnum):
         _WITHHOLDS,
         "The spot sees past the source",
         "Aim the camera, or move or shrink indication.spot.",
+    )
+    BAD_PIXELS_IN_SPOT = "bad_pixels_in_spot", _DOUBT, "Bad pixels are left out of the spot's mean"
+    INDICATION_UNJUDGED = (
+        "indication_unjudged",
+        _DOUBT,
+        "The verdict says nothing of the camera's temperatures",
+        "Set a limit on indication_error.",
     )
     CAMERA_EMISSIVITY = (
         "camera_emissivity",

@@ -1,5 +1,6 @@
 """The summary: everything that analysis found, as types. Its JSON is summary.json."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import field, replace
 from functools import cache
@@ -229,6 +230,8 @@ class CaptureResult(Record):
     netd_mk: Figure = None
     reason: str | None = None
     """Why it lacks one of those two."""
+    caveat: str | None = None
+    """Why they may be several per cent off."""
     noise_3d_corrected_dn: Mapping[str, Figure] = field(default_factory=_no_terms)
     """Over the good pixels, after correction by the first table."""
     noise_3d_corrected_mk: Mapping[str, Figure] = field(default_factory=_no_terms)
@@ -304,6 +307,13 @@ class LimitResult:
     """Those whose worst was judged, for a figure that each capture has."""
     rule: str | None = None
     """How `max` follows from the recipe's limit, where it is that of the worst point."""
+    bounds: dict[int, float] = field(default_factory=dict)
+    """For errors of temperature: what each point is allowed, by its capture."""
+
+    def margin(self, value: float) -> float:
+        """How far a value lies inside the limit. Outside, it is negative."""
+        above = math.inf if self.min is None else value - self.min
+        return min(above, math.inf if self.max is None else self.max - value)
 
 
 @dataclass(frozen=True, config=WHEN_USED)
@@ -320,6 +330,8 @@ class BenchFacts:
     instruments: dict[str, dict[str, str]]
     """What each said of itself, apart from the camera."""
     imported: bool
+    measured_on: str | None
+    """An ISO date. An import has one only if its manifest dates the captures."""
 
 
 @dataclass(frozen=True, kw_only=True, config=WHEN_USED)

@@ -1,10 +1,9 @@
 """Judging figures against limits. A limit that could not be measured fails."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from math import inf
 
-from instruments.quantities import COUNTS, TEMPERATURE_DIFFERENCE, format_duration
+from instruments.quantities import COUNTS, TEMPERATURE_DIFFERENCE
 from procedures.analysis.limit_words import advice_for
 from procedures.captures import Labelled
 from procedures.figures import IndicationPoint, RadiometricPoint
@@ -14,7 +13,6 @@ from procedures.selectors import select
 from procedures.summary import Check, LimitResult, Summary, Verdict
 
 _OF_TEMPERATURES = {"temperature_error": RADIOMETRY, "indication_error": INDICATION}
-_MOST_TIMES = 3
 _NO_DATA = "the session lacks the data for it"
 
 
@@ -36,7 +34,7 @@ def judge_limits(
                 result = _judge_each(replace(result, captures=[c.id for c in chosen]), summary)
             else:
                 result = _judge(result, summary, absent_checks)
-            if name in _OF_TEMPERATURES and result.value is not None and not result.reason:
+            if name in _OF_TEMPERATURES and (result.passed or name == "indication_error"):
                 result = _judge_points(result, limit.share, summary)
             judged.append(result if result.passed else replace(result, advice=advice_for(result)))
     return judged
@@ -136,6 +134,7 @@ def _judge_points(limit: LimitResult, share: float | None, summary: Summary) -> 
         return limit
     plain = f"{most_k:g} K"
     outcomes = [] if limit.name == "indication_error" else [limit]
+    bounds = {}
     for point in points:
         allowed_k, rule = most_k, plain
         if share is not None and isinstance(point, IndicationPoint):
@@ -144,40 +143,13 @@ def _judge_points(limit: LimitResult, share: float | None, summary: Summary) -> 
         if summary.decision == "guarded" and point.uncertainty_k:
             allowed_k -= point.uncertainty_k
             rule += f", less an uncertainty of {point.uncertainty_k:.2g} K"
+        if allowed_k <= 0:
+            why = f"the uncertainty of capture {point.capture} is greater than the limit"
+            return _unmeasured(limit, why)
+        bounds[point.capture] = allowed_k
         own = replace(limit, max=allowed_k, rule=None if rule == plain else rule)
         outcomes.append(_worst(own, [(point.capture, abs(point.error_k or 0.0))], _NO_DATA))
-    return min(outcomes, key=lambda one: (one.passed, (one.max or 0.0) - (one.value or 0.0)))
-
-
-def other_times_findings(summary: Summary) -> Iterator[Finding]:
-    """A limit on a headline figure speaks for one integration time, and the run may have others."""
-    headline = next((c for c in summary.captures if c.id == summary.response.noise), None)
-    if headline is None or headline.blackbody_c is None:
-        return
-    own_c, own_s = headline.blackbody_c, headline.conditions.integration_time_s
-    for limit in summary.limits:
-        if limit.captures or not limit.passed or limit.name not in ("netd", "responsivity"):
-            continue
-        read = OF_EACH_CAPTURE[limit.name].read
-        known = (c for c in summary.captures if read(c) is not None)
-        # Of each time, the capture that is nearest to the headline's temperature comes last.
-        nearest = {
-            c.conditions.integration_time_s or 0.0: c
-            for c in sorted(known, key=lambda c: -abs((c.blackbody_c or 0.0) - own_c))
-        }
-        missed = [
-            f"{read(capture):.4g} {limit.unit} at {format_duration(time_s)}"
-            for time_s, capture in sorted(nearest.items(), key=lambda p: abs(p[0] - (own_s or 0)))
-            if own_s and time_s != own_s and not _worst(limit, [(None, read(capture))], "").passed
-        ]
-        if missed:
-            more = f", and {len(missed) - _MOST_TIMES} more" if len(missed) > _MOST_TIMES else ""
-            yield Finding.of(
-                Code.OTHER_TIMES,
-                f"The limit on {limit.name} is met at {format_duration(own_s or 0.0)}, but other "
-                f"integration times of the run would not meet it: "
-                f"{', '.join(missed[:_MOST_TIMES])}{more}.",
-            )
+    return replace(min(outcomes, key=lambda one: one.margin(one.value or 0.0)), bounds=bounds)
 
 
 def _unless_discredited(
@@ -253,6 +225,15 @@ def judge_camera(limit: LimitResult, summary: Summary) -> LimitResult:
         return _worst(limit, values, "no unsaturated capture has two frames or more")
     assert isinstance(figure, OfCamera)
     value = None if figure.key in summary.missing else figure.read(summary)
+    transfer = summary.photon_transfer
+    if (
+        limit.name == "well_capacity"
+        and limit.max
+        and value
+        and transfer
+        and not transfer.wells_filled
+    ):
+        return _unmeasured(limit, "the signal had not levelled off, so the wells may hold more")
     capture = summary.response.noise if limit.name in ("netd", "netd_without_drift") else None
     return _worst(limit, [(capture, value)], summary.why_missing(figure.key) or _NO_DATA)
 
@@ -261,16 +242,13 @@ def _worst(
     limit: LimitResult, values: Sequence[tuple[int | None, float | None]], why_none: str
 ) -> LimitResult:
     """The outcome for the value with the least margin. Each value comes with its capture's id."""
-
-    def margin(value: float) -> float:
-        above = inf if limit.min is None else value - limit.min
-        return min(above, inf if limit.max is None else limit.max - value)
-
     measured = [(capture, value) for capture, value in values if value is not None]
     if not measured:
         return _unmeasured(limit, why_none)
-    capture, value = min(measured, key=lambda pair: margin(pair[1]))
-    return replace(limit, value=value, capture=capture, passed=margin(value) >= 0, reason=None)
+    capture, value = min(measured, key=lambda pair: limit.margin(pair[1]))
+    return replace(
+        limit, value=value, capture=capture, passed=limit.margin(value) >= 0, reason=None
+    )
 
 
 def _unmeasured(limit: LimitResult, why: str) -> LimitResult:

@@ -22,7 +22,8 @@ from procedures.analysis.evidence import (
     or_none,
     taken,
 )
-from procedures.analysis.limits import judge_limits, other_times_findings, with_verdict
+from procedures.analysis.limit_findings import limit_findings
+from procedures.analysis.limits import judge_limits, with_verdict
 from procedures.analysis.pipeline import CalibrationParts, quietly
 from procedures.analysis.source import GreySource
 from procedures.analysis.source_map.effect import measure_effects
@@ -131,7 +132,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     absent = [label.id for label in wanted if not isinstance(label, Capture)]
     limits = judge_limits(recipe.limits, summary, absent, evidence.labels)
     summary = replace(summary, limits=[*map(old.advised, limits)] if old else limits)
-    findings += other_times_findings(summary)
+    findings += limit_findings(summary)
     return with_verdict(summary, [*findings, *open_misfit_findings(summary)])
 
 

@@ -13,7 +13,6 @@ from instruments.planck import Spectrum
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.bad_pixels.rules import apply_rules, flagging_findings
 from procedures.analysis.bad_pixels.views import views_of
-from procedures.analysis.camera.indication import spot_alone
 from procedures.analysis.camera.radiometry import fit_radiometry, radiometry_notes
 from procedures.analysis.camera.response import (
     PixelResponse,
@@ -22,6 +21,7 @@ from procedures.analysis.camera.response import (
     map_response,
     netd_findings,
 )
+from procedures.analysis.camera.spot import spot_alone
 from procedures.analysis.captures.comparable import Comparable, make_comparable
 from procedures.analysis.captures.even_series import series_of
 from procedures.analysis.captures.interruptions import gap_findings, judge_gaps

@@ -222,6 +222,14 @@ def _as_a_bound(name: str, written: str | float) -> str:
     return f"{name}: {{{'min' if least else 'max'}: {value}}}"
 
 
+def _with_or_as_a_key(written: Any) -> Any:
+    """`2 K or 2 %`, alone or as the value of `max`."""
+    keys = {"max": written} if isinstance(written, str) else written
+    if isinstance(keys, dict) and len(parts := str(keys.get("max")).split(" or ")) == 2:
+        return keys | dict(zip(("max", "or"), sorted(parts, key=lambda p: "%" in p), strict=True))
+    return keys
+
+
 def _limits(written: Any) -> dict[str, tuple[Limit, ...]]:
     if not isinstance(written, dict):
         raise InputError("expected figures with their limits, as in nu: {max: 0.3 %}")
@@ -229,6 +237,8 @@ def _limits(written: Any) -> dict[str, tuple[Limit, ...]]:
     for name, own in written.items():
         if name not in FIGURES:
             raise InputError(f"there is no figure {name!r}: {suggest(name, FIGURES)}", (name,))
+        if name == "indication_error":
+            own = _with_or_as_a_key(own)
         if isinstance(own, str | int | float):
             raise InputError(f"say which bound that is, as in {_as_a_bound(name, own)}", (name,))
         # Under its name, so that an error's location has it.

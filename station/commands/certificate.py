@@ -11,6 +11,7 @@ from station.report.certificate import Details, render_certificate
 from station.store.atomic import write_text
 from station.store.calibration_file import load_calibration
 from station.store.outputs import claiming
+from station.store.parts_file import refuse_parts
 from station.store.run_folder import RunFolder
 from station.store.summary_file import finished_summary, stored_summary
 
@@ -58,6 +59,7 @@ def write_certificate(
 
 
 def _finished(run: Path) -> Summary:
+    refuse_parts(run)
     folder = RunFolder(run)
     stored = stored_summary(folder)
     if folder.is_unfinished or (stored and stored["status"] != "complete"):
@@ -84,7 +86,12 @@ def _refuse_another(earlier: Summary, summary: Summary, path: Path) -> None:
         raise InputError(f"{path}: only serial numbers can show that both runs are of one camera")
     if serials[0] != serials[1]:
         raise InputError(f"{path}: is of the camera {serials[0]!r}, and not of {serials[1]!r}")
-    # An import is dated by when it was imported, which says nothing of the order.
-    imported = any(one.bench and one.bench.imported for one in (earlier, summary))
-    if earlier.created > summary.created and not imported:
+    before, after = (_moment(one) for one in (earlier, summary))
+    if before and after and before[: len(after)] > after[: len(before)]:
         raise InputError(f"{path}: is the later of the two runs; --as-found takes the earlier")
+
+
+def _moment(summary: Summary) -> str | None:
+    """In ISO form. When an import was made says nothing of when its frames were taken."""
+    bench = summary.bench
+    return bench.measured_on if bench and bench.imported else summary.created

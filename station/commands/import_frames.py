@@ -101,13 +101,22 @@ def import_manifest(
     setup = Setup(shape, listed.bits, listed.band_um, blackbodies, listed.ambient_c)
     setup = setup.read_as(listed.readout)
     excluded = setup.excluded()
-    header = Header(plan, setup, manifest=listed.text, instruments={"camera": listed.identity})
+    header = Header(
+        plan,
+        setup,
+        manifest=listed.text,
+        instruments={"camera": listed.identity},
+        measured_on=listed.measured_on,
+    )
     warnings = [Warned(warning, Code.RECORDING) for warning in listed.warnings]
     done, total = 0, sum(planned.frames for planned in plan)
     with replacing(path) as temporary, hdf.creating(temporary) as file:
         write_header(file.root, header)
         for planned, capture in zip(plan, listed.captures, strict=True):
-            recording, checks = capture.recording, FrameChecks(listed.bits, ~excluded)
+            recording, checks = (
+                capture.recording,
+                FrameChecks(listed.bits, ~excluded, bool(setup.scale_k)),
+            )
             group = file.root.create_group(f"captures/{planned.id}")
             with StackReducer(partial(append_array, group), excluded=excluded) as reducer:
                 for batch in recording.batches():

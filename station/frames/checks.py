@@ -14,8 +14,14 @@ _FEWEST_FRAMES = 4
 class FrameChecks:
     """Inspects batches as they are read. For speed it takes only the maximum and a small patch."""
 
-    def __init__(self, bits: int | None, image: Mask | None = None) -> None:
-        """`image` marks the pixels that hold counts, if there are others."""
+    def __init__(
+        self, bits: int | None, image: Mask | None = None, in_kelvin: bool = False
+    ) -> None:
+        """`image` marks the pixels that hold counts, if there are others.
+
+        Frames that are `in_kelvin` hold temperatures, which may well span half of their range.
+        """
+        self._may_wrap = not in_kelvin
         self._bits, self._image = bits, np.True_ if image is None else image
         self._highest = 0.0
         self._swapped = False
@@ -34,7 +40,7 @@ class FrameChecks:
         patch = batch[:_FEWEST_FRAMES, top : top + _PATCH, left : left + _PATCH]
         if patch[0].size >= _FEWEST_PIXELS and min(patch.shape[1:]) > 1:
             self._swapped |= _looks_swapped(patch[0])
-            self._wrapped |= _wraps_around(patch[0])
+            self._wrapped |= self._may_wrap and _wraps_around(patch[0])
             self._halved |= _has_empty_columns(patch[0])
             self._axes_mixed |= len(patch) == _FEWEST_FRAMES and _time_runs_across(patch)
 

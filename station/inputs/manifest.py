@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime
 from math import isclose
 from pathlib import Path
 from typing import Annotated, Any
@@ -71,6 +72,8 @@ class ManifestFile(Settings):
 
     camera: CameraFacts = Field(default_factory=CameraFacts)
     emissivity: Annotated[float, Field(gt=0, le=1)] | None = None
+    apparent: bool = False
+    """The blackbody's temperatures are apparent ones, so that its emissivity is accounted for."""
     ambient: Temperature | None = None
     """The room that the blackbody reflects."""
     certificate: Certificate | None = None
@@ -100,6 +103,8 @@ class Manifest:
     bits: int | None
     band_um: tuple[float, float] | None
     blackbody: Blackbody
+    measured_on: str | None
+    """The ISO date of the last capture."""
     ambient_c: float | None
     readout: Readout
     identity: dict[str, str]
@@ -149,11 +154,15 @@ def read_manifest(source: Path | Mapping[str, Any]) -> Manifest:
         raise document.error("the files' headers state different bit depths; state `bits`")
     identity, mixed = _identity(document, camera, captures)
     doubts = dict.fromkeys(doubt for c in captures for doubt in c.recording.warnings)
+    dates = (str(c.time.date()) for c in written.captures if isinstance(c.time, datetime))
     return Manifest(
         text=document.text,
         bits=camera.bits or next(iter(depths), None),
         band_um=camera.band,
-        blackbody=Blackbody(written.emissivity).traced(written.certificate, written.tolerances),
+        measured_on=max(dates, default=None),
+        blackbody=Blackbody(
+            1.0 if written.apparent else written.emissivity, written.apparent
+        ).traced(written.certificate, written.tolerances),
         ambient_c=written.ambient,
         readout=camera,
         identity=identity,

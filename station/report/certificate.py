@@ -1,7 +1,6 @@
 """The certificate: the one or two pages that go to the camera's owner."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice
 from typing import Annotated
@@ -14,7 +13,7 @@ from procedures.analysis.limit_words import LIMIT_WORDS, NOISE_WORDS
 from procedures.arrays import span
 from procedures.correction.calibration import Calibration
 from procedures.figures import IndicationPoint
-from procedures.findings import Code, Effect
+from procedures.findings import Code, Effect, Finding, messages, of_capture
 from procedures.summary import CaptureResult, LimitResult, Summary
 from station.report.camera_charts import noise_capture
 from station.report.charts import chart_style
@@ -26,7 +25,12 @@ from station.report.text import clip, css_string, without_paths
 
 _Line = Annotated[str, Field(max_length=200)]
 _Paragraph = Annotated[str, Field(max_length=1000)]
-_NOTES_THAT_QUALIFY = {Code.OTHER_TIMES, Code.NETD_UNCERTAIN, Code.BUDGET_INCOMPLETE}
+_NOTES_THAT_QUALIFY = {
+    Code.OTHER_TIMES,
+    Code.NETD_UNCERTAIN,
+    Code.BUDGET_INCOMPLETE,
+    Code.ELECTRONS_UNCERTAIN,
+}
 """These bear on how a figure is to be read. Other notes are the laboratory's own business."""
 _MOST_TIMES = 6
 
@@ -45,14 +49,6 @@ class Details(Settings):
     remarks: _Paragraph | None = None
 
 
-@dataclass(frozen=True)
-class _Row:
-    """One temperature of the source. Each run gives its largest error there."""
-
-    as_left: IndicationPoint | None
-    as_found: IndicationPoint | None
-
-
 def render_certificate(
     summary: Summary, calibration: Calibration | None, details: Details, as_found: Summary | None
 ) -> str:
@@ -63,11 +59,12 @@ def render_certificate(
     )
     stamp, number = ", ".join(marks).lower(), details.number
     number = number or f"{created:%Y%m%d}-{summary.session_id[:8].upper()}"
-    left, found = (_errors(one) if one else {} for one in (summary, as_found))
+    runs = [("As found", as_found)] if as_found else []
+    errors = [(name, run, _errors(run)) for name, run in [*runs, ("As left", summary)]]
     pixel_map = chart = None
     if calibration and summary.bad_pixels.operability_percent is not None:
         pixel_map = bad_pixel_map(calibration, stamp)
-    if measured := [point for point in left.values() if point.error_k is not None]:
+    if measured := [point for point in errors[-1][2] if point.error_k is not None]:
         with chart_style(), np.errstate(all="ignore"):
             svg = errors_chart(measured).svg(stamp)
         chart = Figure("Errors", "Chart of the errors against the reference.", ERRORS_CAPTION, svg)
@@ -78,30 +75,46 @@ def render_certificate(
         marks=marks,
         number=number,
         footer=css_string(f"Certificate {clip(number, 80)}"),
-        created=created,
         issued=datetime.now(UTC),
         captures={capture.id: capture for capture in summary.captures},
         ranges=_ranges(summary),
         found_limit=lambda limit: _as_found(limit, summary, as_found),
-        rows=[_Row(left.get(at_c), found.get(at_c)) for at_c in sorted({*left, *found})],
+        errors=[one for one in errors if one[2]],
         budgeted=max(measured, key=lambda point: point.uncertainty_k or 0.0, default=None),
         times=list(_operating_points(summary)),
         noise_capture=noise_capture(summary),
         pixel_map=pixel_map,
         chart=chart,
         remarks=[
-            finding
-            for finding in summary.findings
-            if finding.effect is not Effect.NOTE or finding.code in _NOTES_THAT_QUALIFY
+            *_remarks(summary),
+            *(f"As found: {one}" for _, run in runs for one in _remarks(run)),
         ],
+        doubted={
+            c.id
+            for c in summary.captures
+            for f in _qualifying(summary)
+            if of_capture(c.id) in f.about
+        },
         limit_words=LIMIT_WORDS,
         noise_words=NOISE_WORDS,
         words=lambda text, most=700: clip(without_paths(str(text)), most),
     )
 
 
-def _errors(summary: Summary) -> dict[float, IndicationPoint]:
-    """By the blackbody's setpoint: of the camera's own temperatures, or else of the radiometry."""
+def _qualifying(summary: Summary) -> list[Finding]:
+    """The findings that a reader must know of, the gravest first."""
+    own = [
+        f for f in summary.findings if f.effect is not Effect.NOTE or f.code in _NOTES_THAT_QUALIFY
+    ]
+    return sorted(own, key=lambda finding: -list(Effect).index(finding.effect))
+
+
+def _remarks(summary: Summary) -> list[str]:
+    return messages(_qualifying(summary))
+
+
+def _errors(summary: Summary) -> list[IndicationPoint]:
+    """The largest at each setpoint: of the camera's own temperatures, or else of the radiometry."""
     points = summary.indication.points if summary.indication else []
     if summary.radiometry and not points:
         points = [
@@ -119,7 +132,8 @@ def _errors(summary: Summary) -> dict[float, IndicationPoint]:
     setpoints = {capture.id: capture.conditions.blackbody_c for capture in summary.captures}
     # A point that could not be read comes last, and so stands for its temperature.
     ordered = sorted(points, key=lambda p: np.inf if p.error_k is None else abs(p.error_k))
-    return {setpoints[point.capture] or 0.0: point for point in ordered}
+    largest = {setpoints[point.capture] or 0.0: point for point in ordered}
+    return [largest[setpoint_c] for setpoint_c in sorted(largest)]
 
 
 def _as_found(limit: LimitResult, summary: Summary, earlier: Summary | None) -> LimitResult | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from instruments.roles import SourceSettings, member_of, role_of
 from procedures.analysis.bad_pixels.rules import check_pixel_list
-from procedures.analysis.camera.indication import section_of, spot_of
+from procedures.analysis.camera.spot import Spot, section_of
 from procedures.analysis.evidence import Setup, region_of
 from procedures.blackbody import Blackbody
 from procedures.errors import InputError
@@ -40,7 +40,7 @@ def check_frame_size(file: RecipeFile, setup: Setup, serial: str | None = None) 
     with file.document.blamed():
         region = (file.old.region if file.old else region_of)(file.recipe, setup)
         if section := section_of(file.recipe, setup):
-            spot_of(section, region)
+            Spot(section, region, setup)
         for name in file.recipe.bad_pixels.listed:
             check_pixel_list(name, file.attachments[name], setup.shape)
 

@@ -55,6 +55,8 @@ class Header:
     recipe_data: Any = None
     """As used, after `--set`; like `bench_data`."""
     bench_data: Any = None
+    measured_on: str | None = None
+    """Of an import: the ISO date that its manifest gives its captures."""
     bench_folder: str = ""
     instruments: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     camera_features: Mapping[str, str] = field(default_factory=dict)

@@ -63,6 +63,7 @@ def _bench_of(session: Session) -> BenchFacts | None:
         dict(setup.blackbodies),
         others,
         session.imported,
+        session.header.measured_on if session.imported else session.header.created[:10],
     )
 
 

@@ -64,6 +64,15 @@ def test_every_capture_has_its_responsivity_and_netd(band, tanh, temperatures, t
     assert (np.abs(errors).max(0) < (0.02, 0.04)).all(), errors.round(3)
 
 
+def test_without_a_band_four_temperatures_serve_and_two_levels_are_called_rough():
+    detector = bent(MWIR, 50, 1, 0.62)
+    takes = grid(detector, (20, 30, 40, 50), (1,))
+    found = [c["responsivity_dn_per_k"] for c in analysed("name: x", *takes).figures["captures"]]
+    assert found == pytest.approx([truth_at(detector, c, 1)[0] for c in (20, 30, 40, 50)], rel=0.02)
+    two = sheet(detector, takes[::3], "limits: {netd: {max: 1 K, captures: grid}}")
+    assert said(two["warnings"], "two levels cannot show a bend")
+
+
 def test_a_captures_figures_do_not_depend_on_the_tables():
     detector = bent(MWIR, 50, 2, 0.62)
     takes = grid(detector, (10, 20, 30, 40, 50), (0.5, 1, 2))

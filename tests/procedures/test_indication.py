@@ -5,6 +5,7 @@ from dataclasses import replace
 import GTC
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from procedures.blackbody import Blackbody
 from procedures.captures import Measured
@@ -138,11 +139,11 @@ def disc(radius, column=31.5):
     return np.clip(radius + 0.5 - np.hypot(ROWS - 23.5, COLUMNS - column), 0, 1)
 
 
-@pytest.mark.parametrize("temperatures", [[0, 25, 80, 150], [80]])
+@pytest.mark.parametrize("temperatures", [[0, 25, 80, 150], [80], [20, 25]])
 @pytest.mark.parametrize("radius", [3.2, 9.9])
 def test_a_cavity_of_a_tenth_of_the_view_serves(temperatures, radius):
     found = figures(LIMIT, takes(temperatures, lit=disc(radius)))
-    assert (found["verdict"], found["warnings"]) == ("pass", [])
+    assert (found["verdict"], codes(found)) == ("pass", {"netd_uncertain": "note"})
     assert found["limits"][0]["value"] < 0.02 and not found["indication"]["fills_the_view"]
     assert found["indication"]["points"][-1]["evenness_rms_k"] is None
     assert found["netd_mk"] == pytest.approx(30, rel=0.25)
@@ -150,11 +151,55 @@ def test_a_cavity_of_a_tenth_of_the_view_serves(temperatures, radius):
 
 @pytest.mark.parametrize(
     ("lit", "spot"),
-    [(disc(6), ", spot: {row: 23.5, column: 31.5, radius: 5.5}"), (disc(6, column=50), "")],
+    [
+        (disc(6), ", spot: {row: 23.5, column: 31.5, radius: 5.5}"),
+        (disc(6, column=50), ""),
+        (gaussian_filter(disc(4), 1.5), ""),
+        (gaussian_filter(disc(1.5), 1), ""),
+    ],
 )
 def test_a_spot_that_reaches_the_edge_does_not_pass(lit, spot):
     found = figures(f"{LIMIT}indication: {{captures: p{spot}}}", takes([35], lit=lit))
     assert codes(found)["spot_on_the_edge"] == "withholds" and found["verdict"] != "pass"
+
+
+@pytest.mark.parametrize("lit", [True, disc(9.9)])
+@pytest.mark.parametrize("stuck_c", [30.0, np.nan])
+def test_a_bad_pixel_in_the_spot_hides_no_error(lit, stuck_c):
+    captures = takes([35, 50], lambda _: 4, lit)
+    for _, frames, _ in captures:
+        frames[:, 23, 31] = stuck_c
+    found = figures(LIMIT, captures)
+    assert [p["error_k"] for p in found["indication"]["points"]] == pytest.approx([4, 4], abs=0.03)
+    assert found["verdict"] == "fail" and "bad_pixels_in_spot" in codes(found)
+
+
+def test_a_camera_that_is_clipped_at_every_point_fails():
+    clipped = [(step, np.full_like(f, 147.0), own) for step, f, own in takes([150, 151])]
+    assert figures(LIMIT, clipped)["verdict"] == "fail"
+
+
+def test_a_band_that_is_assumed_gives_no_pass():
+    found = analysed(LIMIT, *takes([80]), **laboratory.setup() | {"band_um": None}).figures
+    assert (found["verdict"], codes(found)["band_assumed"]) == ("none", "withholds")
+
+
+def test_the_scatter_of_repeats_is_in_the_budget():
+    errors_k = iter([0, 1, -1])
+    found = figures(GUARDED, takes([35] * 3, lambda _: next(errors_k)))
+    assert found["indication"]["points"][0]["budget"]["repeatability"] == pytest.approx(1, abs=0.01)
+    assert found["verdict"] == "fail"
+
+
+@pytest.mark.parametrize("written", ["2 K or 2 %", "{max: 2 % or 2 K}"])
+def test_a_limit_as_a_data_sheet_writes_it(written):
+    (limit,) = figures(f"limits: {{indication_error: {written}}}", takes([150]))["limits"]
+    assert limit["max"] == pytest.approx(0.02 * apparent_c(150))
+
+
+def test_errors_that_no_limit_judges_are_named():
+    found = figures("limits: {netd: {max: 1 K}}", takes([50], lambda _: 5))
+    assert said(found["warnings"], "No limit judges", "up to 5.0")
 
 
 def test_the_evenness_of_a_full_view():

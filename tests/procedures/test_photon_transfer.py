@@ -14,16 +14,19 @@ TIMES_MS = (0.05, 0.2, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6)
 SWEEP = "photon_transfer: {captures: sweep}"
 
 
-def array(well_e=WELL_E, shot=True, falling=False):
+def array(well_e=WELL_E, shot=True, falling=False, bend=0.0, lag=0.0):
     """Gives a capture. Electrons arrive by Poisson's law, and each well overflows at its brim."""
     random = np.random.default_rng(3)
     gain, brim, offset = (random.normal(1, spread, SHAPE) for spread in (0.04, 0.02, 0.05))
 
-    def take(step, celsius, ms, count=8):
+    def take(step, celsius, ms, count=16):
         flux = 0 if celsius is None else SOURCE_E_PER_S * radiance(celsius, MWIR)
         mean = np.broadcast_to(ms / 1000 * (gain * flux + BACKGROUND_E_PER_S), (count, *SHAPE))
         held = np.minimum(random.poisson(mean) if shot else mean, well_e * brim)
-        counts = np.rint(1000 * offset + random.normal(held, READ_E) / E_PER_DN).clip(0, 16383)
+        output = random.normal(held * (1 - bend * held / well_e), READ_E) / E_PER_DN
+        for frame in range(1, count):
+            output[frame] += lag * (output[frame - 1] - output[frame])
+        counts = np.rint(1000 * offset + output).clip(0, 16383)
         conditions = {"blackbody_c": celsius, "integration_time_s": ms / 1000}
         conditions["source"] = "lens_cap" if celsius is None else "blackbody"
         return step, (16383 - counts if falling else counts).astype(np.uint16), conditions
@@ -86,6 +89,26 @@ def test_a_bolometer_has_no_figure_in_electrons():
         None
     ] * 3
     assert said(figures["warnings"], "does not grow with the signal")
+
+
+@pytest.mark.parametrize("bend", [-0.1, 0.1])
+def test_an_output_that_bends_gives_the_gain_of_a_small_signal(bend):
+    found = figures_of(array(bend=bend))["photon_transfer"]
+    assert found["electrons_per_dn"] == pytest.approx(E_PER_DN, rel=0.04)
+    assert found["well_capacity_e"] == pytest.approx(WELL_E, rel=0.04)
+
+
+def test_a_temporal_filter_gives_no_figure_in_electrons():
+    figures = figures_of(array(lag=0.3))
+    assert figures["photon_transfer"]["well_capacity_e"] is None
+    assert said(figures["warnings"], "temporal filter")
+
+
+def test_a_warm_dark_gives_no_background_and_spoils_nothing_else():
+    darks = [("dark", 22.0, ms) for ms in TIMES_MS]
+    figures = figures_of(array(), SWEEP.replace("}", ", dark: dark}"), darks)
+    assert figures["photon_transfer"]["electrons_per_dn"] == pytest.approx(E_PER_DN, rel=0.02)
+    assert said(figures["warnings"], "the dark is not dark")
 
 
 def test_a_sweep_of_several_sources_is_refused():

@@ -78,7 +78,8 @@ def test_it_sets_the_camera_as_found_beside_it(found_and_left, cli, tmp_path):
         cli("certificate", left.folder, "--as-found", found.folder, "--out", "c.html").status == 0
     )
     text = text_of(tmp_path / "c.html")
-    assert re.search(r"78\.5\d 83\.5\d \+(4\.99|5\.0\d) 0\.34 78\.5\d 78\.5\d .?0\.0\d 0\.34", text)
+    rows = re.findall(r" 4 78\.5\d (\d\d\.\d)\d \S+ 0\.34 ±1\.66 (.)", text)
+    assert [(int(float(read)), mark) for read, mark in rows] == [(83, "✗"), (78, "✓")]
     for words in ("Guarded", "k = 2", "Certificate SIMULATED-1", "claims no accreditation"):
         assert words in text
 
@@ -155,3 +156,22 @@ def test_a_makers_csv_files_of_temperatures(zero, add, cli, tmp_path):
     assert "already_corrected" not in {finding["code"] for finding in summary["findings"]}
     assert cli("certificate", "r", "--out", "c.html").status == 0
     assert "It is incomplete" in text_of(tmp_path / "c.html")
+
+
+def test_an_import_is_dated_by_its_manifest_and_as_found_keeps_its_remarks(cli, tmp_path):
+    for name, day, ambient in (
+        ("old", "2019-06-01", {}),
+        ("new", "2019-07-01", {"ambient": "23 C"}),
+    ):
+        np.save(tmp_path / "f.npy", np.random.default_rng(0).normal(49.3, 0.05, (8, 48, 64)))
+        values = {"kind": "temperature", "scale": "1 K", "zero": "0 C"}
+        capture = {"step": "p", "files": "f.npy", "blackbody": "50 C", "time": f"{day} 10:00:00"}
+        manifest = {"camera": {"serial": "7", "band": ["8 um", "14 um"], "pixel_values": values}}
+        manifest |= {"emissivity": 0.97, "certificate": {"due": "2020-01-01"}, **ambient}
+        station.import_frames(manifest | {"captures": [capture]}, f"{name}.h5")
+        findings = station.replay(f"{name}.h5", name).summary["findings"]
+        assert "certificate_expired" not in {finding["code"] for finding in findings}
+    assert "is the later" in cli("certificate", "old", "--as-found", "new", "--out", "c.html").err
+    assert cli("certificate", "new", "--as-found", "old", "--out", "c.html").status == 0
+    text = text_of(tmp_path / "c.html")
+    assert "Measured 2019-07-01 As found 2019-06-01" in text and "As found: The room" in text

@@ -2,96 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from instruments.planck import Spectrum
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
+from procedures.analysis.camera.spot import Spot
 from procedures.analysis.camera.uncertainty import SourceBudgets, expanded_k, unsigned
 from procedures.analysis.captures.look import Surveyed
-from procedures.analysis.evidence import Evidence, Setup, Unmeasurable, numbers, taken
+from procedures.analysis.evidence import Setup, Unmeasurable, numbers, taken
 from procedures.analysis.source import GreySource
 from procedures.arrays import Array, Mask
 from procedures.captures import Capture
-from procedures.errors import DamagedCapture, InputError
 from procedures.figures import IndicationFigures, IndicationPoint
-from procedures.findings import INDICATION, Code, Finding
-from procedures.recipe.model import Recipe
+from procedures.findings import INDICATION, Code, Effect, Finding
 from procedures.recipe.sections import Circle, Indication
-
-_USUAL_RADIUS = 1 / 40
-"""Of the frame's shorter side. That is half the radius of a cavity that fills a tenth of it."""
-_LEAST_CONTRAST_K = 3.0
-"""A source that is nearer than this to the room's temperature shows no edge, and needs none."""
-_ON_THE_EDGE = 0.05
-"""A pixel that has lost this share of the source's contrast sees past it."""
-_STRAYS = 0.01
-"""The share of a frame or a spot that may be bad pixels."""
-_LEAST_SOURCE = 0.002
-"""The share of the frame that the smallest source fills."""
-
-
-def section_of(recipe: Recipe, setup: Setup) -> Indication | None:
-    """Temperatures are always compared with the source. Raises InputError if frames hold none."""
-    if setup.scale_k is None and recipe.indication:
-        raise InputError(
-            "needs frames of temperatures. State the camera's pixel_values, as in "
-            "{kind: temperature, scale: 0.01 K, zero: 0 K}",
-            ("indication",),
-        )
-    return recipe.indication or Indication() if setup.scale_k else None
-
-
-def spot_of(section: Indication, region: Mask, margin: float = 0.0) -> tuple[Circle, Mask]:
-    """The spot and its pixels. Raises InputError if it does not lie in the region."""
-    rows, columns = region.shape
-    radius = max(_USUAL_RADIUS * min(rows, columns), 1.0)
-    spot = section.spot or Circle(row=(rows - 1) / 2, column=(columns - 1) / 2, radius=radius)
-    down, across = np.ogrid[:rows, :columns]
-    inside = np.hypot(down - spot.row, across - spot.column) <= spot.radius + margin
-    if not (0 <= spot.row < rows and 0 <= spot.column < columns and (inside & region).any()):
-        raise InputError(
-            f"lies outside the region of this frame of {columns}×{rows}, or holds no pixel",
-            ("indication", "spot"),
-        )
-    return spot, inside & region
-
-
-def spot_alone(
-    recipe: Recipe, evidence: Evidence, region: Mask, spectrum: Spectrum | None
-) -> Mask | None:
-    """The spot's pixels, if the source does not fill the region, and no table needs it to."""
-    if (section := section_of(recipe, evidence.setup)) is None or recipe.tables:
-        return None
-    source = GreySource(spectrum, recipe, evidence)
-    for capture in taken(section.among(evidence.labels)):
-        with suppress(DamagedCapture, Unmeasurable):
-            if _source_and_surround(capture, evidence.setup, region, source):
-                return spot_of(section, region)[1]
-    return None
-
-
-def _celsius(capture: Capture, setup: Setup) -> Array:
-    return setup.zero_c + (setup.scale_k or 1.0) * capture.mean
-
-
-def _source_and_surround(
-    capture: Capture, setup: Setup, region: Mask, source: GreySource
-) -> tuple[float, float] | None:
-    """What the camera reads on each, if it sees both and they differ."""
-    contrast_k = source.apparent_c(capture) - source.around_c(capture)
-    values = _celsius(capture, setup)[region]
-    values = values[np.isfinite(values)] * np.sign(contrast_k)
-    if abs(contrast_k) < _LEAST_CONTRAST_K or not values.size:
-        return None
-    around, lit = np.quantile(values, [_STRAYS, 1 - _LEAST_SOURCE])
-    room = source.around_c(capture) * np.sign(contrast_k)
-    if min(lit, room + abs(contrast_k)) - around < abs(contrast_k) / 2:
-        return None
-    lit = np.median(values[values >= (lit + around) / 2])
-    return float(lit * np.sign(contrast_k)), float(around * np.sign(contrast_k))
 
 
 def measure_indication(
@@ -100,43 +25,55 @@ def measure_indication(
     """`view` is the recipe's region. If the source does not fill it, `found` has only the spot."""
     evidence, survey = found.evidence, found.survey
     wanted = section.among(evidence.labels)
-    captures = taken(wanted)
-    if not captures:
+    if not (captures := taken(wanted)):
         raise Unmeasurable("no capture is an open view of the blackbody at a stated temperature")
-    spot, pixels = spot_of(section, view)
-    budgets, fills = SourceBudgets(source, captures), bool(np.array_equal(view, survey.region))
-    points, on_the_edge = [], []
+    spot, budgets = Spot(section, view, evidence.setup), SourceBudgets(source, captures)
+    edges = list(spot.edges(captures, source))
+    points, left_out = [], np.zeros_like(view)
     for capture in captures:
-        seen, image = survey.captures[capture.id], _celsius(capture, evidence.setup)
+        seen, image = survey.captures[capture.id], spot.celsius(capture)
         point = IndicationPoint(
             capture.id, source.temperature_c(capture), source.apparent_c(capture)
         )
-        # The camera's user has no map of bad pixels, so those count too.
-        indicated_c = float(image[pixels].mean())
-        if seen.unusable or not math.isfinite(indicated_c):
-            why = seen.unusable or "has pixels in its spot that are not numbers"
+        counted = spot.sound_pixels(image, found.good)
+        if seen.unusable or 2 * counted.sum() <= spot.pixels.sum():
+            why = seen.unusable or "has bad pixels in half of its spot"
             points.append(replace(point, reason=f"it {why}"))
             continue
-        budget = budgets.of(capture) | {"camera_noise": _noise_k(seen, pixels, evidence.setup)}
+        left_out |= spot.pixels & ~counted
+        indicated_c = float(image[counted].mean())
+        budget = budgets.of(capture) | {"camera_noise": _noise_k(seen, counted, evidence.setup)}
         point = replace(
-            point,
-            indicated_c=indicated_c,
-            error_k=indicated_c - point.reference_c,
-            uncertainty_k=expanded_k(budget),
-            budget=unsigned(budget),
+            point, indicated_c=indicated_c, error_k=indicated_c - point.reference_c, budget=budget
         )
-        if levels := _source_and_surround(capture, evidence.setup, view, source):
-            # Optics blur an edge, so the pixels next to the spot must be on the source too.
-            lost = (image[spot_of(section, view, margin=1)[1]] - levels[0]) / (
-                levels[1] - levels[0]
-            )
-            on_the_edge += [capture] * bool(np.mean(lost > _ON_THE_EDGE) > _STRAYS)
-        elif fills:
-            point = _with_evenness(point, image, seen, found.good, evidence.setup)
-        points.append(point)
-    absent = [label.id for label in wanted if not isinstance(label, Capture)]
-    figures = IndicationFigures(spot.row, spot.column, spot.radius, fills, points, absent)
-    return figures, [*_edge_findings(on_the_edge, spot), *source.assumed(captures, INDICATION)]
+        points.append(
+            point if edges else _with_evenness(point, image, seen, found.good, evidence.setup)
+        )
+    circle, absent = spot.circle, [label.id for label in wanted if not isinstance(label, Capture)]
+    points = _with_uncertainties(points, captures)
+    figures = IndicationFigures(circle.row, circle.column, circle.radius, not edges, points, absent)
+    on_the_edge = [capture for capture, reaches in edges if reaches]
+    # With the wrong band, a grey source's apparent temperature is off by a kelvin or more.
+    assumed = [
+        replace(one, effect=Effect.WITHHOLDS) if one.code is Code.BAND_ASSUMED else one
+        for one in source.assumed(captures, INDICATION)
+    ]
+    return figures, [*_spot_findings(circle, on_the_edge, left_out), *assumed]
+
+
+def _with_uncertainties(
+    points: Sequence[IndicationPoint], captures: Sequence[Capture]
+) -> list[IndicationPoint]:
+    """Where a level was taken several times, the scatter of its errors is a term too."""
+    levels = [capture.conditions.apart_from() for capture in captures]
+    finished = []
+    for point, level in zip(points, levels, strict=True):
+        alike = (other for other, own in zip(points, levels, strict=True) if own == level)
+        errors_k, budget = [p.error_k for p in alike if p.error_k is not None], point.budget
+        if budget and len(errors_k) > 1:
+            budget = budget | {"repeatability": float(np.std(errors_k, ddof=1))}
+        finished.append(replace(point, budget=unsigned(budget), uncertainty_k=expanded_k(budget)))
+    return finished
 
 
 def _noise_k(seen: Surveyed, spot: Mask, setup: Setup) -> float | None:
@@ -164,11 +101,16 @@ def _with_evenness(
     return replace(point, evenness_rms_k=rms_k, evenness_span_k=float(np.ptp(means)))
 
 
-def _edge_findings(captures: Sequence[Capture], spot: Circle) -> Iterator[Finding]:
-    if captures:
+def _spot_findings(spot: Circle, on_the_edge: Sequence[Capture], bad: Mask) -> Iterator[Finding]:
+    name = f"The spot of radius {spot.radius:.3g} at row {spot.row:g}, column {spot.column:g}"
+    if on_the_edge:
+        message = f"{name} reaches the source's edge in {numbers(on_the_edge)}, or lies beside it."
+        yield Finding.of(Code.SPOT_ON_THE_EDGE, message, [INDICATION])
+    elif bad.any():
+        row, column = np.argwhere(bad)[0]
         yield Finding.of(
-            Code.SPOT_ON_THE_EDGE,
-            f"The spot of radius {spot.radius:.3g} at row {spot.row:g}, column {spot.column:g} "
-            f"reaches the source's edge in {numbers(captures)}, or lies beside the source.",
+            Code.BAD_PIXELS_IN_SPOT,
+            f"{name} holds bad pixels, which are left out of its mean: {bad.sum()}, the first at "
+            f"row {row}, column {column}.",
             [INDICATION],
         )

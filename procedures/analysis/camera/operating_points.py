@@ -59,7 +59,8 @@ class OperatingPoints:
             if not survey.scale_k:
                 _refuse_off_the_curve(steady, known(responsivity))
                 slope = gain * (dn_per_k(steady.capture) or math.nan)
-                result = replace(result, responsivity_dn_per_k=slope)
+                caveat = known(responsivity).slopes.caveat(steady.capture)
+                result = replace(result, responsivity_dn_per_k=slope, caveat=caveat)
             if variance is None or not seen.stack.noise_dn:
                 raise Unmeasurable(f"it {seen.stack.fault or 'shows no temporal noise'}")
         except Unmeasurable as reason:
@@ -92,6 +93,8 @@ class OperatingPoints:
 def _refuse_off_the_curve(seen: Surveyed, responsivity: Responsivity) -> None:
     if seen.departs:
         raise Unmeasurable("it does not follow the darker levels; its wells may be filling")
+    if responsivity.slopes.doubts(seen.capture):
+        raise Unmeasurable("the other levels contradict its own; see the warnings")
     if not responsivity.slopes.knows(seen.capture):
         raise Unmeasurable(
             "it lies on no response curve. One needs an open view of the blackbody at two "

@@ -14,9 +14,9 @@ from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.captures.saturation import FALLEN_NOISE, SHOT_NOISE_GROWTH
 from procedures.analysis.evidence import Notes, Unmeasurable, or_none
-from procedures.arrays import Floats
 from procedures.captures import Capture
 from procedures.figures import PhotonTransferFigures, TransferPoint
+from procedures.findings import Code, Finding
 from procedures.recipe.sections import TIMES_FOR_PHOTON_TRANSFER, PhotonTransfer
 
 _FITTED_SHARE = 0.7
@@ -24,6 +24,13 @@ _FITTED_SHARE = 0.7
 _LINEAR_SHARES = 0.05, 0.95
 _MOST_MISFIT = 0.1
 """The rms share by which variances may miss their line. Other kinds of noise do not lie on one."""
+_PLAIN_BEND = 0.02
+"""The share by which the fitted levels may fall short of a line before the noise's line bends."""
+_ROUGH_FROM_PERCENT = 2.5
+_MOST_CORRELATION = 0.05
+"""Shot noise has none from frame to frame. A filter that gives this takes a tenth of it away."""
+_BRIGHTEST_DARK = 0.5
+"""Of the sweep's own rate of counts."""
 _LEVELLED_OFF = 0.1
 """Of the first slope against time. A signal that still rises faster has not filled the wells."""
 _IN_ELECTRONS = (
@@ -56,7 +63,7 @@ def measure_photon_transfer(
     sweep, darks = _levels(captures, found), _levels(dark_captures, found)
     clips = any(found.survey.captures[capture.id].saturated for capture in captures)
     clear, darks = ([one for one in own if not one.seen.unusable] for own in (sweep, darks))
-    _need_times(clear, "that are not saturated")
+    _need_times(clear, "that have two frames or more, and are not saturated")
     peak = max(clear, key=lambda one: one.variance)
     rising = [one for one in clear if one.time_s <= peak.time_s]
     shot_noise = peak.variance > (1 + SHOT_NOISE_GROWTH) * clear[0].variance
@@ -80,8 +87,18 @@ def measure_photon_transfer(
     if figures.linearity_error_percent is None:
         why = "fewer than three levels lie from 5 to 95 % of the full signal"
         notes.null(["photon_transfer.linearity_error_percent"], why, "The linearity error")
+    elif figures.linearity_error_percent > _ROUGH_FROM_PERCENT:
+        message = (
+            f"With a linearity error of {figures.linearity_error_percent:.1f} %, the figures in "
+            "electrons may be a tenth off. They are those of a small signal."
+        )
+        notes.findings.append(Finding.of(Code.ELECTRONS_UNCERTAIN, message))
     try:
-        dn_per_e, at_zero = _line([*fitted, *darks], zero_dn)
+        if (peak.seen.stack.correlation or 0.0) > _MOST_CORRELATION and shot_noise:
+            raise Unmeasurable("successive frames are alike, as with a temporal filter")
+        on_the_line = [*fitted, *(one for one in darks if one.level_dn <= fitted[-1].level_dn)]
+        is_bent = abs(bend) * (fitted[-1].level_dn - zero_dn) > _PLAIN_BEND
+        dn_per_e, at_zero = _line(on_the_line, zero_dn, is_bent and len(fitted) > 4)
     except Unmeasurable as reason:
         keys = [f"photon_transfer.{key}" for key in _IN_ELECTRONS]
         notes.null(keys, reason, "The figures in electrons")
@@ -94,13 +111,16 @@ def measure_photon_transfer(
 
     key = "photon_transfer.well_capacity_e"
     if full := notes.measured(key, lambda: _full(sweep, peak, clips), "The well capacity"):
-        filled, held_dn = _has_levelled_off(sweep, full, dn_per_s), full.level_dn - zero_dn
+        filled = _has_levelled_off(sweep, dn_per_s)
+        held_dn = [one.level_dn - zero_dn for one in (peak, full)]
+        if filled:
+            # The output may bend, but the charge grows evenly with time.
+            held_dn = [dn_per_s * t for t in (peak.time_s, _time_to_reach(full.level_dn, rising))]
         figures = replace(
             figures,
-            # The output bends, so full wells hold more than their counts say.
-            well_capacity_e=held_dn * (1 + filled * bend * held_dn) / dn_per_e,
+            well_capacity_e=held_dn[1] / dn_per_e,
             wells_filled=filled,
-            saturation_e=(peak.level_dn - zero_dn) / dn_per_e,
+            saturation_e=held_dn[0] / dn_per_e,
         )
     return replace(
         figures,
@@ -152,26 +172,24 @@ def _against_time(levels: Sequence[_Level]) -> tuple[float, float, float]:
     return float(zero_dn), float(slope), float(-sum(square) / slope**2)
 
 
-def _line(levels: Sequence[_Level], zero_dn: float) -> tuple[float, float]:
-    """The counts for each electron, and the variance with no signal."""
+def _line(levels: Sequence[_Level], zero_dn: float, is_bent: bool) -> tuple[float, float]:
+    """The counts for each electron and the variance, both with no signal.
+
+    An output that bends takes the noise with it, so a parabola then stands for the line.
+    """
     signals_dn = np.array([one.level_dn - zero_dn for one in levels])
     variances = np.array([one.variance for one in levels])
     if variances.min() <= 0:
         raise Unmeasurable("the frames have no temporal noise")
-    slope, at_zero = _relative_line(signals_dn, variances)
+    terms = np.polyfit(signals_dn, variances, 1 + is_bent, w=1 / variances)
+    *_, slope, at_zero = map(float, terms)
     if slope * np.ptp(signals_dn) < SHOT_NOISE_GROWTH * variances.min():
         raise Unmeasurable("the noise does not grow with the signal, as in a bolometer")
-    if np.sqrt(np.mean(((slope * signals_dn + at_zero) / variances - 1) ** 2)) > _MOST_MISFIT:
+    if np.sqrt(np.mean((np.polyval(terms, signals_dn) / variances - 1) ** 2)) > _MOST_MISFIT:
         raise Unmeasurable(
             "the variance does not grow in a line with the signal, as shot noise does"
         )
     return slope, at_zero
-
-
-def _relative_line(across: Floats, up: Floats) -> tuple[float, float]:
-    """The slope and the intercept with the least relative errors."""
-    slope, intercept = np.polyfit(across, up, 1, w=1 / up)
-    return float(slope), float(intercept)
 
 
 def _linearity_error_percent(rising: Sequence[_Level], zero_dn: float) -> float | None:
@@ -180,8 +198,9 @@ def _linearity_error_percent(rising: Sequence[_Level], zero_dn: float) -> float 
     inside = (least <= signals_dn) & (signals_dn <= most)
     if len(set(times_s[inside])) < TIMES_FOR_PHOTON_TRANSFER:
         return None
-    line_dn = np.polyval(_relative_line(times_s[inside], signals_dn[inside]), times_s[inside])
-    return 100 * float(np.abs(signals_dn[inside] / line_dn - 1).max())
+    times_s, signals_dn = times_s[inside], signals_dn[inside]
+    line_dn = np.polyval(np.polyfit(times_s, signals_dn, 1, w=1 / signals_dn), times_s)
+    return 100 * float(np.abs(signals_dn / line_dn - 1).max())
 
 
 def _read_noise_dn(variance: float, seen: Surveyed) -> float:
@@ -203,10 +222,19 @@ def _full(sweep: Sequence[_Level], peak: _Level, clips: bool) -> _Level:
     return max(held, key=lambda one: one.level_dn)
 
 
-def _has_levelled_off(sweep: Sequence[_Level], full: _Level, dn_per_s: float) -> bool:
-    before = max((one for one in sweep if one.time_s < full.time_s), key=lambda one: one.time_s)
-    rise_dn = full.level_dn - before.level_dn
-    return rise_dn < _LEVELLED_OFF * dn_per_s * (full.time_s - before.time_s)
+def _time_to_reach(level_dn: float, rising: Sequence[_Level]) -> float:
+    """At the slope that the level last had before the noise turned."""
+    last = rising[-1]
+    before = max((one for one in rising if one.time_s < last.time_s), key=lambda one: one.time_s)
+    dn_per_s = (last.level_dn - before.level_dn) / (last.time_s - before.time_s)
+    return last.time_s + (level_dn - last.level_dn) / dn_per_s
+
+
+def _has_levelled_off(sweep: Sequence[_Level], dn_per_s: float) -> bool:
+    last = sweep[-1]
+    before = max((one for one in sweep if one.time_s < last.time_s), key=lambda one: one.time_s)
+    rise_dn = last.level_dn - before.level_dn
+    return rise_dn < _LEVELLED_OFF * dn_per_s * (last.time_s - before.time_s)
 
 
 def _background_dn_per_s(
@@ -216,6 +244,8 @@ def _background_dn_per_s(
     if len({one.time_s for one in darks}) > 1:
         times_s, levels_dn = np.transpose([(one.time_s, one.level_dn) for one in darks])
         share: float | None = np.polyfit(times_s, levels_dn, 1)[0] / dn_per_s
+        if share is not None and share > _BRIGHTEST_DARK:
+            raise Unmeasurable("the dark is not dark, as a warm shutter or lens cap is not")
     else:
         responsivity = or_none(found.response.responsivity)
         share = responsivity.slopes.background_share(capture) if responsivity else None
@@ -224,8 +254,6 @@ def _background_dn_per_s(
             "it needs darks at two integration times, or the camera's band and a second "
             "temperature of the blackbody, to tell it from the source's own signal"
         )
-    if share >= 1:
-        raise Unmeasurable("the dark is no darker than the sweep, as a warm shutter may be")
     if share <= 0:
         raise Unmeasurable("it is too small to be told from none")
     return share * dn_per_s

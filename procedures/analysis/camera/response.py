@@ -26,6 +26,8 @@ from procedures.robust import sample
 
 _MIDWAY = 0.1
 """How far from midway, as a share of the span, the noise capture may lie without a known band."""
+_MOST_CHANCE = 0.03
+"""The standard uncertainty of NETD, as a share, from which a note gives it."""
 _MOST_INTRUSION = 0.05
 """Of the noise. Wild pixels that move the frame's mean by less add 0.1 % to NETD."""
 
@@ -247,6 +249,9 @@ def netd_findings(response: PixelResponse, survey: Survey) -> Iterator[Finding]:
         )
     if not survey.captures[noise.id].resolves_noise:
         doubts.append(f"The noise of {noise} is under half a count, so rounding sets the NETD.")
+    samples = (survey.captures[noise.id].stack.distinct_frames - 1) * int(survey.region.sum())
+    if (share := 1 / math.sqrt(2 * samples)) > _MOST_CHANCE:
+        doubts.append(f"NETD rests on few pixels and frames, so chance moves it by {share:.0%}.")
     yield from (Finding.of(Code.NETD_UNCERTAIN, doubt, [noise]) for doubt in doubts)
 
 

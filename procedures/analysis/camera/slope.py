@@ -38,6 +38,8 @@ class _Curve:
     radiances: Floats
     levels_dn: Floats
     """They rise with flux, whichever way counts go."""
+    in_celsius: bool = False
+    """Temperatures stand in for the radiances. Planck's law then bends the curve as well."""
 
     @cached_property
     def background(self) -> float | None:
@@ -72,7 +74,9 @@ class _Curve:
     @cached_property
     def _shape(self) -> Polynomial:
         count = len(_distinct(self._exposures, self.times > 0))
-        return Polynomial.fit(self._exposures, self.levels_dn, _degree(count))
+        return Polynomial.fit(
+            self._exposures, self.levels_dn, min(_degree(count + self.in_celsius), count - 1)
+        )
 
 
 def _degree(levels: int) -> int:
@@ -121,10 +125,23 @@ class Slopes:
         curve = self._curve_for(capture)
         return (
             capture.blackbody_c is not None
-            and capture.id not in self._doubted
+            and not self.doubts(capture)
             and self._setting(capture) == self._setting(curve.like)
             and (self._source.has_band or len(curve.times) >= _LEVELS_FOR_A_BEND)
         )
+
+    def caveat(self, capture: Capture) -> str | None:
+        """Why the slope at a capture that it `knows` may be several per cent off."""
+        count = len(self._curve_for(capture).times)
+        if count < _LEVELS_FOR_A_BEND:
+            return "two levels cannot show a bend, so the response is taken to be straight"
+        if count == _LEVELS_FOR_A_BEND and not self._source.has_band:
+            return "without the camera's band, three levels hardly show the curve"
+        return None
+
+    def doubts(self, capture: Capture) -> bool:
+        """Whether the other levels contradict its own."""
+        return capture.id in self._doubted
 
     def at(self, capture: Capture) -> float:
         """A setting that has no curve takes the nearest one's.
@@ -181,6 +198,7 @@ class Slopes:
                     np.array([_longer(capture, cold) for capture in own]),
                     np.array([self._flux(capture) for capture in own]),
                     np.array(list(rises_dn.values())) * np.sign(rises_dn[hot.id]),
+                    not self._source.has_band,
                 )
 
     def _rise_dn(self, step: Array) -> float:

@@ -5,7 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
-from procedures.analysis.camera.indication import measure_indication, section_of
+from procedures.analysis.camera.indication import measure_indication
+from procedures.analysis.camera.spot import section_of
 from procedures.analysis.camera.uncertainty import (
     budget_notes,
     certificate_findings,
@@ -48,10 +49,11 @@ def measure_temperatures(
     if not setup.scale_k:
         notes.null([INDICATION], "the camera's pixel_values are not stated to be temperatures")
     radiometry = radiometry and with_uncertainties(radiometry, captures, source)
+    today = (provenance.bench and provenance.bench.measured_on) or provenance.created[:10]
     for about, figures in ((RADIOMETRY, radiometry), (INDICATION, indication)):
         if figures:
             own = [captures[point.capture] for point in figures.points]
-            notes.findings += certificate_findings(own, source, provenance.created[:10], about)
+            notes.findings += certificate_findings(own, source, today, about)
             budgets = [point.budget for point in figures.points]
             notes += budget_notes(budgets, about, recipe.decision == "guarded")
     return TemperatureFigures(radiometry, indication, recipe.decision), notes

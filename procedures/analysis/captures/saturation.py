@@ -76,7 +76,13 @@ def out_of_range(flat: Sequence[Surveyed]) -> list[Surveyed]:
     """Temperatures lose noise as they rise. Only at the end of the range do they lose it all."""
     why = "nearly all of its pixels have one value, as at the end of the camera's range"
     is_lively = any(seen.pattern_dn > seen.quantum_dn for seen in flat)
-    return [replace(seen, saturated=why) for seen in flat if seen.one_value and is_lively]
+    level = [seen for seen in flat if seen.one_value]
+    return [
+        replace(seen, saturated=why)
+        for seen in level
+        if is_lively
+        or len({o.capture.conditions.blackbody_c for o in level if o.level_dn == seen.level_dn}) > 1
+    ]
 
 
 def overfilled(sweep: Sequence[Surveyed]) -> list[Surveyed]:
