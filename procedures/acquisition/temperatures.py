@@ -143,7 +143,9 @@ class Temperatures:
         poll_s = self._poll_s
         while True:
             meanwhile()
+            waited_for = wanted.keys() - self._settled
             before_s, readings = now_s, self.read(slow=poll_s > _LONGEST_POLL_S)
+            self._settled -= waited_for  # The end of their holds is announced below.
             now_s = self._clock.now()
             if gap_s := self._gap_s(before_s + poll_s, now_s):
                 # Unobserved time counts neither towards the hold nor towards the timeout.

@@ -69,6 +69,7 @@ class Schedule:
     def __init__(self, plans: Captures, mode_prompts: Mapping[str, str], resumed: bool) -> None:
         """`mode_prompts` has those of the whole run, in the order of their sweeps."""
         self._mode_prompts, self._resumed = mode_prompts, resumed
+        self._has_prompts = any(c.prompt is not None for plan in plans.values() for c in plan)
         sweeps = {mode: number for number, mode in enumerate(mode_prompts, start=1)}
         self._places = {
             part: dict(_places(plan, sweeps.get(part.mode or "", 0)))
@@ -130,7 +131,9 @@ class Schedule:
         if place.arrangement.sweep != before.sweep or is_unknown:
             undone = f"Undo what was done for the mode {' or '.join(self._mode_prompts)}"
             prompts.append(self._mode_prompts.get(part.mode or "", undone))
-        if place.arrangement.prompts != before.prompts:
+        # Other parts may have gone on through the later prompts, before the run was resumed.
+        may_be_past = after is None and self._resumed and part.path and self._has_prompts
+        if place.arrangement.prompts != before.prompts or may_be_past:
             prompts.append(put_back if place.prompt is None else place.prompt)
         return Visit(turns, tuple(prompts), wait_s, arrangement=place.arrangement)
 

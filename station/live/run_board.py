@@ -9,7 +9,6 @@ from instruments.quantities import format_duration
 from procedures.acquisition import events
 from procedures.analysis.limit_words import LIMIT_WORDS
 from procedures.summary import LimitResult, Summary
-from station.errors import FAULT
 from station.live.board import Board, Data
 from station.parts import state_of_part
 from station.report.text import number
@@ -194,7 +193,8 @@ class RunBoard(Board):
                     if notice not in self._notices:
                         self._notice(notice)
         lines += dict.fromkeys(row.advice for row in whole.parts.values() if row.advice)
-        kind = "error" if whole.exit_status == FAULT else whole.verdict
+        any_finished = any(row.status == "complete" for row in whole.parts.values())
+        kind = whole.verdict if any_finished else "error"
         return {"kind": kind, "lines": lines, "report_path": str(result.folder.resolve())}
 
 

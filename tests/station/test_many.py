@@ -82,6 +82,7 @@ def levels_dn(folder):
     return [capture.mean.mean() for capture in station.open_session(folder).captures]
 
 
+@pytest.mark.long
 def test_a_bench_of_many_takes_the_share_of_the_time_that_it_should_and_the_plan_knows():
     alone_s = bench_time_s(station.run(RECIPE, bench(), "alone"))
     for name, recipe, keys, most in (
@@ -279,6 +280,15 @@ def test_modes_share_each_temperature_but_one_that_needs_a_person(setpoints, mon
     assert whole.parts["A/half"].summary["mode_settings"] == {"sensitivity": "1050.0"}
 
 
+def test_a_camera_that_fell_behind_has_the_bench_put_back_when_it_is_resumed(monkeypatch):
+    asked = []
+    monkeypatch.setattr(Operator, "ask", lambda _, message: asked.append(message))
+    steps = [{"name": "with", "repeat": 2}, {"name": "without", "prompt": "Take the window out"}]
+    station.run({"steps": steps}, bench({"A": {}, "B": fault("broken", "grab", 1)}), "run")
+    station.resume("run")
+    assert asked == [steps[1]["prompt"], "Put the bench back as it was for 'with'", asked[0]]
+
+
 def test_a_camera_that_reconnects_is_put_back_into_its_mode():
     recipe = RECIPE | {"in_modes": list(MODES)}
     steady = station.run(recipe, bench(modes=MODES), "steady")
@@ -302,7 +312,7 @@ def test_cameras_wait_together_for_their_own_temperatures():
 def test_a_genicam_cameras_mode_is_read_back_and_undone(tmp_path):
     producer = build_producer(tmp_path, AcquisitionFrameRate=200)
     camera = {"driver": "genicam", "producer": str(producer.path)}
-    modes = {"high": {"features": {"Gain": 2.0}}, "usual": {}}
+    modes = {"high": {"features": {"Gain": 2.0, "Width": 32}}, "usual": {}}
     gains = {}
 
     def note(event):
@@ -316,7 +326,8 @@ def test_a_genicam_cameras_mode_is_read_back_and_undone(tmp_path):
     }
     whole = station.run(recipe, {"camera": camera, "modes": modes}, "run", yes=True, on_event=note)
     assert gains == {"high": {2.0}, "usual": {1.0}} and producer["Gain"] == 1.0
-    assert whole.parts["high"].summary["mode_settings"] == {"Gain": "2.0"}
+    assert whole.parts["high"].summary["mode_settings"] == {"Gain": "2.0", "Width": "32"}
+    assert [station.open_session(one).setup.shape[1] for one in whole.parts.values()] == [32, 64]
 
 
 USERS_CAMERA = """
