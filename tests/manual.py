@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
 README = ROOT / "README.md"
-PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
 FENCED = re.compile(r"^```(\w*) ?([^\n]*)\n(.*?)^```", re.M | re.S)
 
 
@@ -86,7 +86,7 @@ def run_page(page, folder, renew=False):
     """Returns how many blocks ran."""
     if page == README:
         # Its reader has recordings of their own. The page on importing begins by making some up.
-        importing = blocks(ROOT / "docs" / "importing.md")
+        importing = blocks(ROOT / "docs/guides/importing.md")
         run_block(next(block for block in importing if block.language == "python"), folder)
     ran, printed = 0, ""
 

@@ -17,8 +17,8 @@ OPENING = """\
 This page has the same text as `station COMMAND --help`. If `station` is not on your PATH, write
 `python -m station` instead. [Running](running.md#exit-status) explains the exit statuses.
 """
-GUIDES = {
-    "certificate": "data-sheet.md",
+PAGE_OF = {
+    "certificate": "guides/data-sheet.md",
     "init": "recipes.md",
     "plan": "recipes.md",
     "run": "running.md",
@@ -27,7 +27,7 @@ GUIDES = {
     "safe": "bench.md",
     "view": "live-page.md",
     "emulate": "bench.md",
-    "import": "importing.md",
+    "import": "guides/importing.md",
     "replay": "replaying.md",
     "show": "listing.md",
     "list": "listing.md",
@@ -72,9 +72,9 @@ def section(name, command):
     usage = [
         written(one) for one in command.params if one.required or one.param_type_name == "argument"
     ]
-    guide = ROOT / "docs" / GUIDES[name]
+    guide = ROOT / "docs" / PAGE_OF[name]
     title = guide.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
-    prose = " ".join([*paragraphs(command), f"See [{title}]({guide.name})."])
+    prose = " ".join([*paragraphs(command), f"See [{title}]({PAGE_OF[name]})."])
     return [
         f"## station {name}",
         "```text\n" + " ".join(["station", name, *usage, "[OPTIONS]"]) + "\n```",

@@ -20,11 +20,11 @@ MARGIN = 12
 # Each picture's run, and the first and last element of the report that it shows.
 VIEWS = {
     "report.png": ("runs/readme", "body", "#results"),
-    "tutorial-verdict.png": ("runs/first", "header", "#caveat"),
-    "tutorial-images.png": ("runs/first", "#images h2", "#images .maps"),
-    "tutorial-bad-pixels.png": ("runs/first", "#bad-pixels h2", "#bad-pixels .maps"),
-    "tutorial-failure.png": ("runs/wide", "#checks .charts", "#checks .charts"),
-    "tutorial-cure.png": ("runs/cured", "#checks .charts", "#checks .charts"),
+    "guides/tutorial-verdict.png": ("runs/first", "header", "#caveat"),
+    "guides/tutorial-images.png": ("runs/first", "#images h2", "#images .maps"),
+    "guides/tutorial-bad-pixels.png": ("runs/first", "#bad-pixels h2", "#bad-pixels .maps"),
+    "guides/tutorial-failure.png": ("runs/wide", "#checks .charts", "#checks .charts"),
+    "guides/tutorial-cure.png": ("runs/cured", "#checks .charts", "#checks .charts"),
 }
 
 
@@ -54,9 +54,9 @@ def draw_scene(folder, path):
 def main():
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         folder = Path(scratch)
-        run_page(DOCS / "tutorial.md", folder)
+        run_page(DOCS / "guides/tutorial.md", folder)
         station.run("two-point", "sim", folder / "runs/readme")
-        draw_scene(folder, DOCS / "tutorial-scene.png")
+        draw_scene(folder, DOCS / "guides/tutorial-scene.png")
         program = shutil.which("chromium") or shutil.which("chromium-browser")
         browser = playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
         page = browser.new_page(viewport={"width": 1060, "height": 800})

@@ -14,7 +14,7 @@ from station.inputs.bench_file import bench_from
 from station.inputs.document import Document
 from station.inputs.manifest import ManifestFile
 from station.inputs.shipped import shipped
-from tests.manual import PAGES, ROOT, WrongExample, blocks, run_page, save_if_named, shows
+from tests.manual import PAGES, README, ROOT, WrongExample, blocks, run_page, save_if_named, shows
 from tests.manual_commands import reference
 from tests.manual_findings import findings_page
 
@@ -65,7 +65,7 @@ def test_links_lead_somewhere(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    assert path.name == "README.md" or f"docs/{path.name}" in PAGES[0].read_text(encoding="utf-8")
+    assert path == README or path.relative_to(ROOT).as_posix() in README.read_text(encoding="utf-8")
 
 
 def test_everything_public_is_in_the_manual():
