@@ -125,6 +125,7 @@ def campaign(root, endings, seed=0, **more):
     """Go on until each ending has struck a hot bench. Returns each with the time to parking."""
     chance, todo, delays_s, runs = random.Random(seed), list(endings), [], 0
     while todo:
+        assert runs < 2 * len(endings) + 2, f"{todo[0]} does not end a run"
         folder, stored, runs = root / str(runs), {}, runs + 1
         write(folder / "recipe.yaml", RECIPE)
         with emulated_line(folder, chance.sample(sorted(BLACKBODIES), 3), **more) as line:
