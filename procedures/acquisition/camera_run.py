@@ -60,6 +60,8 @@ class CameraRun:
         """What the camera's folder holds. It is kept up to date, and never read back."""
         self.segment = segment
         """That of the latest capture. It grows when the camera has been interrupted."""
+        self.is_done = False
+        """Once it has all its captures, nothing that befalls the camera can harm it."""
         self._shared, self._moves_told = shared, 0
         self._recipe, self._open_draft = recipe, open_draft
         self._vital = set() if keep_going else recipe.vital_tables()
@@ -79,7 +81,7 @@ class CameraRun:
     def poll(self, probes: Readings) -> list[Reading]:
         """The camera's temperatures, for the log that the shared bench keeps while it waits."""
         readings, part = {}, self.bench.part.path or None
-        if not self.bench.failure:
+        if not (self.is_done or self.bench.failure):
             with self.bench.failing_alone():
                 readings = read_camera(self.bench, probes)
         return [Reading(channel, read_c, part=part) for channel, read_c in readings.items()]

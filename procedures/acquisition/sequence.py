@@ -55,6 +55,7 @@ class CaptureSequence:
                         camera.judge(seen, more_to_take=bool(left[part]), in_view=True)
                         if camera.segment != segment:
                             interrupted.append(part)
+                        camera.is_done = not (left[part] or part in interrupted)
                 left_s -= spent_s
             if interrupted or any(self.cameras[part].bench.failure for part in visit.turns):
                 break

@@ -19,6 +19,8 @@ from station.inputs.recipe_file import RecipeFile
 from station.results import RefusedReferences, Result, analyse_into
 from station.running.parking import failing_if_unparked
 from station.running.preflight import check_frame_size, setup_of
+from station.running.twins import WrongDevice
+from station.store.atomic import remove
 from station.store.earlier import withdraw
 from station.store.header import Header
 from station.store.run_store import RunMoved, RunStore
@@ -41,7 +43,7 @@ class PartRun:
         self.store, self.header, self.recipe, self.segment = store, header, recipe, segment
         self.part = header.part
         self.withdrawn = False
-        """Whether it ended without a capture, and left its folder to an earlier run."""
+        """Whether it ended without a capture, and left its folder as it was."""
 
     def record(self, event: Event) -> None:
         """Keep what is about this part, or about the whole bench."""
@@ -54,10 +56,10 @@ class PartRun:
         self.store.save_status(self.recipe.recipe.name, "interrupted")
 
     def refuse_another_serial(self) -> None:
-        """Raise InputError if the camera contradicts the number that was scanned for it."""
+        """Raise WrongDevice if the camera contradicts the number that was scanned for it."""
         scanned, own = self.header.serial, self._identities().get("camera", {}).get("serial")
         if scanned and own and own.strip() != scanned and self.header.setup is None:
-            raise InputError(
+            raise WrongDevice(
                 f"--serial {scanned}: the {self.bench.name} says that its serial number is {own}"
             )
 
@@ -70,7 +72,7 @@ class PartRun:
                 role: {"driver": spec.settings[role].driver, **identity}
                 for role, identity in self._identities().items()
             }
-            if header.serial:
+            if header.serial and not instruments["camera"].get("serial"):
                 instruments["camera"]["serial"] = header.serial
             check_frame_size(self.recipe, setup, instruments["camera"].get("serial"))
             self.header = replace(
@@ -196,6 +198,11 @@ class PartRun:
                 withdraw(self.store.folder)
                 self.withdrawn = True
                 return f"No capture was taken, so {shown} keeps its earlier run."
+            if may_withdraw and isinstance(error, WrongDevice):
+                remove((folder := self.store.folder).summary)
+                withdraw(folder)
+                self.withdrawn = True
+                return "Nothing was heated, and no run was begun."
             self.store.save_status(self.recipe.recipe.name, status_after(error), error)
         except RunMoved as moved:
             return str(moved)

@@ -1,7 +1,7 @@
 """A run from beginning to end, new or resumed: connect, acquire, park, and finish each part."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,6 +28,7 @@ from station.running.part_run import PartRun
 from station.running.preflight import check_disk_space
 from station.running.run_log import log_event, logging_to
 from station.running.twins import refuse_one_serial
+from station.store.atomic import remove
 from station.store.parts_file import PartsSummary, save_parts
 from station.store.run_folder import RunFolder
 from station.system.locks import holding_the_bench
@@ -145,18 +146,25 @@ class Run:
                     if not isinstance(error, Exception):
                         ending = ending or error
             whole = parent.summary
-            # A full disk must not hide the error that ended the run.
-            with (
-                stopping_by(self.bench.clock.request_stop),
-                suppress(*[StorageError] * bool(ending)),
-            ):
-                whole = record_outcomes(parent.path, whole, outcomes)
-                if parent.earlier and any(one.withdrawn for one in self.parts.values()):
-                    save_parts(parent.path, parent.earlier)
+            try:
+                with stopping_by(self.bench.clock.request_stop):
+                    whole = self._record(parent, outcomes)
+            except StorageError as error:
+                ending = ending or error
             self.bench.emit(Finished(whole.status, whole.verdict))
             if ending:
                 raise ending
         return result_of(parent.path, parent.shown, whole)
+
+    def _record(self, parent: Parent, outcomes: Outcomes) -> PartsSummary:
+        """If the parts have left their folders as they were, so does the whole run."""
+        whole = record_outcomes(parent.path, parent.summary, outcomes)
+        withdrawn = [one.withdrawn for one in self.parts.values()]
+        if parent.earlier and any(withdrawn):
+            save_parts(parent.path, parent.earlier)
+        elif all(withdrawn):
+            remove(RunFolder(parent.path).summary)
+        return whole
 
     def connect(self, remaining: Captures) -> None:
         """Connect what the parts need, and note their cameras. One that fails does so alone."""

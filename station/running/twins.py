@@ -11,6 +11,10 @@ from procedures.planning.bench_spec import BenchSpec
 from station.system.addresses import meanings
 
 
+class WrongDevice(InputError):
+    """A device is not the one that was named, so the run could never go on as it was asked for."""
+
+
 def refuse_one_address(spec: BenchSpec) -> None:
     """By the bench file alone. Raises InputError, located in that file."""
     for one, other in _pairs(spec):
@@ -29,7 +33,7 @@ def refuse_one_serial(spec: BenchSpec, identities: Mapping[str, Mapping[str, str
         has_none = not first.get("serial") or (role_of(one) != "camera" and first["serial"] == "0")
         is_one_unit = _hardware(spec.settings[one]) & _hardware(spec.settings[other])
         if is_alike and not (has_none or is_one_unit):
-            raise InputError(
+            raise WrongDevice(
                 f"the {one} and the {other} are the same device: both have the serial number "
                 f"{first['serial']}"
             )

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -462,6 +463,7 @@ def test_a_serial_number_that_cannot_be_right_is_refused_before_anything_heats(
     with pytest.raises(InputError, match=cause):
         station.run(RECIPE, keys, "run", serial=serial)
     assert all(target_c == 25 for _, target_c in setpoints)
+    assert {path.name for path in Path().rglob("*.*")} <= {"run.log"}
 
 
 def test_a_serial_number_is_text_and_leads_nowhere(tmp_path):
