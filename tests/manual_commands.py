@@ -2,6 +2,7 @@
 
 import inspect
 import textwrap
+from collections import Counter
 
 import typer
 
@@ -14,7 +15,7 @@ OPENING = """\
 
 <!-- Written by `python -m tests.manual_commands`. To change it, edit the help in station/cli/. -->
 
-This page has the same text as `station COMMAND --help`. If `station` is not on your PATH, write
+`station COMMAND --help` has the same text. If `station` is not on your PATH, write
 `python -m station` instead. [Running](running.md#exit-status) explains the exit statuses.
 """
 PAGE_OF = {
@@ -48,8 +49,6 @@ def written(parameter):
 
 
 def meaning(parameter):
-    if parameter.required:
-        return f"{parameter.help} Required."
     if parameter.default is None or parameter.default is False:
         return parameter.help
     return f"{parameter.help} The default is `{parameter.default}`."
@@ -59,40 +58,54 @@ def row(*cells):
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
 
-def table_of(command):
-    rows = [row(f"`{written(one)}`", meaning(one)) for one in command.params]
+def row_of(parameter):
+    return row(f"`{written(parameter)}`", meaning(parameter))
+
+
+def table_of(rows):
     return "\n".join([row("Argument or option", "Meaning"), "|---|---|", *rows])
 
 
-def paragraphs(command):
-    return [" ".join(part.split()) for part in inspect.cleandoc(command.help).split("\n\n")]
+def wrapped(text):
+    return textwrap.fill(" ".join(text.split()), 100, break_on_hyphens=False)
 
 
-def section(name, command):
-    usage = [
-        written(one) for one in command.params if one.required or one.param_type_name == "argument"
-    ]
-    guide = ROOT / "docs" / PAGE_OF[name]
-    title = guide.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
-    prose = " ".join([*paragraphs(command), f"See [{title}]({PAGE_OF[name]})."])
-    return [
+def section(name, command, shared):
+    """What is in `shared` is only named."""
+    usual = [one for one in command.params if one.required or one.param_type_name == "argument"]
+    page = ROOT / "docs" / PAGE_OF[name]
+    title = page.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
+    parts = [
         f"## station {name}",
-        "```text\n" + " ".join(["station", name, *usage, "[OPTIONS]"]) + "\n```",
-        textwrap.fill(prose, 100, break_on_hyphens=False),
-        table_of(command),
+        "```text\n" + " ".join(["station", name, *map(written, usual)]) + "\n```",
+        wrapped(f"{inspect.cleandoc(command.help)} See [{title}]({PAGE_OF[name]})."),
     ]
+    if own := [line for line in map(row_of, command.params) if line not in shared]:
+        parts.append(table_of(own))
+    others = [one for one in command.params if one not in usual and row_of(one) in shared]
+    if others:
+        parts.append(
+            wrapped("Shared options: " + ", ".join(f"`{o.opts[0]}`" for o in others) + ".")
+        )
+    return parts
 
 
 def reference():
     station = typer.main.get_command(app)
-    index = [
-        row(f"[`{name}`](#station-{name})", paragraphs(command)[0])
-        for name, command in station.commands.items()
+    commands = station.commands
+    uses = Counter(row_of(one) for command in commands.values() for one in command.params)
+    shared = sorted(line for line, count in uses.items() if count > 1)
+    parts = [
+        OPENING.rstrip(),
+        wrapped(", ".join(f"[`{name}`](#station-{name})" for name in commands)),
+        "These options belong to `station` itself:",
+        table_of(map(row_of, station.params)),
+        "## Shared options",
+        "These mean the same in each command that takes them.",
+        table_of(shared),
     ]
-    parts = [OPENING.rstrip(), "\n".join([row("Command", "What it does"), "|---|---|", *index])]
-    parts += ["These options belong to `station` itself:", table_of(station)]
-    for name, command in station.commands.items():
-        parts += section(name, command)
+    for name, command in commands.items():
+        parts += section(name, command, shared)
     return "\n\n".join(parts) + "\n"
 
 

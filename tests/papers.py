@@ -1,4 +1,4 @@
-"""The five papers' experiments on simulated benches. This prints the tables of docs/papers.md:
+"""The five papers' experiments on simulated benches. This prints the figures of docs/papers.md:
 
 python -m tests.papers
 """
