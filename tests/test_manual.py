@@ -46,7 +46,8 @@ def test_every_yaml_example_is_valid(text, named_files):
     if "features" in document.data:
         assert document.validate(CameraProfile).features
     elif "captures" not in document.data and set(document.data) & set(ROLES):
-        document.data.setdefault("camera", {"driver": "simulated"})
+        if "cameras" not in document.data:
+            document.data.setdefault("camera", {"driver": "simulated"})
         assert bench_from(document).spec.drivers
     elif "captures" in document.data:
         assert document.validate(ManifestFile).captures
