@@ -80,7 +80,9 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
     if old := parts.old:
         tables = old.judge_tables(recipe, found, verifier, source)
         checks = {name: table.checks for name, table in tables.items()}
-        notes.findings += old.findings(recipe, found, verifier, tables, provenance)
+        notes.findings += old.findings(
+            recipe, found, verifier, tables, provenance, parts.radiometry_figures
+        )
     else:
         checks = _check_tables(parts, taken(wanted), verifier)
         tables = {n: _describe_table(parts, n, checks.get(n, []), verifier) for n in recipe.tables}

@@ -14,7 +14,7 @@ from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.stored import StoredTable, responsivity_of, setting
 from procedures.arrays import Mask
-from procedures.captures import Capture
+from procedures.captures import Labelled
 from procedures.correction.calibration import Calibration
 from procedures.correction.radiometry import RadiometricFit
 from procedures.errors import InputError
@@ -74,6 +74,14 @@ class OldCalibration:
                     ("limits", name),
                 )
         return recipe.model_copy(update={"limits": others})
+
+    def suited(self, recipe: Recipe, labels: Sequence[Labelled]) -> Recipe:
+        """Nothing is fitted, so the captures need not suit a recipe's tables and radiometry."""
+        try:
+            recipe.check_selectors(labels)
+        except InputError:
+            return recipe.model_copy(update={"tables": {}, "radiometry": None})
+        return recipe
 
     def region(self, recipe: Recipe, setup: Setup) -> Mask:
         """The pixels that the recipe asks for and the calibration corrects."""
@@ -156,6 +164,7 @@ class OldCalibration:
         verifier: Verifier,
         tables: Mapping[str, TableResult],
         provenance: Provenance,
+        radiometry: RadiometryFigures | None,
     ) -> Iterator[Finding]:
         """What has changed that the limits may not show, and why the check may be unfair."""
         if places := np.argwhere(self.gone_bad(found)).tolist():
@@ -167,7 +176,7 @@ class OldCalibration:
                 "count in its checks.",
             )
         if "temperature_error" not in recipe.limits:
-            yield from self._level_findings(found.survey.usable, verifier)
+            yield from _error_findings(radiometry) if radiometry else self._level_findings(verifier)
         for name, table in tables.items():
             stored = StoredTable(self.calibration, self.calibration.tables[name], found.survey)
             even = (check.capture for check in table.judged if check.residual_dn is not None)
@@ -195,14 +204,14 @@ class OldCalibration:
             )
             yield Finding.of(Code.UNLIKE_ITS_RUN, message)
 
-    def _level_findings(self, captures: Sequence[Capture], verifier: Verifier) -> Iterator[Finding]:
+    def _level_findings(self, verifier: Verifier) -> Iterator[Finding]:
         """An even pattern says nothing of the level. An uncooled camera's moves in any case."""
         forms = [tables.form for tables in self.calibration.tables.values()]
         if any(form.follows_the_camera or form.companion == "shutter" for form in forms):
             return
         made, survey, moves = self.calibration.typed_summary, verifier.survey, []
         then = {setting(c): c for c in made.captures if not c.unusable}
-        for now in captures:
+        for now in survey.usable:
             before, dn_per_k = then.get(setting(now)), verifier.dn_per_k(now)
             if before and before.mean_dn and dn_per_k and now.conditions.blackbody_c is not None:
                 rise_dn = survey.captures[now.id].mean_dn - before.mean_dn
@@ -211,5 +220,17 @@ class OldCalibration:
             yield Finding.of(
                 Code.LEVEL_MOVED,
                 f"In {most[1]}, the source looks {abs(most[0]):.1f} K "
-                f"{'warmer' if most[0] > 0 else 'cooler'} than when the calibration was made.",
+                f"{'warmer' if most[0] > 0 else 'cooler'} than at that setpoint when the "
+                "calibration was made. The source, the room or the camera has changed.",
             )
+
+
+def _error_findings(radiometry: RadiometryFigures) -> Iterator[Finding]:
+    """Unlike a level, these allow for the source's emissivity and its certificate."""
+    worst = max(radiometry.points, key=lambda point: abs(point.error_k or 0.0))
+    if abs(error_k := worst.error_k or 0.0) > _MOVED_K:
+        yield Finding.of(
+            Code.LEVEL_MOVED,
+            f"In capture {worst.capture}, the calibration reads {abs(error_k):.1f} K "
+            f"{'warmer' if error_k > 0 else 'cooler'} than the source is stated to be.",
+        )

@@ -13,7 +13,7 @@ from procedures.captures import NEAR_SHARE
 from procedures.comparison.drift import measure_drift
 from procedures.comparison.result import Answer, Change, Comparison, Pixel, PixelChanges, Trial
 from procedures.comparison.trial import try_tables
-from procedures.comparison.verdict import limit_warnings, recalibration_verdict
+from procedures.comparison.verdict import field_verdict, limit_warnings, recalibration_verdict
 from procedures.correction.calibration import Calibration
 from procedures.errors import InputError
 from procedures.reasons import Reason
@@ -53,10 +53,14 @@ def compare(
         answer = recalibration_verdict(before, after, old.name, trials, untried)
         warnings += [f"B's {capture} is damaged, and left out." for capture in damaged]
         warnings += limit_warnings(answer.limits)
+    field_table = None
+    if old and new and (old.method != new.method or after.tables[new.name].unchecked):
+        field_table = field_verdict(before, old.name, or_none(drift))
     return Comparison(
         **vars(answer),
         tables={"a": old.name if old else None, "b": new.name if new else None},
         drift=or_none(drift),
+        field_table=field_table,
         bad_pixels=_bad_pixels(a, b),
         netd_mk=_change(before.netd_mk, after.netd_mk),
         responsivity_dn_per_k=_change(before.responsivity_dn_per_k, after.responsivity_dn_per_k),

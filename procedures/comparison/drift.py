@@ -6,8 +6,8 @@ import numpy as np
 
 from procedures.analysis.evidence import Unmeasurable
 from procedures.analysis.tables.stored import used_by
+from procedures.analysis.tables.stored_responsivity import responsivity_at
 from procedures.arrays import Floats, Mask, Span
-from procedures.comparison.responsivity import responsivity_at
 from procedures.comparison.result import Difference, Drift
 from procedures.correction.operating_point import COORDINATES, READINGS, TIME, OperatingPoint
 from procedures.correction.tables import Table, TableSet

@@ -93,6 +93,14 @@ class Answer:
     """A's limits, judged on B's captures."""
 
 
+@dataclass(frozen=True)
+class FieldAnswer:
+    """Whether B's table is good by A's limit. `good` is None if that cannot be told."""
+
+    good: bool | None
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Answer):
     """The answer, and all that changed."""
@@ -100,6 +108,8 @@ class Comparison(Answer):
     tables: dict[str, str | None]
     """The names of the tables that were compared, under `a` and `b`."""
     drift: Drift | None
+    field_table: FieldAnswer | None
+    """If B's table is unchecked or of another method, so that A is the measure of it."""
     bad_pixels: PixelChanges
     netd_mk: Change
     responsivity_dn_per_k: Change

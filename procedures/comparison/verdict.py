@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from procedures.analysis.limits import judge_camera, judge_checks
 from procedures.analysis.tables.image_metrics import ratio
-from procedures.comparison.result import Answer, Trial
+from procedures.comparison.result import Answer, Drift, FieldAnswer, Trial
 from procedures.recipe.limits import FIGURES, OfCheck
 from procedures.summary import Check, LimitResult, Summary
 
@@ -46,6 +46,21 @@ def recalibration_verdict(
         reason = f"But {untried}. It takes a capture at another level within A's range."
         answer = Answer(None, [*answer.reasons, reason], answer.limits)
     return Answer(answer.recalibrate, answer.reasons, answer.limits + camera)
+
+
+def field_verdict(a: Summary, table: str, drift: Drift | None) -> FieldAnswer:
+    """Judge B's table by the gains' part of the difference. The offsets' part is what B mends."""
+    own = (one for one in a.limits if (one.name, one.table) == ("residual_temperature", table))
+    most_mk = min((limit.max for limit in own if limit.max is not None), default=None)
+    if drift is None or not drift.over_range:
+        return FieldAnswer(None, "The tables' difference in mK could not be measured.")
+    worst = max(drift.over_range, key=lambda one: one.gain_mk)
+    found = f"Over A's range, B's gains leave up to {worst.gain_mk:.1f} mK (at {worst.conditions})"
+    if most_mk is None:
+        return FieldAnswer(None, f"{found}, but A has no limit on residual_temperature.")
+    good = worst.gain_mk <= most_mk
+    outcome = "within" if good else "outside"
+    return FieldAnswer(good, f"{found}, {outcome} A's limit (max {most_mk:g} mK).")
 
 
 def limit_warnings(limits: Sequence[LimitResult]) -> Iterator[str]:

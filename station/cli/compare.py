@@ -19,6 +19,7 @@ _ANSWERS = {
     False: ("NO, A still serves", "bold green"),
     None: ("CANNOT TELL", "bold"),
 }
+_FIELD_ANSWERS = {True: ("YES", "bold green"), False: ("NO", "bold red"), None: _ANSWERS[None]}
 
 
 def compare(
@@ -70,9 +71,14 @@ def _print_comparison(compared: "Compared") -> None:
         _print_checks(result.checks)
     warn(result.warnings)
     answer, style = _ANSWERS[result.recalibrate]
-    say(f"Is it time to recalibrate? {answer}{' (SIMULATED)' if compared.simulated else ''}", style)
+    mark = " (SIMULATED)" if compared.simulated else ""
+    say(f"Is it time to recalibrate? {answer}{mark}", style)
     for reason in result.reasons:
         say(f"  {reason}")
+    if field := result.field_table:
+        answer, style = _FIELD_ANSWERS[field.good]
+        say(f"Is B's table good, judging by A? {answer}{mark}", style)
+        say(f"  {field.reason}")
 
 
 def _print_sides(compared: "Compared") -> None:

@@ -18,6 +18,7 @@ from procedures.selectors import listing
 from station.commands.chosen_recipe import choose_recipe, needs_a_choice, outcome_of
 from station.errors import LIMIT_FAILED, StorageError, exit_status
 from station.inputs.kinds import FileOrMapping
+from station.inputs.old_calibration import refuse_replacing
 from station.inputs.overrides import Overrides, as_settings
 from station.inputs.recipe_file import RecipeFile, load_recipe
 from station.inputs.shipped import shipped
@@ -91,7 +92,6 @@ def replay(
     settings, chosen = as_settings(overrides), None
     if recipe is not None:
         file = load_recipe(recipe, settings)
-        _refuse_a_misfit(file, opened)
     elif calibration is None and needs_a_choice(opened, settings):
         chosen = choose_recipe(opened, settings, str(folder.chosen_recipe))
         file = chosen.file
@@ -104,6 +104,10 @@ def replay(
         check_frame_size(file, opened.setup, serial)
         with file.document.blamed():
             file.old.other_limits(file.recipe)
+        refuse_replacing(file.old, folder)
+        file = replace(file, recipe=file.old.suited(file.recipe, opened.evidence({}).labels))
+    if recipe is not None:
+        _refuse_a_misfit(file, opened)
     with (
         claiming(
             folder.results,

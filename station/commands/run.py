@@ -7,6 +7,7 @@ from pathlib import Path
 from procedures.acquisition.events import Warned
 from procedures.errors import InputError
 from station.commands.plan import Job
+from station.inputs.old_calibration import refuse_replacing
 from station.results import Result
 from station.running.new_folder import RUNS, ask_serial, new_folder
 from station.running.part_run import PartRun
@@ -49,6 +50,7 @@ def start(
         for part, captures in plans.items():
             store = RunStore(path / part.path, here)
             refuse_inputs(RunFolder(store.path).results, job.recipe.paths)
+            refuse_replacing(job.recipe.old, RunFolder(store.path))
             _refuse_earlier_results(RunFolder(store.shown), force)
             header = Header(
                 plan=captures,

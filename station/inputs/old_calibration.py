@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from procedures.arrays import Array
+from procedures.errors import InputError
 
 if TYPE_CHECKING:
     from procedures.analysis.old_calibration import OldCalibration
     from procedures.correction.calibration import Calibration
+    from station.store.run_folder import RunFolder
 
     GivenCalibration = str | PathLike[str] | Calibration
 
@@ -35,6 +37,14 @@ def as_attachment(given: GivenCalibration) -> tuple[dict[str, Array], list[Path]
     with TemporaryDirectory() as folder:
         save_calibration(file := Path(folder, "calibration.h5"), given)
         return {JUDGED: np.fromfile(file, np.uint8)}, []
+
+
+def refuse_replacing(old: OldCalibration | None, out: RunFolder) -> None:
+    """A Calibration has no path to guard, so its file is known by the session that made it."""
+    from station.store.hdf import session_id_of
+
+    if old and session_id_of(out.calibration) == old.calibration.session_id:
+        raise InputError(f"{out.calibration}: is one of the inputs; choose another --out")
 
 
 def open_attached(attachments: Mapping[str, Array]) -> OldCalibration | None:

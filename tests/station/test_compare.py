@@ -237,10 +237,21 @@ def test_a_pixel_heals_only_where_the_later_run_could_have_failed_it(compare, tm
 
 
 def test_a_limit_that_was_not_measured_is_not_called_absent(compare, tmp_path):
-    a = record(tmp_path / "a", 1, recipe=TABLE + "limits: {residual_temperature: {max: 20 mK}}")
-    result = compare(a, record(tmp_path / "b", 2, temperatures=[30], recipe="name: b"))
-    assert any("residual_temperature was not measured" in one for one in result["warnings"])
+    a = record(tmp_path / "a", 1, recipe=TABLE + "limits: {correctability: {max: 2}}")
+    result = compare(a, record(tmp_path / "b", 2, frames=1, temperatures=[30], recipe="name: b"))
+    assert any("correctability was not measured" in one for one in result["warnings"])
     assert "could not be judged by its limits" in result["reasons"][0]
+
+
+@pytest.mark.parametrize(("most_mk", "answer"), [(20, True), (100, False)])
+def test_a_limit_in_mk_is_judged_by_the_earlier_responsivity(compare, tmp_path, most_mk, answer):
+    limits = f"limits: {{residual_temperature: {{max: {most_mk} mK}}}}"
+    a, moved = record(tmp_path / "a", 1, recipe=TABLE + limits), OFFSET + 0.05 * DN_PER_K * PATTERN
+    result = compare(
+        a, record(tmp_path / "b", 2, offset=moved, temperatures=[30], recipe="name: b")
+    )
+    assert result["recalibrate"] is answer
+    assert result["limits"][0]["value"] == pytest.approx(50, rel=0.1)
 
 
 @pytest.mark.parametrize("from_the_release", [False, True])
@@ -249,7 +260,8 @@ def test_a_field_table_is_set_against_the_factorys(leak_dn, drift_dn, from_the_r
     """The shield adds a pattern of its own, which becomes an error of the gains."""
     camera, levels_c = Detector(bend=0, well=1000, corner=1), (20.0, 25.0, 30.0, 40.0, 50.0)
     factory = analysed(
-        "tables: {t: {method: two_point, low: {blackbody: 20 C}, high: {blackbody: 40 C}}}",
+        "tables: {t: {method: two_point, low: {blackbody: 20 C}, high: {blackbody: 40 C}}}\n"
+        "limits: {residual_temperature: {max: 30 mK}}",
         *(("a", camera.frames(c, 64), {"blackbody_c": c}) for c in levels_c),
         band_um=MWIR,
     ).calibration
@@ -263,7 +275,9 @@ def test_a_field_table_is_set_against_the_factorys(leak_dn, drift_dn, from_the_r
         ("a", camera.frames(25, 64, drift), {"blackbody_c": 25.0, "shield": "out"}),
         ("a", shielded, {"blackbody_c": 25.0, "shield": "in"}),
     ).calibration
-    rows = station.compare(factory, field).as_json()["drift"]["over_range"]
+    compared = station.compare(factory, field).as_json()
+    rows = compared["drift"]["over_range"]
+    assert compared["field_table"]["good"] is (leak_dn == 0)
     gain_error = leak_dn / np.mean(camera.level(25) - camera.level(25, 0.25))
     for celsius, row in zip(levels_c, rows, strict=True):
         mk_per_dn = 1000 / np.mean(camera.level(celsius + 0.5) - camera.level(celsius - 0.5))

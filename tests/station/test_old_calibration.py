@@ -32,9 +32,9 @@ def camera(seed=1):
     return detector
 
 
-def record(folder, detector, levels_c=LEVELS_C, off_k=0, moved=0.0, serial="0042"):
+def record(folder, detector, levels_c=LEVELS_C, off_k=0, moved=0.0, serial="0042", more=""):
     about = f"bits: 14, band: [3.7 um, 4.8 um], serial: '{serial}'"
-    lines = [f"camera: {{{about}}}", "emissivity: 1", "captures:"]
+    lines = [f"camera: {{{about}}}", "emissivity: 1", more, "captures:"]
     folder.mkdir()
     for celsius in levels_c:
         np.save(folder / f"{celsius}.npy", detector.frames(celsius + off_k, 16, moved))
@@ -81,6 +81,19 @@ def test_a_level_that_no_limit_judges_is_still_told(judge):
     result = judge(recipe={"limits": {"residual": {"max": "20 DN"}}}, off_k=2)
     assert result.verdict == "pass" and "level_moved" in codes(result)
     assert re.search(r"(1\.9|2\.[01]) K warmer", " ".join(result.summary["warnings"]))
+
+
+@pytest.mark.parametrize(("off_k", "warns"), [(2, False), (0, True)])
+def test_the_level_is_judged_by_the_certificates_temperature(judge, off_k, warns):
+    more = "certificate: {number: K-1, corrections: {0 C: 2 K, 100 C: 2 K}}"
+    result = judge(recipe={"limits": {"residual": {"max": "20 DN"}}}, off_k=off_k, more=more)
+    assert ("level_moved" in codes(result)) is warns
+
+
+def test_its_own_recipe_needs_no_references(judge):
+    result = judge(recipe=FIT, levels_c=[25], off_k=2)
+    assert measured(result)["temperature_error"] == pytest.approx(2, abs=0.05)
+    assert measured(result)["residual_temperature"] < 60
 
 
 def test_drifted_offsets_fail_where_a_new_fit_would_pass(judge, tmp_path):
@@ -145,6 +158,7 @@ def test_what_does_not_fit_is_refused_and_nothing_is_overwritten(golden, tmp_pat
         (own, "x", named, plain, "has no table 'main'"),
         (own, "x", FIT, own, "is a session"),
         (own, golden.folder, FIT, golden, "is one of the inputs"),
+        (own, golden.folder, FIT, golden.calibration, "is one of the inputs"),
     ):
         with pytest.raises(station.InputError, match=cause):
             station.replay(session, tmp_path / out, recipe, calibration=old, force=True)
@@ -168,6 +182,10 @@ def test_a_run_keeps_judging_a_calibration_that_has_moved(cli, tmp_path):
     assert refused.status == 2 and "another camera" in refused.err
     assert "settling" not in refused.out and "capture" not in refused.out
     assert "one of the inputs" in cli(*run, "--bench", "now.yaml", "--out", "old", "--force").err
+    with pytest.raises(station.InputError, match="one of the inputs"):
+        station.run(
+            "fit.yaml", "then.yaml", "old", force=True, calibration=station.load_calibration("old")
+        )
 
     assert cli(*run, "--bench", "now.yaml", "--out", "new").status > 2
     shutil.rmtree(tmp_path / "old")

@@ -14,6 +14,7 @@ from procedures.analysis.tables.checks import Verifier
 from procedures.analysis.tables.companions import curve_for
 from procedures.analysis.tables.fit import FittedTables
 from procedures.analysis.tables.image_metrics import Pixels
+from procedures.analysis.tables.stored_responsivity import responsivity_like
 from procedures.arrays import Mask, span, within
 from procedures.axes import SOURCE
 from procedures.captures import NEAR_K, NEAR_SHARE, Capture, Record
@@ -91,8 +92,9 @@ class StoredTable:
         return [capture for capture in captures if capture.id in self._result.references]
 
     def checks(self, verifier: Verifier, captures: Sequence[Capture]) -> list[Check]:
-        """The checks that a run makes, over the verifier's pixels."""
-        name = self.tables.name
+        """The checks that a run makes, by its own responsivity where the later session has none."""
+        name, later, made = self.tables.name, verifier.dn_per_k, self.calibration.typed_summary
+        verifier = replace(verifier, dn_per_k=lambda c: later(c) or responsivity_like(c, made))
         fitted = FittedTables(self.calibration.bad_pixels, {name: self.tables}, rests_on={name: []})
         return _LaterVerifier(**vars(verifier), stored=self).checks(fitted, captures)[name]
 

@@ -6,6 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from procedures.axes import BLACKBODY
+from procedures.captures import Record
 from procedures.summary import CaptureResult, Summary
 
 
@@ -27,7 +28,19 @@ def responsivity_at(capture: CaptureResult, summary: Summary) -> float | None:
     return summary.responsivity_dn_per_k * slope / fmean(mean.values())
 
 
-def _sweep_of(capture: CaptureResult, summary: Summary) -> list[CaptureResult]:
+def responsivity_like(now: Record, summary: Summary) -> float | None:
+    """At the conditions of another session's capture, between those of the summary's own."""
+    known = {
+        capture.blackbody_c: np.log(dn_per_k)
+        for capture in _sweep_of(now, summary)
+        if capture.blackbody_c is not None and (dn_per_k := responsivity_at(capture, summary))
+    }
+    if not known or now.blackbody_c is None:
+        return None
+    return float(np.exp(np.interp(now.blackbody_c, *np.transpose(sorted(known.items())))))
+
+
+def _sweep_of(capture: Record, summary: Summary) -> list[CaptureResult]:
     alike = capture.conditions.apart_from(BLACKBODY)
     sound = (c for c in summary.captures if not c.unusable and c.id not in summary.discredited)
     return [c for c in sound if c.conditions.apart_from(BLACKBODY) == alike]
