@@ -51,6 +51,8 @@ class EarlyChecks:
             for name in recipe.fitting_order()
         }
         self._sweep = recipe.sweep(plan).difference(*self._references.values())
+        self._used = {c.id for c in recipe.verifying(plan)}.union(*self._references.values())
+        """Only these are worth taking again. Later captures may yet explain another's misfit."""
 
     @quietly
     def look(self, capture: Capture) -> Surveyed:
@@ -120,7 +122,8 @@ class EarlyChecks:
         references = [[c for c in self._plan if c.id in own] for own in self._references.values()]
         own = [s for s in series_of(self._recipe, survey, references) if latest in s.captures]
         for suspects in find_spoilt(own, self._spectrum):
-            yield spoilt_finding(suspects, survey.usable)
+            if not self._used.isdisjoint(number for one in suspects for number in one.captures):
+                yield spoilt_finding(suspects, survey.usable)
 
     def _refusal(self, name: str, latest: Surveyed, evidence: Callable[[], Evidence]) -> str | None:
         is_unfit = latest.unusable and not self._survey([latest]).clips_apart(latest)

@@ -109,7 +109,7 @@ def fit(recipe: Recipe, evidence: Evidence, old: OldCalibration | None = None) -
     rail_margin_dn, ends = recipe.bad_pixels.thresholds.saturated, _low_and_high(recipe, evidence)
     sweep = recipe.sweep(evidence.labels)
     survey = survey_captures(evidence, region, spectrum, rail_margin_dn, within, ends, sweep)
-    notes.findings += survey_findings(survey, sweep)
+    notes.findings += survey_findings(survey)
     gaps = judge_gaps(evidence.drift_checks, [*evidence.captures, *evidence.superseded], region)
     evidence = evidence.without([capture for capture, _ in survey.damaged])
 

@@ -2,18 +2,21 @@
 
 A rule sets a pixel against the others. Near full well all pixels bend and differ, so that one which
 is plainly bad lower down no longer stands out. Each range that a table serves is therefore judged
-by itself, as well as the whole session.
+by itself, as well as the whole session. Sound pixels reach full well one after another, so captures
+that are brighter than any with a use are in no part.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import astuple, replace
 
+from procedures.analysis.bad_pixels.offsets import is_dark
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.camera.response import find_response
 from procedures.analysis.captures.comparable import Comparable
 from procedures.analysis.captures.even_series import series_of
 from procedures.analysis.captures.survey import Survey, without_blinks_of
-from procedures.analysis.evidence import or_none
+from procedures.analysis.evidence import Evidence, or_none
 from procedures.analysis.source import GreySource
 from procedures.arrays import span
 from procedures.captures import NEAR_SHARE, Capture
@@ -28,10 +31,12 @@ def views_of(
     recipe: Recipe, found: PixelMap, steady: Comparable, source: GreySource, spoilt: Collection[int]
 ) -> list[PixelMap]:
     """The whole session first. None has the `spoilt` captures, so no hand is taken for pixels."""
-    found = replace(found, evidence=steady.evidence, survey=steady.survey)
+    session, found = found.evidence, replace(found, evidence=steady.evidence, survey=steady.survey)
     ranges = [steady.own(references) for references in steady.references.values()]
     if levels := or_none(found.response.levels):
         ranges.append([levels.low, levels.high])
+    full = (number for number, seen in found.survey.captures.items() if seen.saturated)
+    spoilt = {*spoilt, *full, *_too_bright(recipe, session, found)}
     beyond = [frozenset[int](), *(_beyond(own, steady.survey) for own in ranges)]
 
     def without(left_out: frozenset[int]) -> PixelMap:
@@ -48,6 +53,20 @@ def views_of(
         return replace(found, evidence=evidence, survey=survey, response=response, series=series)
 
     return [without(own) for own in dict.fromkeys(own.union(spoilt) for own in beyond)]
+
+
+def _too_bright(recipe: Recipe, session: Evidence, found: PixelMap) -> set[int]:
+    """The lit captures beyond all that a table, radiometry or the response rests or is tried on."""
+    survey = found.survey
+    used = [*found.references, *recipe.verifying(session.labels)]
+    if section := recipe.radiometry:
+        used += session.select(section.captures, ("radiometry", "captures"))
+    wanted = {*(capture.id for capture in used), *astuple(found.response.captures)}
+    lit = {
+        c.id: survey.brightness(c) for c in survey.usable if c.conditions.uniform and not is_dark(c)
+    }
+    low, high = span(own for number, own in lit.items() if number in wanted) or (0.0, math.inf)
+    return {number for number, own in lit.items() if own > high + NEAR_THE_LEVELS * (high - low)}
 
 
 def _beyond(references: Sequence[Capture], survey: Survey) -> frozenset[int]:

@@ -12,13 +12,16 @@ import numpy as np
 
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
 from procedures.analysis.captures.look import Surveyed
-from procedures.analysis.captures.saturation import FALLEN_NOISE, SHOT_NOISE_GROWTH
 from procedures.analysis.evidence import Notes, Unmeasurable, or_none
 from procedures.captures import Capture
 from procedures.figures import PhotonTransferFigures, TransferPoint
 from procedures.findings import Code, Finding
 from procedures.recipe.sections import TIMES_FOR_PHOTON_TRANSFER, PhotonTransfer
 
+SHOT_NOISE_GROWTH = 0.25
+"""Over a sweep, shot noise adds at least this share to the least variance."""
+FALLEN_NOISE = 0.85
+"""Of the greatest variance. Chance takes a variance less far down, even from two frames."""
 _FITTED_SHARE = 0.7
 """Of the signal at the greatest variance. Nearer to it, the first wells are filling."""
 _LINEAR_SHARES = 0.05, 0.95

@@ -109,7 +109,7 @@ class Slopes:
         self.mean = step_dn / (source.apparent_c(high) - source.apparent_c(low))
         """The mean slope between the two levels."""
         self._doubted = doubted
-        believed = [capture for capture in survey.usable if capture.id not in doubted]
+        believed = [capture for capture in survey.sound(survey.usable) if capture.id not in doubted]
         self._curves = [*self._find_curves(believed, survey)]
         # This one serves only where no series has the setting of the two levels.
         fluxes = np.array([self._flux(low), self._flux(high)])

@@ -23,6 +23,11 @@ _CAUSES = (
     "A label may be wrong, files may be swapped, the source may not have reached its setpoint, "
     "or the camera's level may have drifted."
 )
+_CAUSES_OF_ONE_LEVEL = "The wells may be full in all of them, or their labels may be wrong."
+_LEAST_LEVELS = 3
+"""So many darker levels must be smooth, unless the series has no more in all."""
+_FAR_SHORT, _NEAR_FULL = 0.2, 0.05
+"""Shares of the span. How far full wells fall short of the curve, and how far they differ."""
 _LEAST_PIXELS = 100
 """Fewer do not show how a pattern grows."""
 _SLOW_NOISE = 1 / 3
@@ -38,11 +43,19 @@ def find_contradictions(
     found = []
     # A camera's temperatures may be wrong in any way. Their errors of indication say how.
     for series in () if survey.scale_k else find_series(survey.usable):
+        is_dark = series.takes[0].conditions.source == "lens_cap"
+        if is_dark and not survey.levels_differ(series.takes):
+            continue  # With next to no dark current, darks have no curve to follow.
         fits = Smoothness(series, _levels_dn(series, survey), spectrum, within)
         trends = fits.explanations()
         wrong = _backwards(series, fits, trends, survey)
         if wrong is None and len(series.captures) > 2:
-            wrong = _off_the_curve(series, fits, trends, survey, good)
+            full = _full_wells(series, fits, survey, good)
+            if full is None:
+                wrong = _off_the_curve(series, fits, trends, survey, good)
+            elif full:
+                message = f"The level stops following the flux in {numbers(full)}, as wells fill."
+                wrong = Finding.of(Code.OFF_THE_CURVE, message, full)
         if wrong:
             found.append(wrong)
     return found
@@ -86,6 +99,40 @@ def _backwards(
     )
 
 
+def _full_wells(
+    series: Series, fits: Smoothness, survey: Survey, good: Mask
+) -> list[Capture] | None:
+    """The full takes, if the darker levels are smooth and the rest fall short as filling wells do.
+
+    Only the patterns can show that, since a label that is too high falls short as well. The list is
+    empty if the response merely bends.
+    """
+    takes, labels = series.takes, [take.conditions.stated(series.along) for take in series.takes]
+    starts = np.unique(labels, return_index=True)[1].tolist()
+    starts = starts[_LEAST_LEVELS:] or starts[-1:]
+    trends = (fits.trend(range(count)) for count in reversed([*starts, len(takes)]))
+    if (trend := next((one for one in trends if one.misfit <= 1), None)) is None:
+        return None
+    count, levels_dn = len(trend.kept), trend.sign * fits.levels_dn
+    span_dn = float(np.ptp(levels_dn[:count]))
+    # Full wells lose no more than their whole pattern, however far short they fall.
+    short_dn = np.minimum(trend.sign * trend.expected_dn - levels_dn, span_dn)
+    for i in range(count, len(takes)):
+        lag = _pattern_lag(takes[i], -trend.sign * short_dn[i], takes[:count], survey, good)
+        if (
+            lag >= 0
+            or short_dn[i] < 0
+            or levels_dn[i] < levels_dn[count - 1] - _NEAR_FULL * span_dn
+        ):
+            return None
+    has_stopped = levels_dn[-1] - levels_dn[starts[-1] - 1] < _NEAR_FULL * span_dn
+    far_short = has_stopped & (short_dn > _FAR_SHORT * np.ptp(levels_dn))
+    full_dn = min(levels_dn[far_short], default=np.inf)
+    return [
+        t for t, dn in zip(takes, levels_dn, strict=True) if dn > full_dn - _NEAR_FULL * span_dn
+    ]
+
+
 def _off_the_curve(
     series: Series, fits: Smoothness, trends: Sequence[Trend], survey: Survey, good: Mask
 ) -> Finding | None:
@@ -104,6 +151,9 @@ def _off_the_curve(
             drifted = [i for i in off if lags[i] > 0 and abs(errors_dn[i]) > large_dn]
             return _drift(series, drifted, errors_dn) if drifted else None
     how = "out of order" if fits.out_of_order() else "off a smooth curve"
+    if not survey.levels_differ(takes):
+        message = f"The level barely changes as the {series.along.words} rises in {numbers(takes)}."
+        return Finding.of(Code.WRONG_LABEL, f"{message} {_CAUSES_OF_ONE_LEVEL}", takes)
     if len(trends) == 1:
         lying = " and ".join(
             f"{takes[i]} reads {fits.levels_dn[i]:.0f} counts, not about {trend.expected_dn[i]:.0f}"

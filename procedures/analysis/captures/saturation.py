@@ -8,13 +8,14 @@ import numpy as np
 
 from procedures.analysis.captures.look import Surveyed
 from procedures.arrays import Floats, Mask
+from procedures.axes import BLACKBODY, INTEGRATION_TIME
 from procedures.captures import Capture
 from procedures.robust import robust_sigma, sample
 
-SHOT_NOISE_GROWTH = 0.25
-"""Over a sweep, shot noise adds at least this share to the least variance."""
-FALLEN_NOISE = 0.85
-"""Of the greatest variance so far. Chance takes a variance less far down, even from two frames."""
+_FALLEN_NOISE = 2 / 3
+"""Noise may bend with the response's slope. A slope that falls by 30 % leaves more than this."""
+_KNEE = 0.1
+"""Of a sweep's span. This near to full wells, the first pixels are filling."""
 _FULL_WELL_SLOPE = 0.5
 """Of the slope below. A sound response bends by far less from one level to the next."""
 _FULL_WELL_PATTERN = 0.02
@@ -59,17 +60,57 @@ def collapsed(flat: Sequence[Surveyed], direction: int) -> list[Surveyed]:
     for seen in reversed(rest):
         if darkest is None or direction * (seen.level_dn - darkest.level_dn) <= darkest.pattern_dn:
             break
-        if darkest.resolves_noise and seen.stack.quiet_dn and not seen.stack.repeated_frames:
-            pairs = zip(seen.stack.quiet_dn, darkest.stack.quiet_dn, strict=False)
-            what = "noise" if any(own < low / _LOST_NOISE for own, low in pairs) else None
-        else:
-            what = "pattern" if seen.pattern_dn < darkest.pattern_dn / _LOST_PATTERN else None
-        if what:
-            why = f"it has far less {what} than a darker level, as when clipped"
+        shows_noise = (
+            darkest.resolves_noise and seen.stack.quiet_dn and not seen.stack.repeated_frames
+        )
+        if _has_lost_noise(seen, darkest, rest):
+            why = "it has far less noise than darker levels, as when wells fill"
+            found[seen.capture.id] = replace(seen, saturated=why)
+        elif not shows_noise and seen.pattern_dn < darkest.pattern_dn / _LOST_PATTERN:
+            why = "it has far less pattern than a darker level, as when clipped"
             found[seen.capture.id] = replace(seen, saturated=why)
         elif seen.stack.quiet_dn:
             break
     return list(found.values())
+
+
+def _has_lost_noise(seen: Surveyed, darkest: Surveyed, flat: Sequence[Surveyed]) -> bool:
+    """Whether its median pixel, or its quietest twentieth, is much quieter than with less flux.
+
+    The darkest capture may have nothing but read noise, which full wells keep. So it is also held
+    against the second noisiest of those with less flux. The noisiest may have been disturbed.
+    """
+    own = seen.stack
+    if own.noise_dn is None or own.repeated_frames:
+        return False
+    pairs = zip(own.quiet_dn, darkest.stack.quiet_dn, strict=False)
+    if darkest.resolves_noise and any(dn < low_dn / _LOST_NOISE for dn, low_dn in pairs):
+        return True
+    # The same noise looks lower in fewer frames, so a longer stack is no measure for this one.
+    less = [
+        other.stack
+        for other in flat
+        if _had_less_flux(other.capture, seen.capture)
+        and other.stack.distinct_frames <= own.distinct_frames
+        and not (other.stack.fault or other.stack.drifts)
+    ]
+    rounding_dn = seen.quantum_dn / own.distinct_frames**0.5
+
+    def has_fallen(dn: float, others_dn: Sequence[float]) -> bool:
+        return len(others_dn) > 1 and dn + rounding_dn < _FALLEN_NOISE * sorted(others_dn)[-2]
+
+    return has_fallen(own.noise_dn, [other.noise_dn or 0.0 for other in less]) or any(
+        has_fallen(dn, [other.quiet_dn[0] for other in less if other.quiet_dn])
+        for dn in own.quiet_dn[:1]
+    )
+
+
+def _had_less_flux(one: Capture, other: Capture) -> bool:
+    """By their labels: a source no warmer and a time no longer, with all else the same."""
+    axes, first, second = (BLACKBODY, INTEGRATION_TIME), one.conditions, other.conditions
+    pairs = [(first.stated(axis), second.stated(axis)) for axis in axes]
+    less = [None not in pair and pair[0] < pair[1] for pair in pairs if pair[0] != pair[1]]
+    return first.apart_from(*axes) == second.apart_from(*axes) and any(less) and all(less)
 
 
 def out_of_range(flat: Sequence[Surveyed]) -> list[Surveyed]:
@@ -85,17 +126,18 @@ def out_of_range(flat: Sequence[Surveyed]) -> list[Surveyed]:
     ]
 
 
-def overfilled(sweep: Sequence[Surveyed]) -> list[Surveyed]:
-    """In a sweep that is meant to fill the wells, the captures from the first whose noise falls."""
-    stacks = [seen for seen in sweep if seen.frame_variance and not seen.unusable]
-    stacks.sort(key=lambda seen: seen.capture.integration_time_s or 0.0)
-    variances = np.array([seen.frame_variance for seen in stacks], float)
-    peaks = np.maximum.accumulate(variances)
-    fallen = (variances < FALLEN_NOISE * peaks) & (peaks > (1 + SHOT_NOISE_GROWTH) * variances[:1])
-    why = "its noise has fallen, so its wells are filling"
-    return (
-        [replace(seen, saturated=why) for seen in stacks[fallen.argmax() :]] if fallen.any() else []
-    )
+def nearly_full(sweep: Sequence[Surveyed], full: Sequence[Surveyed]) -> list[Surveyed]:
+    """Those of a sweep that lie in the knee below full wells, where no curve gives their slope."""
+    levels_dn = [seen.level_dn for seen in sweep]
+    return [
+        replace(seen, departs=True)
+        for seen in sweep
+        if any(
+            abs(one.level_dn - seen.level_dn) < _KNEE * np.ptp(levels_dn)
+            for one in full
+            if one.saturated
+        )
+    ]
 
 
 def departures(

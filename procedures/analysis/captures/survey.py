@@ -13,7 +13,7 @@ from procedures.analysis.captures.blinking import BlinkPool, Blinks
 from procedures.analysis.captures.look import Surveyed, blinks_in, look_at, thumbnail_of
 from procedures.analysis.captures.noise3d import rectangle_in
 from procedures.analysis.captures.polarity import certain_direction
-from procedures.analysis.captures.saturation import collapsed, departures, out_of_range, overfilled
+from procedures.analysis.captures.saturation import collapsed, departures, nearly_full, out_of_range
 from procedures.analysis.captures.series import find_series
 from procedures.analysis.captures.source_size import SmallSource, find_small_source
 from procedures.analysis.evidence import Evidence
@@ -23,7 +23,7 @@ from procedures.captures import Capture, Labelled
 from procedures.clipping import Planes
 from procedures.errors import DamagedCapture
 from procedures.kernels.threads import in_order
-from procedures.methods.weak_step import MeanNoise
+from procedures.methods.weak_step import LEAST_SIGNAL_TO_NOISE, MeanNoise
 from procedures.robust import robust_sigma
 
 DIRECTIONS: dict[Polarity | None, int] = {"rising": 1, "falling": -1, None: 0}
@@ -61,6 +61,8 @@ class Survey:
     """The captures whose levels are the sensor's own warming, and no change of flux."""
     scale_k: float | None = None
     """The kelvins to a count, if the frames hold temperatures. Those do not follow the flux."""
+    sweep: Collection[int] = ()
+    """The captures that are meant to run into full wells."""
 
     def holding(self, captures: Iterable[Capture]) -> "Survey":
         """The same survey of captures whose means have been corrected by a little."""
@@ -123,6 +125,11 @@ class Survey:
         """Those that also follow the darker levels. Only they may be fitted on."""
         return [c for c in self.unsaturated(captures) if not self.captures[c.id].departs]
 
+    def levels_differ(self, captures: Sequence[Capture]) -> bool:
+        """Whether their span is far above what noise leaves in a pixel's mean."""
+        noise_dn = max(self.mean_noise[capture.id].least for capture in captures) ** 0.5
+        return bool(np.ptp([*map(self.level_dn, captures)]) > LEAST_SIGNAL_TO_NOISE * noise_dn)
+
     @cached_property
     def mean_noise(self) -> dict[int, MeanNoise]:
         """What is left in each capture's mean. A single frame is taken to be like the stacks."""
@@ -161,7 +168,6 @@ def survey_captures(
     """Read each capture once. A damaged one is set aside.
 
     `darker_and_brighter` is what a recipe calls low and high, in case nothing else gives polarity.
-    `sweep` are the captures that are meant to run into full wells.
     """
     inside = rectangle_in(region)
 
@@ -179,10 +185,15 @@ def survey_captures(
             read[capture.id] = seen[0]
             blinks.add(seen[1])
     survey = Survey(
-        region, evidence.setup.bits, blinks, read, damaged, scale_k=evidence.setup.scale_k
+        region,
+        evidence.setup.bits,
+        blinks,
+        read,
+        damaged,
+        scale_k=evidence.setup.scale_k,
+        sweep=sweep,
     )
     survey = _with_the_sources_size(survey)
-    survey = survey.with_changes(overfilled([s for n, s in survey.captures.items() if n in sweep]))
     survey = replace(survey, following_the_sensor=_following_the_sensor(survey))
     return related(survey, evidence.setup.polarity, spectrum, smooth_within, darker_and_brighter)
 
@@ -252,10 +263,13 @@ def related(
     flat = [survey.captures[c.id] for c in survey.usable if c.conditions.uniform]
     if survey.scale_k:
         return survey.with_changes(out_of_range(flat))
-    survey = survey.with_changes(collapsed(flat, survey.direction))
+    full = collapsed(flat, survey.direction)
+    sweep = [seen for seen in flat if seen.capture.id in survey.sweep]
+    survey = survey.with_changes([*nearly_full(sweep, full), *full])
     return survey.with_changes(
         replace(survey.captures[capture.id], departs=True)
         for series in find_series(survey.usable)
+        if survey.levels_differ(series.takes)
         for capture in departures(series.captures, series.exposures(spectrum), survey.region)
     )
 

@@ -1,6 +1,6 @@
 """Checks that catch a bad calibration before it ships. Each gives findings."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,12 +28,12 @@ _LEAST_RAW_PATTERN = 0.005
 """Of the level. Uncorrected infrared arrays have ten times as much."""
 
 
-def survey_findings(survey: Survey, sweep: Collection[int] = ()) -> Iterator[Finding]:
-    """The captures that are of no use, or of little. Those of the `sweep` are meant to saturate."""
+def survey_findings(survey: Survey) -> Iterator[Finding]:
+    """The captures that are of no use, or of little. Those of the sweep are meant to saturate."""
     for _, damage in survey.damaged:
         yield Finding.of(Code.DAMAGED, f"Left out: {damage}.")
     if saturated := [
-        s.capture for n, s in survey.captures.items() if s.saturated and n not in sweep
+        s.capture for n, s in survey.captures.items() if s.saturated and n not in survey.sweep
     ]:
         message = f"Saturated, and so of no use for a table or a check: {numbers(saturated)}."
         yield Finding.of(Code.SATURATED, message, saturated)
@@ -116,7 +116,9 @@ def stack_findings(survey: Survey) -> Iterator[Finding]:
         if len(same) > 1:
             message = f"The same frames seem to be repeated in {numbers(same)}."
             yield Finding.of(Code.REPEATED_FRAMES, message, same)
-    if departing := [one.capture for one in seen if one.departs]:
+    if departing := [
+        one.capture for one in seen if one.departs and one.capture.id not in survey.sweep
+    ]:
         yield Finding.of(
             Code.OFF_THE_CURVE,
             f"The pixels or the level of {numbers(departing)} do not follow the darker levels. The "
