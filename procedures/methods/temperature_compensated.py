@@ -44,6 +44,10 @@ _ODD_ONE = 3
 """A misfit of so many times the noise of a mean is no chance."""
 _UNEXPLAINED = 0.25
 """The share of the levels' spread that lag, or a wandering source, may leave."""
+_LEVEL_TERMS = (4, 5)
+"""A cubic or a quartic follows the mean level. The fit's own degree may bend to follow a fault."""
+_JUMP_SHARE, _JUMP_NOISES = 0.03, 2
+"""A jump matters from this share of the levels' span, and this many times the noise in pattern."""
 _SAMPLED_PIXELS = 3000
 _MANIFEST_KEYS = {SENSOR: "sensor_temperature", HOUSING: "housing_temperature"}
 
@@ -235,7 +239,9 @@ def offsets_alone_finding(name: str) -> Finding:
     return Finding.of(
         Code.OFFSETS_ALONE,
         f"Table {name!r} corrects offsets alone: gain and °C are not calibrated. A scene that is "
-        "warmer or colder than its one source keeps the pattern of the pixels' gains.",
+        "warmer or colder than its one source keeps the pattern of the pixels' gains. If that "
+        "source follows the chamber, as a lens cap does, the output is relative to the source's "
+        "temperature at each point of the range.",
         [of_table(name)],
     )
 
@@ -254,11 +260,23 @@ def _doubt_the_source(
             f"{captures[odd]} lies far off a smooth curve through the others. The source may have "
             "been uneven or at another level, or a reading may be wrong. Leave it out"
         )
+    for terms in _LEVEL_TERMS:
+        if jump := design.jump(replace(basis, offsets=terms), pixels):
+            at, jumps_dn = jump
+            level_dn = abs(jumps_dn.mean())
+            is_large = level_dn > _JUMP_SHARE * np.ptp(levels_dn)
+            if is_large and jumps_dn.std() > _JUMP_NOISES * noise_dn:
+                raise Refused(
+                    f"the level jumps by {level_dn:.0f} counts at {captures[at]}. The source may "
+                    "have changed, a reading may be wrong, or the camera may lag behind a ramp. "
+                    "Keep to captures of one source, with the camera settled"
+                )
     wander_dn = float(np.sqrt(np.mean(design.misfits(basis, levels_dn) ** 2)))
     if wander_dn > _UNEXPLAINED * levels_dn.std() and np.median(misfits_dn) > _ODD_ONE * noise_dn:
         raise Refused(
             "its captures do not follow the sensor's temperature, so their source may have "
-            "changed. If it is a blackbody, state its temperature for each"
+            "changed, or the camera may lag behind a ramp. If the source is a blackbody, "
+            "state its temperature for each"
         )
     # One capture to a soak cannot be told from a ramp, so this is no reason to refuse.
     if way := ramp_direction(design.sensor_c, _times_s(captures)):

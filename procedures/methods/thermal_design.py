@@ -110,6 +110,22 @@ class Design:
         is_odd = spare > _LEAST_SPARE and own.max() > max(_ODD_MISFIT**2 * others, least_dn**2)
         return int(own.argmax()) if is_odd else None
 
+    def jump(self, basis: Basis, pixels: Floats) -> tuple[int, Floats] | None:
+        """Where a jump causes nearly all of the mean level's misfit, and each pixel's jump there.
+
+        It lasts for one capture, or from that one to the last.
+        """
+        matrix, count = self.matrix(basis), len(pixels)
+        leaves = np.eye(count) - matrix @ np.linalg.pinv(matrix)
+        shapes = np.r_[np.eye(count), np.tri(count).T] @ leaves
+        sizes = np.maximum(np.sum(shapes**2, axis=1), 1e-3)
+        misfits, spare = leaves @ pixels.mean(axis=1), np.trace(leaves)
+        own = (shapes @ misfits) ** 2 / sizes
+        best, others = int(own.argmax()), (misfits @ misfits - own.max()) / max(spare - 1, 1)
+        if spare > _LEAST_SPARE and own[best] > _ODD_MISFIT**2 * others:
+            return best % count, shapes[best] @ pixels / sizes[best]
+        return None
+
     def noise_gain(self, basis: Basis) -> float:
         """The largest ‖a·A⁺‖ over rows a of the range of use, which takes in mild transients."""
         lags_k = [0.0]

@@ -9,7 +9,7 @@ import station
 from procedures.axes import Conditions
 from procedures.captures import Capture, Measured
 from tests.bolometer import NOISE, Bolometer, State
-from tests.support import analysed, plain_statistics, said
+from tests.support import analysed, coded, plain_statistics, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::procedures.errors.CalibrationWarning")
 
@@ -98,13 +98,61 @@ def test_a_source_that_was_not_the_same_is_refused():
     assert "source may have changed" in problem
 
 
-def test_a_replay_with_no_recipe_chooses_it(cli, tmp_path):
+@pytest.mark.parametrize("changed, first", [({6}, 6), ({1}, 1), ({7, 8, 9, 10, 11}, 7)])
+def test_a_source_that_changed_at_an_end_or_for_good_is_refused(changed, first):
+    sources_c = iter([35 if number in changed else 25 for number in range(1, 15)])
+    captures = sweep(Bolometer(), lambda _: next(sources_c))
+    problem = analysed(RECIPE % "", *captures).figures["tables"]["main"]["problem"]
+    assert f"capture {first} " in problem
+
+
+def test_a_step_in_a_sweep_that_only_rises_is_refused(cli, tmp_path):
+    done = replayed(cli, tmp_path, {f"FPA{c}C": (c, 22 if c < 35 else 32) for c in range(0, 61, 5)})
+    assert done.json["tables"]["main"]["method"] == "one_point"
+    assert done.json["bad_pixels"]["operability_percent"] is None
+    assert "counts at capture 8 " in str(done.json)
+
+
+def replayed(cli, folder, states):
+    """`states` gives the temperatures of the sensor and the source, by the name of their file."""
     camera = Bolometer(4)
-    (tmp_path / "sweep").mkdir()
-    for at_c in range(0, 61, 5):
-        np.save(tmp_path / f"sweep/cap_FPA{at_c}C.npy", camera.frames(State(at_c), 22, 4))
+    (folder / "sweep").mkdir()
+    for name, (at_c, source_c) in states.items():
+        np.save(folder / f"sweep/cap_{name}.npy", camera.frames(State(at_c), source_c, 4))
     assert cli("import", "sweep", "--out", "s.h5").status == 0
-    done = cli("replay", "s.h5", "--out", "r", "--json")
+    return cli("replay", "s.h5", "--out", "r", "--json")
+
+
+def test_a_capture_without_a_reading_is_left_out_of_the_sweep(cli, tmp_path):
+    states = {f"FPA{c}C": (c, 22) for c in range(0, 60, 10)} | {"last": (60, 22)}
+    done = replayed(cli, tmp_path, states)
+    assert done.json["tables"]["main"]["method"] == "temperature_compensated"
+    assert done.json["bad_pixels"]["operability_percent"] is None
+    assert "the sensor's temperature is not stated" in str(done.json)
+
+
+@pytest.mark.parametrize(
+    "readings_c, sources, is_flux",
+    [
+        ((0, 30, 60), (None,) * 3, False),
+        ((30, 30, None), (None,) * 3, False),
+        ((0, 30, 60), (None, None, "lens_cap"), False),
+        ((30, 31, 33), (None,) * 3, True),
+        ((None,) * 3, (None,) * 3, True),
+    ],
+)
+def test_levels_without_labels_give_a_gain_only_on_a_steady_sensor(readings_c, sources, is_flux):
+    camera, captures = Bolometer(), []
+    for index, step in enumerate(("low", "check", "high")):
+        planes = plain_statistics(camera.frames(State(30), 20 + 15 * index))
+        labels, measured = Conditions(source=sources[index]), Measured(camera_c=readings_c[index])
+        captures.append(Capture(index + 1, step, labels, 16, measured, read=planes.__getitem__))
+    recipe = "tables: {main: {method: two_point, low: low, high: high}}"
+    assert bool(coded(analysed(recipe, *captures).figures, "not_flux")) is not is_flux
+
+
+def test_a_replay_with_no_recipe_chooses_it(cli, tmp_path):
+    done = replayed(cli, tmp_path, {f"FPA{c}C": (c, 22) for c in range(0, 61, 5)})
     table = done.json["tables"]["main"]
     assert (done.status, table["method"], table["unchecked"]) == (
         0,

@@ -31,8 +31,6 @@ _LIKELY_NOISE = 5 / 2**14
 """The most noise that a frame is likely to have, as a share of the converter's range."""
 _SWEEP_K = 5.0
 """A sensor that merely warms up during a run moves by less."""
-_UNEXPLAINED = 0.25
-"""The share of the levels' spread that the lag of a camera in a ramp may leave."""
 _LIKELY_HEADROOM = 4
 """Without a bit depth, the range is taken as this many times the highest count."""
 
@@ -230,19 +228,25 @@ def _with_the_sources_size(survey: Survey) -> Survey:
 
 
 def _following_the_sensor(survey: Survey) -> frozenset[int]:
-    """Captures under one label, whose levels lie on a smooth curve in the sensor's temperature."""
+    """Captures under one label, whose sensor temperatures differ widely or are partly unknown.
+
+    Their counts cannot clear them, since lag takes a sweep off any smooth curve.
+    """
     groups: dict[object, list[Capture]] = {}
     for capture in survey.usable:
-        if capture.measured.camera_c is not None and capture.conditions.uniform:
+        if capture.conditions.uniform:
             groups.setdefault(capture.conditions.apart_from(CHAMBER), []).append(capture)
+    in_a_series = {c.id for series in find_series(survey.usable) for c in series.captures}
     found: set[int] = set()
     for group in groups.values():
-        sensor_c = np.array([capture.measured.camera_c for capture in group])
-        if len(set(sensor_c)) > 3 and np.ptp(sensor_c) > _SWEEP_K:
-            levels = np.array([survey.level_dn(capture) for capture in group])
-            curve = np.polynomial.Polynomial.fit(sensor_c, levels, min(len(set(sensor_c)) - 3, 3))
-            if np.std(levels - curve(sensor_c)) < _UNEXPLAINED * levels.std():
-                found.update(capture.id for capture in group)
+        ids, readings = {c.id for c in group}, [c.measured.camera_c for c in group]
+        known_c = {reading for reading in readings if reading is not None}
+        is_wide = bool(known_c) and max(known_c) - min(known_c) > _SWEEP_K
+        if ids & in_a_series and (group[0].conditions.source or group[0].blackbody_c is not None):
+            # A few repeats of one of a series' stated levels are no sweep.
+            found |= ids if is_wide and len(known_c) > 3 else set()
+        elif is_wide or (known_c and None in readings):
+            found |= ids
     return frozenset(found)
 
 

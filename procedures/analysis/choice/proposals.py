@@ -263,9 +263,9 @@ def _one_point(family: Sequence[Ladder], survey: Survey) -> Proposal:
     )
     if survey.following_the_sensor:
         reason = (
-            "The levels follow the sensor's temperature, so they are no levels of flux and give no "
-            "gain. Only the offsets are corrected, and the table holds only near the sensor "
-            "temperature of its reference."
+            "No label tells the sources apart, and the sensor's temperature varies widely or is "
+            "partly unknown, so the levels give no gain. Only the offsets are corrected, and the "
+            "table holds only near the sensor temperature of its reference."
         )
     references = {"reference": [ladder.rungs[0] for ladder in family]}
     return Proposal("one_point", references, _scope(family), [reason])

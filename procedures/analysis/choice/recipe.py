@@ -153,6 +153,8 @@ def _of_the_rest(
             return "the integration time is zero"
         if proposal is None:
             return "not steady, or the source was moved"
+        if proposal.method == "temperature_compensated" and capture.measured.camera_c is None:
+            return "the sensor's temperature is not stated"
         return "another or an unknown integration time or chamber temperature"
 
     for own in grouped([seen.capture for seen in survey.captures.values()], why):

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, combinations
 
 from instruments.planck import Spectrum
 from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import numbers
 from procedures.analysis.tables.fit import FittedTables
 from procedures.arrays import span
+from procedures.axes import BLACKBODY, CHAMBER, SOURCE
 from procedures.captures import Capture, moments
 from procedures.correction.operating_point import READINGS, SENSOR
 from procedures.correction.tables import TableSet
@@ -173,8 +174,9 @@ def refresh_findings(checks: Mapping[str, Sequence[Check]]) -> Iterator[Finding]
                     Code.POOR_REFRESH,
                     f"Refreshing makes table {name!r} worse: capture {check.capture} has "
                     f"{after_dn:.3g} counts of pattern after a refresh from capture "
-                    f"{check.refreshed_by}, and {before_dn:.3g} without. A lens cap may be uneven, "
-                    "or the shutter at a temperature that the table has not seen.",
+                    f"{check.refreshed_by}, and {before_dn:.3g} without. The source may have "
+                    "changed or be uneven, or the shutter be at a temperature that the table has "
+                    "not seen.",
                     [of_table(name)],
                 )
                 break
@@ -213,18 +215,33 @@ def spoilt_reference_findings(tables: Mapping[str, TableResult]) -> Iterator[Fin
                 )
 
 
+def may_be_one_flux(one: Capture, other: Capture, survey: Survey) -> bool:
+    """Beside a sweep of the sensor's temperature, a capture with no label may be of its source."""
+    pair = one.conditions, other.conditions
+    return survey.one_flux(one, other) or (
+        any(own.blackbody_c is None and own.source is None for own in pair)
+        and len({own.apart_from(CHAMBER, BLACKBODY, SOURCE) for own in pair}) == 1
+        and all(own.uniform for own in pair)
+        and bool(survey.following_the_sensor & {one.id, other.id})
+    )
+
+
 def flux_findings(fitted: FittedTables, survey: Survey) -> Iterator[Finding]:
-    """Say where a gain was fitted between captures that saw the same flux."""
+    """Say where a gain was fitted between captures that may have seen the same flux."""
     for name, tables in fitted.tables.items():
-        own = [c for c in fitted.rests_on[name] if c.conditions.unobstructed]
-        is_one = len(own) > 1 and all(survey.one_flux(own[0], other) for other in own)
-        if is_one and len(tables.members[0].references) > 1 and not has_offsets_alone(tables):
-            yield Finding.of(
-                Code.NOT_FLUX,
-                f"The levels of table {name!r} follow the sensor's temperature, so they are its "
-                "drift and no levels of flux. The table's gain is wrong for any scene.",
-                [of_table(name)],
-            )
+        if has_offsets_alone(tables) or tables.method == "one_point":
+            continue
+        opened = [c for c in fitted.rests_on[name] if c.conditions.unobstructed]
+        for own in ([c for c in opened if c.id in member.references] for member in tables.members):
+            if own[1:] and all(may_be_one_flux(*pair, survey) for pair in combinations(own, 2)):
+                yield Finding.of(
+                    Code.NOT_FLUX,
+                    f"No label tells the sources of table {name!r} apart, and the sensor's "
+                    "temperature varies widely or is partly unknown. So its levels may be the "
+                    "sensor's own warming, and its gain wrong for any scene.",
+                    [of_table(name)],
+                )
+                break
 
 
 def open_misfit_findings(summary: Summary) -> Iterator[Finding]:
