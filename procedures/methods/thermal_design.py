@@ -117,13 +117,14 @@ class Design:
         """
         matrix, count = self.matrix(basis), len(pixels)
         leaves = np.eye(count) - matrix @ np.linalg.pinv(matrix)
-        shapes = np.r_[np.eye(count), np.tri(count).T] @ leaves
+        starts = np.r_[:count, 2 : count - 1]
+        shapes = np.r_[np.eye(count), np.tri(count).T[2:-1]] @ leaves
         sizes = np.maximum(np.sum(shapes**2, axis=1), 1e-3)
         misfits, spare = leaves @ pixels.mean(axis=1), np.trace(leaves)
         own = (shapes @ misfits) ** 2 / sizes
         best, others = int(own.argmax()), (misfits @ misfits - own.max()) / max(spare - 1, 1)
         if spare > _LEAST_SPARE and own[best] > _ODD_MISFIT**2 * others:
-            return best % count, shapes[best] @ pixels / sizes[best]
+            return int(starts[best]), shapes[best] @ pixels / sizes[best]
         return None
 
     def noise_gain(self, basis: Basis) -> float:

@@ -9,7 +9,7 @@ import station
 from procedures.axes import Conditions
 from procedures.captures import Capture, Measured
 from tests.bolometer import NOISE, Bolometer, State
-from tests.support import analysed, coded, plain_statistics, said
+from tests.support import analysed, plain_statistics, said, summary_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::procedures.errors.CalibrationWarning")
 
@@ -107,10 +107,11 @@ def test_a_source_that_changed_at_an_end_or_for_good_is_refused(changed, first):
 
 
 def test_a_step_in_a_sweep_that_only_rises_is_refused(cli, tmp_path):
-    done = replayed(cli, tmp_path, {f"FPA{c}C": (c, 22 if c < 35 else 32) for c in range(0, 61, 5)})
-    assert done.json["tables"]["main"]["method"] == "one_point"
-    assert done.json["bad_pixels"]["operability_percent"] is None
-    assert "counts at capture 8 " in str(done.json)
+    states = {f"FPA{c}C": (c, 22 if c < 35 else 32) for c in range(0, 61, 5)}
+    out, figures = replayed(cli, tmp_path, states)
+    assert figures["tables"]["main"]["method"] == "one_point"
+    assert figures["bad_pixels"]["operability_percent"] is None
+    assert "counts at capture 8 " in out
 
 
 def replayed(cli, folder, states):
@@ -120,15 +121,17 @@ def replayed(cli, folder, states):
     for name, (at_c, source_c) in states.items():
         np.save(folder / f"sweep/cap_{name}.npy", camera.frames(State(at_c), source_c, 4))
     assert cli("import", "sweep", "--out", "s.h5").status == 0
-    return cli("replay", "s.h5", "--out", "r", "--json")
+    done = cli("replay", "s.h5", "--out", "r")
+    assert done.status == 0
+    return " ".join(done.out.split()), summary_of(folder / "r")
 
 
 def test_a_capture_without_a_reading_is_left_out_of_the_sweep(cli, tmp_path):
     states = {f"FPA{c}C": (c, 22) for c in range(0, 60, 10)} | {"last": (60, 22)}
-    done = replayed(cli, tmp_path, states)
-    assert done.json["tables"]["main"]["method"] == "temperature_compensated"
-    assert done.json["bad_pixels"]["operability_percent"] is None
-    assert "the sensor's temperature is not stated" in str(done.json)
+    out, figures = replayed(cli, tmp_path, states)
+    assert figures["tables"]["main"]["method"] == "temperature_compensated"
+    assert figures["bad_pixels"]["operability_percent"] is None
+    assert "the sensor's temperature is not stated" in out
 
 
 @pytest.mark.parametrize(
@@ -148,16 +151,13 @@ def test_levels_without_labels_give_a_gain_only_on_a_steady_sensor(readings_c, s
         labels, measured = Conditions(source=sources[index]), Measured(camera_c=readings_c[index])
         captures.append(Capture(index + 1, step, labels, 16, measured, read=planes.__getitem__))
     recipe = "tables: {main: {method: two_point, low: low, high: high}}"
-    assert bool(coded(analysed(recipe, *captures).figures, "not_flux")) is not is_flux
+    codes = {finding["code"] for finding in analysed(recipe, *captures).figures["findings"]}
+    assert ("not_flux" not in codes) is is_flux
 
 
 def test_a_replay_with_no_recipe_chooses_it(cli, tmp_path):
-    done = replayed(cli, tmp_path, {f"FPA{c}C": (c, 22) for c in range(0, 61, 5)})
-    table = done.json["tables"]["main"]
-    assert (done.status, table["method"], table["unchecked"]) == (
-        0,
-        "temperature_compensated",
-        None,
-    )
+    _, figures = replayed(cli, tmp_path, {f"FPA{c}C": (c, 22) for c in range(0, 61, 5)})
+    table = figures["tables"]["main"]
+    assert (table["method"], table["unchecked"]) == ("temperature_compensated", None)
     assert len(table["checks"]) == 4 and max(c["residual_dn"] for c in table["checks"]) < NOISE
-    assert said(done.json["warnings"], "only rise in temperature")
+    assert said(figures["warnings"], "only rise in temperature")
