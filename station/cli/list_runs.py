@@ -54,6 +54,13 @@ def list_runs(
     if lot and not (as_json or as_csv):
         cameras = f"{'Simulated cameras' if lot.simulated else 'Cameras'}: {len(lot.cameras)}"
         say(f"{cameras}. First-pass yield {lot.first_pass}, final yield {lot.final}", "bold")
+        for own, words in (
+            (lot.left_out.get("simulated"), "Simulated runs that were left out"),
+            (lot.stopped_runs, "Stopped runs whose cameras are not counted"),
+            (lot.eased_runs, "Retests under looser limits, which clear no failure"),
+            (lot.alike_serials, "Serial numbers that differ only in case"),
+        ):
+            warn([f"{words}: {len(own)}."] if own else [])
         say(f"Page: {html}")
     if serial is not None:
         nameless = (row for row in found if row.status == "damaged" and row.serial is None)

@@ -4,6 +4,7 @@ A test is one recipe in one mode, and each run of it on a camera is a try. A cam
 time if the first try of each of its tests passed, and in the end if the last one did.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -55,6 +56,20 @@ class LotRun:
     is_refreshed: bool
 
     @property
+    def was_stopped(self) -> bool:
+        """Such a run says nothing of its camera or its place."""
+        return self.status in ("interrupted", "unanalysed")
+
+    def meets(self, limit: LimitResult) -> bool:
+        """Whether a run that passed would also have met this limit of another."""
+        own = [one for one in self.figures if (one.name, one.table) == (limit.name, limit.table)]
+        low = -math.inf if limit.min is None else limit.min
+        high = math.inf if limit.max is None else limit.max
+        return any((one.min, one.max) == (limit.min, limit.max) for one in own) or (
+            bool(own) and all(one.value is not None and low <= one.value <= high for one in own)
+        )
+
+    @property
     def session(self) -> Hashable:
         """The same for a run, its replays and its refreshes."""
         return (self.run_id, self.place, self.mode) if self.run_id else self.session_id
@@ -67,13 +82,39 @@ class Camera:
     runs: Sequence[LotRun]
 
     @cached_property
+    def eased(self) -> list[LotRun]:
+        """The retests that passed only because a limit that it had failed was looser, or gone."""
+        return [
+            run
+            for index, run in enumerate(self.runs)
+            if run.verdict == "pass"
+            and any(
+                not (limit.passed or run.meets(limit))
+                for before in self.runs[:index]
+                if (before.recipe, before.mode, before.verdict) == (run.recipe, run.mode, "fail")
+                for limit in before.figures
+            )
+        ]
+
+    @cached_property
+    def tried(self) -> list[LotRun]:
+        """The runs that count as tries."""
+        return [run for run in self.runs if not (run.was_stopped or run in self.eased)]
+
+    @cached_property
     def tests(self) -> list[list[LotRun]]:
         """The tries of each test. A run that judges nothing counts only where no other does."""
-        judging = [run for run in self.runs if NO_LIMITS not in run.causes] or self.runs
-        return [
-            [run for run in tries if run.status not in ("interrupted", "unanalysed")] or tries
-            for tries in grouped(judging, lambda run: (run.recipe, run.mode)).values()
-        ]
+        runs = [run for run in self.runs if run in self.tried or self._is_left_open(run)]
+        judging = [run for run in runs if NO_LIMITS not in run.causes] or runs
+        return list(grouped(judging, lambda run: (run.recipe, run.mode)).values())
+
+    def _is_left_open(self, run: LotRun) -> bool:
+        """Whether it was stopped, and neither its mode nor the whole of its run was begun again."""
+        own = [one for one in self.tried if one.recipe == run.recipe]
+        if not run.was_stopped or any(one.mode == run.mode for one in own):
+            return False
+        is_half_done = any(run.run_id and one.run_id == run.run_id for one in own)
+        return is_half_done or all((one.date or "") < (run.date or "") for one in own)
 
     @property
     def serial(self) -> str | None:
@@ -97,7 +138,10 @@ class Camera:
 
     def causes(self, index: int) -> list[str]:
         """What went wrong in the first tries (0) or the last (−1)."""
-        return list(dict.fromkeys(cause for tries in self.tests for cause in tries[index].causes))
+        runs = (tries[index] for tries in self.tests)
+        return list(
+            dict.fromkeys(cause for run in runs if not run.was_stopped for cause in run.causes)
+        )
 
 
 @dataclass(frozen=True)
@@ -174,7 +218,24 @@ class Lot:
     def _stood(self) -> list[Camera]:
         """Without a serial number, only the modes of one run are known to be of one camera."""
         groups = grouped(self.runs, lambda r: r.serial or (r.run_id or r.session_id, r.place))
-        return [Camera(runs) for runs in groups.values()]
+        return [Camera(runs) for runs in groups.values() if not all(r.was_stopped for r in runs)]
+
+    @property
+    def stopped_runs(self) -> list[LotRun]:
+        """Those of cameras that have no others, and so are not counted."""
+        tried = {run.folder for camera in self._stood for run in camera.runs}
+        return [run for run in self.runs if run.folder not in tried]
+
+    @property
+    def eased_runs(self) -> list[LotRun]:
+        """The retests under looser limits, which clear no failure."""
+        return [run for camera in self.cameras for run in camera.eased]
+
+    @property
+    def alike_serials(self) -> list[str]:
+        """Those that differ from another only in case. Each counts as a camera."""
+        alike = grouped((c.serial for c in self.cameras if c.serial), str.casefold)
+        return [serial for own in alike.values() if own[1:] for serial in own]
 
     @cached_property
     def cameras(self) -> list[Camera]:
@@ -221,7 +282,7 @@ class Lot:
         visits = [
             (Camera(runs), camera)
             for camera in self._stood
-            for runs in grouped(camera.runs, lambda run: run.place).values()
+            for runs in grouped(camera.tried, lambda run: run.place).values()
         ]
         places, some_pass = [], any(here.final == "pass" for here, _ in visits)
         for name, own in grouped(visits, lambda visit: visit[0].runs[0].place).items():

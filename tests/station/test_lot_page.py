@@ -100,6 +100,11 @@ def count(line, tmp_path, monkeypatch):
     return counted
 
 
+def netd(value, most):
+    limit = {"name": "netd", "unit": "mK", "min": None, "max": most}
+    return {"limits": [limit | {"value": value, "passed": value <= most}]}
+
+
 REFRESHED = {"refreshes": [{"table": "t", "created": "", "by": ["flat"], "drift_dn": 1}]}
 CHECKED = {"path": "", "session_id": "1", "created": "", "recipe": "", "newly_bad_pixels": 0}
 
@@ -115,6 +120,9 @@ CHECKED = {"path": "", "session_id": "1", "created": "", "recipe": "", "newly_ba
         (("none", {"status": "interrupted"}), ("pass", {}), "pass", "pass"),
         (("none", {"status": "failed"}), ("pass", {}), "none", "pass"),
         (("pass", {}), ("none", {"status": "interrupted", "mode": "b"}), "none", "none"),
+        (("none", {"status": "interrupted", "mode": "b"}), ("pass", {}), "pass", "pass"),
+        (("fail", netd(50, 35)), ("pass", netd(50, 100)), "fail", "fail"),
+        (("fail", netd(50, 35)), ("pass", netd(30, 100)), "fail", "pass"),
         (("pass", {}), ("none", {"recipe": "study", "limits": []}), "pass", "pass"),
         (("pass", {}), ("fail", {"checked_calibration": CHECKED}), "pass", "pass"),
         (("fail", {"simulated": False}), ("pass", {}), "fail", "fail"),
@@ -123,6 +131,36 @@ CHECKED = {"path": "", "session_id": "1", "created": "", "recipe": "", "newly_ba
 def test_two_runs_of_one_camera_are_one_camera(count, one, other, first, final):
     (camera,) = count(("7", *one), ("7", *other)).cameras
     assert (camera.first, camera.final) == (first, final)
+
+
+def test_stopped_runs_count_against_no_place_and_no_limit(count):
+    stopped = {"status": "interrupted", "place": "A", "mode": "b"}
+    lot = count(
+        ("1", "none", stopped),
+        ("2", "pass", {"place": "A"}),
+        ("3", "none", stopped | {"run_id": "r"}),
+        ("3", "pass", {"place": "A", "mode": "a", "run_id": "r"}),
+    )
+    assert {camera.serial: camera.final for camera in lot.cameras} == {"2": "pass", "3": "none"}
+    assert [str(place.first_pass) for place in lot.places] == ["100 %"] and not lot.causes
+
+
+def test_the_page_and_the_terminal_say_what_sways_the_yield(count, cli, tmp_path):
+    real = {"simulated": False}
+    count(
+        ("u3", "fail", real | netd(50, 35)),
+        ("u3", "pass", real | netd(50, 100)),
+        ("U3", "pass", real),
+        ("4", "none", real | {"status": "interrupted"}),
+        ("5", "pass", {}),
+    )
+    out = cli("list", "lot", "--html", "q.html").out
+    page = (tmp_path / "q.html").read_text(encoding="utf-8")
+    assert "Simulated runs that were left out: 1" in out
+    for words in ("looser limits", "only in case", "Stopped runs whose"):
+        assert words in out
+    for words in ("looser limits", "only in case", "they were stopped and"):
+        assert words in page
 
 
 def test_simulated_runs_are_left_out_in_plain_sight(count, tmp_path):
