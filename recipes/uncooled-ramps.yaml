@@ -24,7 +24,7 @@ steps:
     blackbody: [35 C, 50 C, 35 C, 20 C]
     shutter: [open, closed]
   - name: check    # While the camera warms, and then when it is steady.
-    chamber: [-3 C, 7 C, 17 C, 27 C]
+    chamber: [-3 C, 11 C, 25 C, 39 C]
     pace: 0.5 K/min
     blackbody: [26 C, 42 C]
     shutter: [closed, open]

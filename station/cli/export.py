@@ -130,11 +130,11 @@ def export(
     if as_json:
         print_json(result.as_json())
     else:
-        _print_export(result)
+        _print_export(result, knots is not None)
     warn(result.warnings, stderr=True)
 
 
-def _print_export(result: "Exported") -> None:
+def _print_export(result: "Exported", fixed_knots: bool) -> None:
     from station.cli.terminal import say
 
     layout, names = result.layout, [file.name for file in result.files]
@@ -150,7 +150,7 @@ def _print_export(result: "Exported") -> None:
             f"with {word['fraction_bits']} fraction bits ({word['dtype']})"
         )
     if knots := layout.get("knots"):
-        _print_knots(knots, result)
+        _print_knots(knots, result, fixed_knots)
     elif result.words:
         lowest, highest = layout["raw_range_dn"]
         say(
@@ -167,14 +167,15 @@ def _print_export(result: "Exported") -> None:
     say(f"  Bad pixels: {layout['bad_pixel_count']}, to be replaced ({layout['replacement']})")
 
 
-def _print_knots(knots: dict[str, Any], result: "Exported") -> None:
+def _print_knots(knots: dict[str, Any], result: "Exported", are_fixed: bool) -> None:
     from station.cli.terminal import say
 
     at_c, (lowest, highest) = knots["sensor_c"], knots["raw_range_dn"]
     line = f"  {len(at_c)} knots, from {at_c[0]:.1f} to {at_c[-1]:.1f} °C"
     if result.words:
         bits = sum(word["word_bits"] * math.prod(word["shape"]) for word in result.words.values())
-        line += f", in {bits / 8e6:.3g} MB. A larger --max-error takes less"
+        line += f", in {bits / 8e6:.3g} MB"
+        line += "" if are_fixed else ". A larger --max-error takes less"
     say(line)
     line = f"  Measured against apply: at most {knots['error_dn']:.3g} counts"
     if result.words:

@@ -74,9 +74,10 @@ def outcome_of(summary: Summary) -> list[str]:
         return []
     said = []
     if summary.unchecked:
+        other = "sensor temperature" if table.method == "temperature_compensated" else "level"
         said.append(
             "The table is UNCHECKED: nothing shows that it is right between its references. "
-            "Record another level, about midway."
+            f"Record another {other}, about midway."
         )
     for where, places in (("Within", ("between", "repeat")), ("Beyond", ("beyond",))):
         if checks := [c for c in table.judged if c.place in places and c.residual_dn is not None]:

@@ -104,7 +104,7 @@ def _of_knots(contents: Contents) -> dict[str, Any]:
     """What the template needs for planes at knots."""
     planes = {name: array for name, array in contents.arrays.items() if array.ndim == 3}
     bits = {name: contents.word(name)["fraction_bits"] for name in planes}
-    layout, largest, wanted = contents.layout, {}, {}
+    layout, largest, wanted, most_bits = contents.layout, {}, {}, {}
     for name, words in planes.items():
         each = np.maximum(words.max(axis=(1, 2)), -words.min(axis=(1, 2)).astype(float))
         if name in (CLOSED, CLOSED_HOUSING):
@@ -115,11 +115,13 @@ def _of_knots(contents: Contents) -> dict[str, Any]:
         largest[name] = word / 2 ** bits[name] * (_MOST_LAG_K if "housing" in name else 1)
         wanted[name] = _GAIN_BITS if name == GAIN else _COUNT_BITS
         # The difference of two words is multiplied by a weight, and added to a third.
-        if word < math.inf and (over := int(3 * word).bit_length() + _WEIGHT_BITS - 63) > 0:
-            raise InputError(
-                f"the words of {name} would overflow the header's 64-bit sum; "
-                f"give at most {bits[name] - over} fraction bits"
-            )
+        if word < math.inf:
+            most_bits[name] = bits[name] + 63 - _WEIGHT_BITS - int(3 * word).bit_length()
+    if over := [name for name, most in most_bits.items() if bits[name] > most]:
+        raise InputError(
+            f"the words of {', '.join(over)} would overflow the header's 64-bit sum; "
+            f"give at most {min(most_bits.values())} fraction bits"
+        )
     raw_dn = layout["raw_range_dn"][1]
     if CLOSED in planes:
         raw_dn += 2 * raw_dn + largest[CLOSED] + largest.get(CLOSED_HOUSING, 0)

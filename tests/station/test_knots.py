@@ -1,5 +1,6 @@
 """A table over the camera's temperature, exported as planes at knots."""
 
+import re
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -182,6 +183,13 @@ def test_numpy_keeps_the_series_whether_or_not_it_has_knots(export):
 def test_an_error_that_is_not_met_is_never_silent(export, flags, status, words):
     done = export("c", *flags)
     assert (done.status, words in done.err, Path("c").exists()) == (status, True, status == 0)
+
+
+def test_the_fraction_bits_that_a_refusal_advises_are_accepted(export):
+    flags = "--knots", 5, "--word-bits", 64
+    most = re.search(r"at most (\d+) fraction", export("c", *flags).err)[1]
+    done = export("c", *flags, "--fraction-bits", most)
+    assert done.status == 0 and "larger --max-error" not in done.out
 
 
 def test_a_wild_gain_is_refused_rather_than_left_to_overflow(made, tmp_path):
