@@ -4,7 +4,7 @@ name: data-sheet
 frames: 64
 order: fastest
 steps:
-  - {name: grid, blackbody: [20 C, 30 C, 40 C, 50 C], integration_time: [0.5 ms, 1 ms, 1.5 ms]}
+  - {name: grid, blackbody: [20 C, 30 C, 40 C, 50 C], integration_time: [1 ms, 0.5 ms, 1.5 ms]}
   - {name: check, blackbody: [25 C, 35 C, 45 C], integration_time: 1 ms}
   # The sweep runs from nearly empty wells to well past full ones.
   - name: sweep

@@ -4,6 +4,8 @@ name: indication
 frames: 32
 steps:
   - {name: points, blackbody: [20 C, 35 C, 50 C, 80 C, 120 C, 150 C]}
+  # The return shows how well the camera repeats a reading.
+  - {name: points, blackbody: 20 C}
 indication: {captures: points}
 decision: guarded
 limits:

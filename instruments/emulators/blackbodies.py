@@ -1,7 +1,9 @@
 """Emulated blackbodies: a wire protocol in front of the simulated plate."""
 
+import secrets
 import struct
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, ClassVar
 
 from instruments.drivers import ci_sr800n
@@ -70,6 +72,11 @@ class FlukeEmulator(SourceEmulator):
     cutout_tripped = False
     _model = b"4180"
 
+    @cached_property
+    def _serial(self) -> bytes:
+        """Two units with one serial number would be refused as the same device."""
+        return secrets.token_hex(4).encode()
+
     def become_4181(self) -> None:
         """Be the hotter model, which takes no setpoint below 35 °C."""
         self._model, self.range_c = b"4181", RANGES_C["4181"]
@@ -86,7 +93,7 @@ class FlukeEmulator(SourceEmulator):
 
     def _values(self) -> dict[bytes, bytes]:
         return {
-            b"*IDN?": b"FLUKE,%b,EMULATED-%d,1.00" % (self._model, self.port),
+            b"*IDN?": b"FLUKE,%b,EMULATED-%b,1.00" % (self._model, self._serial),
             b"SOUR:SPO?": b"%.3f" % self.shown(self.setpoint_c),
             b"SOUR:SENS:DATA?": b"%.3f" % self.shown(self.temperature_c),
             b"SOUR:EMIS?": b"0.950",

@@ -173,7 +173,8 @@ def test_telemetry_outside_the_region_is_not_taken_for_a_wrong_bit_depth(cli, tm
 
 @pytest.mark.parametrize("recipe", sorted(shipped("recipe")))
 def test_a_shipped_recipe_closes_on_its_first_level_and_sets_no_limit_on_nu(recipe, cli):
-    captures = cli("plan", recipe, "--bench", "sim", "--json").json["captures"]
+    bench = "sim-radiometric" if recipe == "indication" else "sim"
+    captures = cli("plan", recipe, "--bench", bench, "--json").json["captures"]
     keys = (
         "blackbody_c",
         "chamber_c",
