@@ -2,6 +2,7 @@
 # uncertainty. `station certificate` prints the result. Bench: sim-radiometric
 name: indication
 frames: 32
+settle: {timeout: 1 h}
 steps:
   - {name: points, blackbody: [20 C, 35 C, 50 C, 80 C, 120 C, 150 C]}
   # The return shows how well the camera repeats a reading.
