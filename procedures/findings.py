@@ -59,6 +59,7 @@ class Code(StrEnum):
     RECOVERED = "recovered", _NOTE, "The run rode out a passing fault, or lost some frames"
     INTERRUPTED = "interrupted", _NOTE, "The run paused, and went on with a check for drift"
     HOUSEKEEPING = "housekeeping", _NOTE, "A lock, a file or a prompt was not as expected"
+    MODE_LEFT = "mode_left", _NOTE, "The run ended in a mode that the operator must undo"
     ENDED_EARLY = "ended_early", _NOTE, "Why the run stopped"
     UNFINISHED = "unfinished", _WITHHOLDS, "Captures are yet to be taken", "Resume the run."
     NOT_PARKED = "not_parked", _NOTE, "An instrument was left unsafe", "Make it safe by hand."
@@ -191,6 +192,7 @@ class Code(StrEnum):
         "Set a limit on residual_temperature or correctability instead.",
     )
     POOR_TABLE = "poor_table", _DOUBT, "A table with no limit leaves much pattern"
+    SUPERSEDED = "superseded", _DOUBT, "The calibration's folder holds another, unfinished run"
     REFRESHED = "refreshed", _DOUBT, "A table's offsets were renewed after its checks"
     POOR_REFRESH = "poor_refresh", _DOUBT, "A refresh may do harm, or left a table out"
     # A stored calibration that is judged.

@@ -2,7 +2,7 @@
 
 import logging
 from collections import ChainMap, Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
@@ -39,6 +39,12 @@ _CONNECTING_S, _TIDYING_S = 5.0, 10.0
 log = logging.getLogger(__name__)
 
 
+def changes(was: Mapping[str, object], now: Mapping[str, object]) -> str:
+    """In words, what a camera now says of itself that it did not say before."""
+    changed = (key for key in now if now[key] != was.get(key))
+    return "; ".join(f"{key} was {was.get(key)} and is {now[key]}" for key in changed)
+
+
 class Bench:
     """The instruments of a bench file. Nothing is opened until it is needed."""
 
@@ -55,6 +61,7 @@ class Bench:
         self.spec, self.clock, self.ask = spec, clock, self.ending_the_run()(ask)
         self.listeners = list(listeners)
         self.identities: dict[str, dict[str, str]] = {}
+        """A camera's is that of its first connection."""
         self.instruments: dict[str, Instrument] = {}
         self.reconnections: Counter[str] = Counter()
         self.unparked: dict[str, NotParked] = {}
@@ -66,6 +73,8 @@ class Bench:
         self.watch: Callable[[], object] = lambda: None
         """Looks after the bench while the run waits for a person."""
         self._camera_infos: dict[tuple[str, str | None], CameraInfo] = {}
+        self._refused: dict[str | None, InstrumentError] = {}
+        """Why a camera was not accepted back. It is then used for nothing but parking."""
         self._modes: dict[str, str] = {}
         self._open_names: set[str] = set()
         self._standing: dict[str, Callable[[], object]] = {}
@@ -195,8 +204,10 @@ class Bench:
         while True:
             self.clock.pulse.beat()
             try:
-                if attempt > 1 or name not in self.identities:
+                self._refuse_a_changed_camera(name)
+                if attempt > 1 or name not in self._open_names:
                     self._open(name, again=attempt > 1)
+                    self._refuse_a_changed_camera(name)
                 with self.driving(name), self._keeping_ports(name):
                     return action()
             except PassingFault as fault:
@@ -206,6 +217,10 @@ class Bench:
                 self._emit_about(name, Faulted(name, str(fault)))
                 self.clock.sleep(min(_FIRST_PAUSE_S * 2 ** (attempt - 1), _LONGEST_PAUSE_S))
                 attempt += 1
+
+    def _refuse_a_changed_camera(self, name: str) -> None:
+        if error := self._refused.get(name) or self._refused.get(self.spec.host_of(name)):
+            raise InstrumentError(str(error)) from error
 
     def command(self, name: str, action: Callable[[], Result]) -> Result:
         """Make a setting, and make it again after any reconnection: the unit may have restarted."""
@@ -226,14 +241,27 @@ class Bench:
             instrument.close_to_reconnect()
         if name in self.identities:
             self.reconnections[name] += 1
-        with self.driving(name):
-            with self._keeping_ports(name):
-                self.identities[name] = dict(instrument.connect() or {})
-            self._open_names.add(name)
-            if isinstance(instrument, Camera):
-                self._confirm_camera(name, self._modes.get(name))
-            if name in self._standing:
-                self._standing[name]()
+        first = self.identities.get(name) if isinstance(instrument, Camera) else None
+        try:
+            with self.driving(name):
+                with self._keeping_ports(name):
+                    now = dict(instrument.connect() or {})
+                self.identities[name] = now if first is None else first
+                self._open_names.add(name)
+                if first is not None and (changed := changes(first, dict.fromkeys(first) | now)):
+                    self._refused[name] = InstrumentError(
+                        f"{instrument.label}: it is not as it was before reconnecting: {changed}. "
+                        "Put that back"
+                    )
+                    return
+                if isinstance(instrument, Camera):
+                    self._confirm_camera(name, self._modes.get(name))
+                if name in self._standing:
+                    self._standing[name]()
+        except InstrumentError as error:
+            if first is not None and not isinstance(error, PassingFault):
+                self._refused[name] = error
+            raise
 
     def park(self, maybe_hot: bool = False) -> None:
         """Park and release everything, each in its own try.

@@ -1,7 +1,7 @@
 """The part of a run that is one camera's in one mode: its exposure, stacks and early checks."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 
 from instruments.errors import InstrumentError
@@ -14,7 +14,7 @@ from procedures.acquisition.part_bench import PartBench
 from procedures.acquisition.probes import read_camera, read_plate
 from procedures.acquisition.resuming import drift_checks_due, found_times_s, gaps_of, own_time_s
 from procedures.acquisition.segments import Segments
-from procedures.acquisition.shared_bench import Readings, SharedBench
+from procedures.acquisition.shared_bench import Flaws, Readings, SharedBench
 from procedures.acquisition.stacker import Draft, Stack, Stacker
 from procedures.acquisition.trial import try_readings, try_times
 from procedures.analysis.captures.look import Surveyed
@@ -188,7 +188,7 @@ class CameraRun:
         """Take stacks until one is sound. `readings` show that the sources have just settled."""
         planned, unused, retakes = self.with_found_time(planned), [readings], 0
 
-        def once() -> tuple[Stack, list[str]]:
+        def once() -> tuple[Stack, Flaws]:
             before = unused.pop() if unused else self._shared.settle(planned)
             for stray in self._shared.restore(self.bench.part, planned.conditions):
                 message = f"Before {planned}, {stray}; it was put back."
@@ -198,7 +198,7 @@ class CameraRun:
         while True:
             (record, planes, seen), flaws = self.bench.attempt(once)
             with self.bench.clock.shielded():
-                flaws += self._shared.restore(self.bench.part, planned.conditions)
+                flaws |= self._shared.restore(self.bench.part, planned.conditions)
             lost = record.measured.dropped_frames + record.measured.incomplete_frames
             # Another stack would have the same frozen frames, but hardly the same step.
             broken = record.conditions.uniform and (seen.stack.step_frame or seen.stack.odd_frames)
@@ -211,7 +211,9 @@ class CameraRun:
                 break
             if retakes == MOST_RETAKES:
                 if flaws or lost > record.frames:
-                    raise InstrumentError(f"{planned} was taken {retakes + 1} times: {problem}")
+                    is_shared = any(flaws.values())
+                    with self.bench.whole.ending_the_run() if is_shared else nullcontext():
+                        raise InstrumentError(f"{planned} was taken {retakes + 1} times: {problem}")
                 # Missing frames do not bias a mean, and analysis judges the others for itself.
                 if lost:
                     message = f"In {record}, {problem} even after {retakes} retakes."

@@ -26,6 +26,11 @@ class CaptureSequence:
         self._last: Visit | None = None
         """What the bench and the operator were last set up for."""
 
+    @property
+    def left_to_undo(self) -> str | None:
+        """What to ask of the operator, if the bench is in a mode that they set up."""
+        return self._last and self._schedule.undoing(self._last)
+
     def take(self, wanted: Captures) -> None:
         """Take and store captures in their order, with a drift check after each interruption."""
         left = {part: {planned.id: planned for planned in own} for part, own in wanted.items()}

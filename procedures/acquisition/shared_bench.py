@@ -17,6 +17,8 @@ from procedures.recipe.steps import Settle
 
 Readings = dict[str, float]
 """Temperatures in °C, by name."""
+Flaws = dict[str, bool]
+"""What spoilt a stack, in words, and whether each is the fault of a shared instrument."""
 
 
 class SharedBench:
@@ -58,14 +60,14 @@ class SharedBench:
             if (mover := self.bench.get(name, Mover)) and mover.state != position:
                 self.bench.command(name, partial(mover.move, position))
 
-    def restore(self, part: Part, conditions: Conditions) -> list[str]:
+    def restore(self, part: Part, conditions: Conditions) -> Flaws:
         """Put back, and describe, what has left its place, as a shutter does on losing power."""
-        strays = []
+        strays = {}
         for name, position in positions_for(self.bench.spec, part, conditions).items():
             mover = self.bench.get(name, Mover)
             if mover and self.bench.attempt(name, partial(mover.has_left, position)):
                 words = position if isinstance(position, str) else "in its place"
-                strays.append(f"the {name} was no longer {words}")
+                strays[f"the {name} was no longer {words}"] = self.bench.spec.is_shared(name)
                 self.bench.command(name, partial(mover.move, position))
         return strays
 

@@ -16,6 +16,7 @@ from procedures.acquisition.exposure import Exposure
 from procedures.acquisition.part_bench import PartBench
 from procedures.acquisition.probes import read_camera, read_plate
 from procedures.acquisition.segments import Segments
+from procedures.acquisition.shared_bench import Flaws
 from procedures.acquisition.stack_watch import StackWatch
 from procedures.acquisition.temperatures import Temperatures
 from procedures.analysis.captures.look import Surveyed
@@ -70,7 +71,7 @@ class Stacker:
 
     def take(
         self, planned: PlannedCapture, draft: Draft, before: dict[str, float]
-    ) -> tuple[Stack, list[str]]:
+    ) -> tuple[Stack, Flaws]:
         """`before` holds the sources' readings. Also returns what went wrong with the bench."""
         wanted = targets_of(planned.conditions)
         time_s = self._exposure.ensure(planned.conditions.integration_time_s)
@@ -102,9 +103,9 @@ class Stacker:
                 camera_after, probe_after_c = read_camera(self._bench), self._read_probe(planned)
             planes = reducer.finish()
         strays = list(self._temperatures.out_of_band(wanted, after).values())
-        flaws = watch.strays or strays
+        flaws = dict.fromkeys(watch.strays or strays, True)
         if paused:
-            flaws.append("the run stood still during the stack")
+            flaws["the run stood still during the stack"] = False
         before, after = (own | self._temperatures.panels() for own in (before, after))
         blackbody = name_of("blackbody", planned.conditions.using)
         if planned.conditions.source != "blackbody":

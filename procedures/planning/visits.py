@@ -98,6 +98,11 @@ class Schedule:
             visits.append(after := self._visit(turns, after))
         return _looking_ahead(visits)
 
+    def undoing(self, visit: Visit) -> str | None:
+        """What to ask of the operator on leaving a visit's mode, if that has a prompt."""
+        modes = {part.mode for part in visit.turns}
+        return _undoing([mode for mode in self._mode_prompts if mode in modes])
+
     def _stays(
         self, part: Part, captures: Sequence[PlannedCapture]
     ) -> Iterator[tuple[tuple[object, ...], list[PlannedCapture]]]:
@@ -127,15 +132,20 @@ class Schedule:
         part, (lead, *_) = next(iter(turns.items()))
         place, before = self._places[part][lead.id], after.arrangement if after else _Arrangement()
         put_back, prompts = f"Put the bench back as it was for {lead.step!r}", []
-        is_unknown = after is None and self._resumed and self._mode_prompts
-        if place.arrangement.sweep != before.sweep or is_unknown:
-            undone = f"Undo what was done for the mode {' or '.join(self._mode_prompts)}"
-            prompts.append(self._mode_prompts.get(part.mode or "", undone))
+        if place.arrangement.sweep != before.sweep or (after is None and self._resumed):
+            # After an interruption, the bench may be in any of the modes.
+            others = [mode for mode in self._mode_prompts if mode != part.mode and self._resumed]
+            undo = self.undoing(after) if after else _undoing(others)
+            prompts += filter(None, (undo, self._mode_prompts.get(part.mode or "")))
         # Other parts may have gone on through the later prompts, before the run was resumed.
         may_be_past = after is None and self._resumed and part.path and self._has_prompts
         if place.arrangement.prompts != before.prompts or may_be_past:
             prompts.append(put_back if place.prompt is None else place.prompt)
         return Visit(turns, tuple(prompts), wait_s, arrangement=place.arrangement)
+
+
+def _undoing(modes: Sequence[str]) -> str | None:
+    return f"Undo what was done for the mode {' or '.join(modes)}" if modes else None
 
 
 def _places(plan: Sequence[PlannedCapture], sweep: int) -> Iterator[tuple[int, _Place]]:

@@ -7,8 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from procedures.acquisition.events import Event, FrameSeen, Listener, Prompted
+from procedures.acquisition.events import Event, FrameSeen, Listener, Prompted, Warned
 from procedures.correction.calibration import Calibration
+from procedures.findings import Code
 from station.commands.plan import Job, prepare
 from station.commands.resume import resume_run
 from station.commands.run import start
@@ -28,6 +29,7 @@ def plan(
     bench: FileOrMapping,
     *,
     overrides: Overrides = (),
+    calibration: str | PathLike[str] | Calibration | None = None,
     cameras: Places = None,
 ) -> Job:
     """Check a recipe against a bench, as `station plan` does. No instrument is opened.
@@ -35,7 +37,7 @@ def plan(
     The arguments are those of `run`. The result has `captures`, `duration_s`, `disk_bytes`,
     `parts`, `warnings` and `as_json()`. Raises InputError with the place of the mistake.
     """
-    return prepare(recipe, bench, overrides, cameras=cameras)
+    return prepare(recipe, bench, overrides, calibration, cameras)
 
 
 def run(
@@ -112,3 +114,5 @@ def show_prompt(event: Event) -> None:
     """Print what the operator is asked. The answer is read from stdin."""
     if isinstance(event, Prompted) and not event.skipped:
         print(f"{event.message}, then press Enter: ", end="", flush=True)
+    elif isinstance(event, Warned) and event.code is Code.MODE_LEFT:
+        print(event.message, flush=True)

@@ -37,10 +37,11 @@ from station.running.run import Parent, Run, RunOptions
 from station.running.twins import refuse_one_address
 from station.store.atomic import replace_together
 from station.store.earlier import holds_other_results
+from station.store.header import Header
 from station.store.parts_file import PartsSummary, read_parts
 from station.store.run_folder import RunFolder
 from station.store.run_store import RunStore
-from station.store.session import Session
+from station.store.session import Session, open_session
 from station.store.summary_file import finished_summary
 from station.store.unfinished import has_unpacked_pieces
 from station.system.locks import holding_the_folder
@@ -151,12 +152,28 @@ def _telling_its_parent(run: PartRun) -> Iterator[None]:
         error = ending
         raise
     finally:
-        path, own = run.part.path, run.store.path.resolve()
-        folder = own.parents[path.count("/")] if len(own.parents) > path.count("/") else own
-        whole = read_parts(folder) if path and folder / path == own else None
-        if whole and whole.run_id == run.header.run_id:
+        if found := _parent_of(run):
             with suppress(StorageError):
-                record_outcomes(folder, whole, {path: error})
+                record_outcomes(*found, {run.part.path: error})
+
+
+def _parent_of(run: PartRun) -> tuple[Path, PartsSummary] | None:
+    """The folder and the summary of a part's whole run, if it still lies there."""
+    path, own = run.part.path, run.store.path.resolve()
+    folder = own.parents[path.count("/")] if len(own.parents) > path.count("/") else own
+    whole = read_parts(folder) if path and folder / path == own else None
+    return (folder, whole) if whole and whole.run_id == run.header.run_id else None
+
+
+def _headers_beside(run: PartRun) -> list[Header]:
+    """Those of all the parts of its run, as far as they can be read."""
+    headers = []
+    if found := _parent_of(run):
+        folder, whole = found
+        for path in whole.parts:
+            with suppress(InputError, StorageError):
+                headers.append(open_session(folder / path).header)
+    return [header for header in headers if header.run_id == run.header.run_id]
 
 
 def _left_of(store: RunStore, session: Session, recipe: RecipeFile, retake: bool) -> _Left:
@@ -225,7 +242,7 @@ def _go_on(
             one.bench.emit(Warned.of(finding))
 
     def acquire() -> None:
-        run.connect(todo)
+        run.connect(todo, known)
         # Only now, with the right camera answering, is anything changed.
         run.for_each(todo, take_up)
         sequence = run.sequence(todo, retake)
@@ -240,6 +257,7 @@ def _go_on(
         sequence.take(wanted)
 
     todo = {part: one.todo for part, one in taking.items()}
+    known = _headers_beside(left[0].run)
     changed = _plan_again(recipe, spec) if overrides and taking else {}
     if taking:
         need_no_hands(todo)

@@ -1,11 +1,12 @@
 """What one camera in one mode does with its folder in a run: note the camera, pack, analyse."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from procedures.acquisition.bench import changes
 from procedures.acquisition.camera_run import CameraRun, TableLost
 from procedures.acquisition.events import Event, Finished, Noticed, Processing, Started
 from procedures.acquisition.part_bench import PartBench
@@ -55,13 +56,27 @@ class PartRun:
         self._keep_foreign_files()
         self.store.save_status(self.recipe.recipe.name, "interrupted")
 
-    def refuse_another_serial(self) -> None:
-        """Raise WrongDevice if the camera contradicts the number that was scanned for it."""
-        scanned, own = self.header.serial, self._identities().get("camera", {}).get("serial")
-        if scanned and own and own.strip() != scanned and self.header.setup is None:
-            raise WrongDevice(
-                f"--serial {scanned}: the {self.bench.name} says that its serial number is {own}"
-            )
+    def refuse_another_serial(self, known: Iterable[Header]) -> None:
+        """Raise WrongDevice if a new part's camera contradicts the number that was scanned for it,
+        or the parts that are `known` from before the run was resumed.
+        """
+        camera, scanned = self._identities().get("camera", {}), self.header.serial
+        if self.header.setup is not None or not (own := camera.get("serial", "").strip()):
+            return
+        says = f"the {self.bench.name} says that its serial number is {own}"
+        if scanned and own != scanned:
+            raise WrongDevice(f"--serial {scanned}: {says}")
+        for other in known:
+            was = other.instruments.get("camera", {})
+            serial = was.get("serial", other.serial or "").strip()
+            is_alike = serial == own and was.get("model") in (None, camera.get("model"))
+            if other.place == self.part.place and serial and not is_alike:
+                raise WrongDevice(f"{says}, but it was {serial} in {other.part.path}")
+            if other.place != self.part.place and is_alike:
+                raise WrongDevice(
+                    f"the {self.bench.name} and the camera {other.place} are the same device: "
+                    f"both have the serial number {own}"
+                )
 
     def note_the_camera(self, remaining: Sequence[PlannedCapture]) -> None:
         """Or on a resumed run, make sure that it is the same one."""
@@ -166,12 +181,10 @@ class PartRun:
             "size": info.shape,
             "bits": info.bits,
         }
-        if changes := [
-            f"{key} was {was.get(key)} and is {now[key]}" for key in now if now[key] != was.get(key)
-        ]:
+        if changed := changes(was, now):
             raise InputError(
                 f"{self.store.shown}: the camera is not as it was when this run began: "
-                f"{'; '.join(changes)}. Put that back, or start a new run."
+                f"{changed}. Put that back, or start a new run."
             )
 
     @contextmanager
@@ -210,7 +223,8 @@ class PartRun:
             log.debug("the summary could not be written", exc_info=True)
         if isinstance(error, TableLost):
             return (
-                "The run was ended, because that table can no longer be fitted. Finished captures "
-                f'are kept. To take the rest all the same: station resume "{shown}" --keep-going'
+                f"{'This part' if self.part.path else 'The run'} was ended, because that table can "
+                "no longer be fitted. Finished captures are kept. "
+                f'To take the rest all the same: station resume "{shown}" --keep-going'
             )
         return f'Finished captures are kept. Go on with: station resume "{shown}"'

@@ -11,10 +11,11 @@ from instruments.clock import RealClock, VirtualClock
 from instruments.errors import InstrumentError, Interrupted, NotConnected
 from procedures.acquisition.bench import Bench
 from procedures.acquisition.camera_run import CameraRun
-from procedures.acquisition.events import Finished, Listener, Started
+from procedures.acquisition.events import Finished, Listener, Noticed, Started
 from procedures.acquisition.part_bench import PartBench
 from procedures.acquisition.sequence import CaptureSequence
 from procedures.acquisition.shared_bench import SharedBench
+from procedures.findings import Code
 from procedures.kernels.sums import CaptureSums
 from procedures.planning.bench_spec import BenchSpec, Part
 from procedures.planning.plan import disk_bytes, schedule_of
@@ -29,6 +30,7 @@ from station.running.preflight import check_disk_space
 from station.running.run_log import log_event, logging_to
 from station.running.twins import refuse_one_serial
 from station.store.atomic import remove
+from station.store.header import Header
 from station.store.parts_file import PartsSummary, save_parts
 from station.store.run_folder import RunFolder
 from station.system.locks import holding_the_bench
@@ -79,6 +81,7 @@ class Run:
             one.bench = PartBench(self.bench, one.part)
         self.operator.bench = self.bench
         self._bench_lock = ExitStack()
+        self._sequence: CaptureSequence | None = None
 
     @contextmanager
     def holding_the_bench(self) -> Iterator[None]:
@@ -127,8 +130,13 @@ class Run:
             )
             for part, one in self.parts.items()
         ]
-        with self._bench_lock, parked_afterwards(self.bench, journals):
-            acquire()
+        try:
+            with self._bench_lock, parked_afterwards(self.bench, journals):
+                acquire()
+        finally:
+            # This waits for no answer, since the operator may have left during the last sweep.
+            if self._sequence and (request := self._sequence.left_to_undo):
+                self.bench.emit(Noticed(f"{request}.", Code.MODE_LEFT))
 
     def _finish_parts(
         self, parent: Parent, ending: BaseException | None, may_withdraw: bool
@@ -166,8 +174,11 @@ class Run:
             remove(RunFolder(parent.path).summary)
         return whole
 
-    def connect(self, remaining: Captures) -> None:
-        """Connect what the parts need, and note their cameras. One that fails does so alone."""
+    def connect(self, remaining: Captures, known: Sequence[Header] = ()) -> None:
+        """Connect what the parts need, and note their cameras. One that fails does so alone.
+
+        On resuming, `known` has the headers of all the run's parts, finished or not.
+        """
         bench, spec, failures = self.bench, self.bench.spec, dict[str, InstrumentError]()
         try:
             bench.connect(without=spec.of_other_places([part.place for part in remaining]))
@@ -177,7 +188,7 @@ class Run:
             failures |= error.failures
         refuse_one_serial(spec, bench.identities)
         for part in remaining:
-            self.parts[part].refuse_another_serial()
+            self.parts[part].refuse_another_serial(known)
         if parent := self._parent:
             total = sum(len(one.header.plan) for one in self.parts.values())
             done = total - sum(map(len, remaining.values()))
@@ -215,9 +226,9 @@ class Run:
         # Each notes its camera's own integration time, before any mode's trial changes that.
         self.for_each(remaining, join)
         self.for_each(cameras, lambda one: cameras[one.part].prepare(remaining[one.part], retaking))
-        return CaptureSequence(
-            shared, cameras, schedule_of(recipe, self.bench.spec, plans, resumed)
-        )
+        schedule = schedule_of(recipe, self.bench.spec, plans, resumed)
+        self._sequence = CaptureSequence(shared, cameras, schedule)
+        return self._sequence
 
     def _interrupt(self, signal_number: int, reason: str) -> None:
         """Stop at once, while no instrument is in use. If Python swallows the raise, as it does

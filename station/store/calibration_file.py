@@ -15,6 +15,7 @@ from procedures.correction.operating_point import COORDINATES
 from procedures.correction.radiometry import CountsModel, RadiometricFit
 from procedures.correction.tables import Form, Table, TableSet, source_levels
 from procedures.errors import InputError
+from procedures.findings import Code, Finding
 from procedures.methods.registry import METHODS
 from procedures.reasons import Reason
 from procedures.summary import Summary
@@ -88,6 +89,8 @@ def load_calibration(path: str | Path) -> Calibration:
         stored = hdf.read_attributes(root)
         summary = json.loads(hdf.read_string(root, "summary"))
         typed = Summary.from_json(summary)
+        if finding := _superseded(file, typed):
+            summary = typed.with_findings([*typed.findings, finding]).as_json()
         fitted = [name for name, table in typed.tables.items() if table.problem is None]
         maps: dict[str, Any] = {
             attribute: hdf.read_array(root, name)
@@ -109,6 +112,21 @@ def load_calibration(path: str | Path) -> Calibration:
             source_map=read_source_map(root["source_map"]) if "source_map" in root else None,
             **maps,
         )
+
+
+def _superseded(file: Path, summary: Summary) -> Finding | None:
+    """A folder keeps an earlier run's calibration until the new one is whole."""
+    folder = RunFolder(file.parent)
+    running = {hdf.session_id_of(header) for header in folder.headers if header.exists()}
+    if file != folder.calibration or not running - {None, summary.session_id}:
+        return None
+    serial = summary.camera.get("serial")
+    whose = f"the camera {serial}" if serial else "a camera with no serial number"
+    message = (
+        f"This calibration is of {whose}, from an earlier run. The latest run in {folder.path} "
+        "is unfinished, and may be of another camera."
+    )
+    return Finding.of(Code.SUPERSEDED, message)
 
 
 def _group_name(table: str) -> str:

@@ -473,3 +473,78 @@ def test_a_serial_number_is_text_and_leads_nowhere(tmp_path):
         result = station.run({"steps": [{"name": "a"}]}, keys, serial=serial, yes=True)
         assert result.summary["camera"]["serial"] == serial
         assert result.folder.resolve().parent == tmp_path.resolve() / "runs"
+
+
+CHANGING_CAMERA = """
+from pathlib import Path
+import numpy as np
+state = {"mode": None}
+def connect():
+    return {"serial": "1", "gain": "high"} | (CHANGE if Path("lost").exists() else {})
+def set_mode(name):
+    state["mode"] = name
+    state["frames"] = 0
+def grab():
+    state["frames"] = state.get("frames", 0) + 1
+    if state["mode"] == "a" and state["frames"] > 60 and not Path("lost").exists():
+        Path("lost").touch()
+        raise OSError("link lost")
+    return np.random.poisson(100, (24, 32))
+"""
+
+
+@pytest.mark.parametrize(
+    ("change", "own_process", "cause"),
+    [
+        ({"serial": "2"}, True, "serial was 1 and is now 2"),
+        ({"gain": "low"}, False, "gain was high and is low"),
+        ({}, False, None),
+    ],
+)
+def test_a_camera_that_comes_back_changed_stops_in_every_mode(tmp_path, change, own_process, cause):
+    file = write(tmp_path / "camera.py", f"CHANGE = {change}\n{CHANGING_CAMERA}")
+    camera = {"driver": "python", "file": str(file), "own_process": own_process}
+    recipe = {"frames": 64, "in_modes": ["a", "b"], "steps": [{"name": "a"}]}
+    whole = station.run(recipe, {"camera": camera, "modes": {"a": {}, "b": {}}}, "run", yes=True)
+    assert (tmp_path / "lost").exists()
+    for row in whole.summary["parts"].values():
+        assert row["status"] == ("failed" if cause else "complete")
+        assert not cause or cause in row["error"]
+
+
+@pytest.mark.parametrize("folder", ["run", "run/A"])
+def test_resume_refuses_the_camera_of_a_finished_place(folder):
+    station.run(RECIPE, bench({"A": fault("broken", "connect"), "B": {"serial": "SB"}}), "run")
+    with pytest.raises(InputError, match="both have the serial number SB"):
+        station.resume(folder, overrides={"cameras.A.serial": "SB"})
+    assert station.resume(folder, overrides={"cameras.A.serial": "SA"}).verdict == "pass"
+
+
+def test_an_earlier_cameras_table_says_so_while_the_new_run_is_unfinished(cli):
+    station.run(RECIPE, bench(), "run", overrides={"camera.serial": "OLD"})
+    assert not said(station.load_calibration("run").doubts, "OLD")
+    new = CAMERA | {"serial": "NEW"} | fault("broken", "grab", 2)
+    with pytest.raises(InstrumentError):
+        station.run(RECIPE, bench(camera=new), "run", force=True)
+    with pytest.warns(station.CalibrationWarning, match="of the camera OLD"):
+        station.load_calibration("run/calibration.h5").apply(np.full((24, 32), 5000))
+    exported = cli("export", "run", "--format", "npy", "--out", "e", "--json")
+    assert exported.status == 0 and said(exported.json["warnings"], "camera OLD", "unfinished")
+    assert not said(station.resume("run").calibration.doubts, "unfinished")
+
+
+def test_the_operator_is_told_to_undo_each_mode_that_they_set_up(monkeypatch, capsys):
+    asked = []
+    monkeypatch.setattr(Operator, "ask", lambda _, message: asked.append(message))
+    modes = {"tele": {"prompt": "Fit tele"}, "wide": {"prompt": "Fit wide"}}
+    recipe = {"frames": 2, "in_modes": list(modes), "steps": [{"name": "a"}]}
+    station.run(recipe, bench(modes=modes), "run")
+    assert asked == ["Fit tele", "Undo what was done for the mode tele", "Fit wide"]
+    assert capsys.readouterr().out == "Undo what was done for the mode wide.\n"
+
+
+def test_a_stage_that_keeps_slipping_ends_the_run_for_all():
+    events, keys = [], bench("AB", 2, stage=SIMULATED | fault("slip", "grab", 1))
+    with pytest.raises(InstrumentError, match="4 times: the stage"):
+        station.run(RECIPE, keys, "run", on_event=events.append)
+    assert len({event["part"] for event in events if event["event"] == "retake"}) == 1
