@@ -36,8 +36,9 @@ def row_of(folder: Path, whole: PartsSummary, path: str, error: BaseException | 
     if written := _own_summary(folder, whole, path):
         summary = Summary.from_json(written)
         known |= {"status": summary.status, "serial": summary.camera.get("serial", was.serial)}
-        known |= {"verdict": summary.verdict, "failed_limits": failed_limits(summary)}
-        known.setdefault("exit_status", LIMIT_FAILED if summary.verdict == "fail" else 0)
+        if summary.status == "complete":
+            known |= {"verdict": summary.verdict, "failed_limits": failed_limits(summary)}
+            known.setdefault("exit_status", LIMIT_FAILED if summary.verdict == "fail" else 0)
     return row.model_copy(update=known)
 
 

@@ -29,7 +29,7 @@ class CaptureSequence:
     @property
     def left_to_undo(self) -> str | None:
         """What to ask of the operator, if the bench is in a mode that they set up."""
-        return self._last and self._schedule.undoing(self._last)
+        return self._schedule.undoing(self._last) if self._last else None
 
     def take(self, wanted: Captures) -> None:
         """Take and store captures in their order, with a drift check after each interruption."""

@@ -131,7 +131,7 @@ class Schedule:
         wait_s = max(self._wait_s(part, own[0], last.get(part)) for part, own in turns.items())
         part, (lead, *_) = next(iter(turns.items()))
         place, before = self._places[part][lead.id], after.arrangement if after else _Arrangement()
-        put_back, prompts = f"Put the bench back as it was for {lead.step!r}", []
+        put_back, prompts = f"Put the bench back as it was for {lead.step!r}", list[str]()
         if place.arrangement.sweep != before.sweep or (after is None and self._resumed):
             # After an interruption, the bench may be in any of the modes.
             others = [mode for mode in self._mode_prompts if mode != part.mode and self._resumed]

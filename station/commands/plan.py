@@ -109,7 +109,11 @@ def prepare(
     with recipe_file.document.blamed():
         plan = plan_of(recipe_file, bench_file.spec)
         if calibration is not None and len(plan.parts) > 1:
-            raise InputError("one calibration cannot be judged for several cameras or modes")
+            raise InputError(
+                "a calibration is of one camera in one mode, but this run has the parts "
+                f"{', '.join(part.path for part in plan.parts)}. Choose one with --cameras and "
+                "the recipe's in_modes"
+            )
         spectrum_of(recipe_file.recipe, recipe_file.attachments, None)
     for part in plan.parts:
         camera = bench_file.spec.seen_by(part).camera

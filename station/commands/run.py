@@ -4,8 +4,9 @@ import uuid
 from contextlib import ExitStack
 from pathlib import Path
 
-from procedures.acquisition.events import Warned
+from procedures.acquisition.events import Noticed, Warned
 from procedures.errors import InputError
+from procedures.findings import Code
 from station.commands.plan import Job
 from station.inputs.old_calibration import refuse_replacing
 from station.results import Result
@@ -73,6 +74,12 @@ def start(
         run = Run(parts, spec, options, parent)
 
         def acquire() -> None:
+            if parent and (stale := _other_runs(parent)):
+                message = (
+                    f"{parent.shown} also holds {', '.join(stale)} from an earlier run. This run "
+                    "does not replace them, and station list counts them until you move them away."
+                )
+                run.bench.emit(Noticed(message, Code.HOUSEKEEPING))
             for one in parts:
                 for finding in job.plan.findings_of[one.part]:
                     one.bench.emit(Warned.of(finding))
@@ -114,6 +121,14 @@ def _parent(job: Job, store: RunStore, run_id: str, force: bool) -> Parent | Non
         kind="parts", run_id=run_id, recipe=name, simulated=simulated, parts=rows
     )
     return Parent(store.path, store.shown, summary, earlier)
+
+
+def _other_runs(parent: Parent) -> list[str]:
+    """The folders, where parts would lie, of runs that are no part of this one."""
+    folders = map(RunFolder, [*parent.path.glob("*/"), *parent.path.glob("*/*/")])
+    runs = (one.path for one in folders if one.session.exists() or one.is_unfinished)
+    paths = {path.relative_to(parent.path).as_posix() for path in runs}
+    return sorted(paths - set(parent.summary.parts))
 
 
 def _refuse_earlier_results(folder: RunFolder, force: bool) -> None:

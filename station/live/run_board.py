@@ -184,6 +184,8 @@ class RunBoard(Board):
     def _ending_of_parts(self, result: Result) -> Data:
         whole, lines = PartsSummary.model_validate(result.summary), []
         for path, row in whole.parts.items():
+            if row.serial:
+                lines.append(f"{path}: serial number {row.serial}")
             if row.error:
                 lines.append(f"{path}: {row.error}")
             if row.status == "complete":
@@ -194,6 +196,8 @@ class RunBoard(Board):
                         self._notice(notice)
         lines += dict.fromkeys(row.advice for row in whole.parts.values() if row.advice)
         any_finished = any(row.status == "complete" for row in whole.parts.values())
+        if any_finished:
+            lines.append(f"Each part's report is in its folder, within {result.folder.resolve()}")
         kind = whole.verdict if any_finished else "error"
         return {"kind": kind, "lines": lines, "report_path": str(result.folder.resolve())}
 

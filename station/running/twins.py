@@ -10,6 +10,11 @@ from procedures.errors import InputError
 from procedures.planning.bench_spec import BenchSpec
 from station.system.addresses import meanings
 
+_REMEDIES = {
+    "genicam": ". Give each its serial",
+    "python": ", since they have one file. Give each its own, which may import what they share",
+}
+
 
 class WrongDevice(InputError):
     """A device is not the one that was named, so the run could never go on as it was asked for."""
@@ -20,7 +25,7 @@ def refuse_one_address(spec: BenchSpec) -> None:
     for one, other in _pairs(spec):
         first, second = spec.settings[one], spec.settings[other]
         if _hardware(first) & _hardware(second) and not _told_apart(first, second):
-            remedy = ". Give each its serial" if second.driver == "genicam" else ""
+            remedy = _REMEDIES.get(second.driver, "")
             raise InputError(f"is the same device as the {one}{remedy}", spec.locations[other])
 
 

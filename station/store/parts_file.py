@@ -85,6 +85,11 @@ def save_parts(folder: Path, summary: PartsSummary) -> None:
 
 def refuse_parts(folder: Path) -> None:
     """For whatever works on one camera in one mode: name the parts to choose from."""
-    if summary := read_parts(folder):
-        paths = ", ".join(str(folder / path) for path in summary.parts)
-        raise InputError(f"{folder}: is a run in parts. Give one of them: {paths}")
+    paths = list(whole.parts) if (whole := read_parts(folder)) else []
+    # A camera's folder of modes has no summary of its own.
+    place = folder.resolve()
+    if not (paths or RunFolder(folder).summary.exists()) and (whole := read_parts(place.parent)):
+        paths = [row.mode for row in whole.parts.values() if row.mode and row.place == place.name]
+    if paths:
+        choice = ", ".join(str(folder / path) for path in paths)
+        raise InputError(f"{folder}: is a run in parts. Give one of them: {choice}")

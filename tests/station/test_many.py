@@ -548,3 +548,15 @@ def test_a_stage_that_keeps_slipping_ends_the_run_for_all():
     with pytest.raises(InstrumentError, match="4 times: the stage"):
         station.run(RECIPE, keys, "run", on_event=events.append)
     assert len({event["part"] for event in events if event["event"] == "retake"}) == 1
+
+
+def test_a_run_in_modes_names_its_parts_and_what_a_later_run_leaves_of_them(cli):
+    keys = bench({"A": {}, "B": fault("broken", "grab", 1)}, modes=MODES)
+    station.run(RECIPE | {"in_modes": list(MODES), "limits": {}}, keys, "run")
+    refused = cli("export", "run/A", "--format", "npy", "--out", "e")
+    assert refused.status == 2 and said([refused.err], "in parts", "full, ", "half")
+    replayed = cli("replay", "run", "--out", "again", "--json")
+    assert replayed.json["verdict"] == "none" and replayed.status > 1
+    events = []
+    station.run(RECIPE, keys, "run", force=True, cameras="A", on_event=events.append)
+    assert said([e.get("message", "") for e in events], "A/full, A/half, B/full, B/half from")
