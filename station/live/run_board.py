@@ -184,8 +184,6 @@ class RunBoard(Board):
     def _ending_of_parts(self, result: Result) -> Data:
         whole, lines = PartsSummary.model_validate(result.summary), []
         for path, row in whole.parts.items():
-            if row.serial:
-                lines.append(f"{path}: serial number {row.serial}")
             if row.error:
                 lines.append(f"{path}: {row.error}")
             if row.status == "complete":
@@ -195,9 +193,12 @@ class RunBoard(Board):
                     if notice not in self._notices:
                         self._notice(notice)
         lines += dict.fromkeys(row.advice for row in whole.parts.values() if row.advice)
+        named = ((row.place or "camera", row.serial) for row in whole.parts.values() if row.serial)
+        if serials := ", ".join(f"{place} {serial}" for place, serial in dict.fromkeys(named)):
+            lines.append(f"Serial numbers: {serials}")
         any_finished = any(row.status == "complete" for row in whole.parts.values())
         if any_finished:
-            lines.append(f"Each part's report is in its folder, within {result.folder.resolve()}")
+            lines.append("Each part's report is in its folder, within:")
         kind = whole.verdict if any_finished else "error"
         return {"kind": kind, "lines": lines, "report_path": str(result.folder.resolve())}
 
