@@ -18,7 +18,7 @@ from procedures.analysis.captures.series import find_series
 from procedures.analysis.captures.source_size import SmallSource, find_small_source
 from procedures.analysis.evidence import Evidence
 from procedures.arrays import Mask
-from procedures.axes import CHAMBER
+from procedures.axes import BLACKBODY, CHAMBER, SOURCE
 from procedures.captures import Capture, Labelled
 from procedures.clipping import Planes
 from procedures.errors import DamagedCapture
@@ -74,6 +74,16 @@ class Survey:
         """Whether only the sensor's temperature sets two captures' levels apart."""
         alike = one.conditions.apart_from(CHAMBER) == other.conditions.apart_from(CHAMBER)
         return alike and self.following_the_sensor >= {one.id, other.id}
+
+    def may_be_one_flux(self, one: Capture, other: Capture) -> bool:
+        """Beside a sweep of the sensor's temperature, a capture with no label may be of it too."""
+        pair = one.conditions, other.conditions
+        return self.one_flux(one, other) or (
+            any(own.blackbody_c is None and own.source is None for own in pair)
+            and len({own.apart_from(CHAMBER, BLACKBODY, SOURCE) for own in pair}) == 1
+            and all(own.uniform for own in pair)
+            and bool(self.following_the_sensor & {one.id, other.id})
+        )
 
     def clips_apart(self, seen: Surveyed) -> bool:
         """Whether what clips is far from all the rest, as the surround of a small source may be.

@@ -7,7 +7,6 @@ from typing import TypeVar
 import numpy as np
 
 from procedures.analysis.captures.survey import Survey
-from procedures.analysis.tables.cautions import may_be_one_flux
 from procedures.captures import NEAR_SHARE, Capture
 from procedures.methods.weak_step import weak_step
 from procedures.robust import robust_sigma, sample
@@ -132,4 +131,4 @@ def _are_apart(one: Capture, other: Capture, survey: Survey) -> bool:
     step = other.mean - one.mean
     noises = survey.mean_noise[one.id], survey.mean_noise[other.id]
     is_weak = weak_step(step, noises, survey.region & np.isfinite(step))
-    return not (is_weak or may_be_one_flux(one, other, survey))
+    return not (is_weak or survey.may_be_one_flux(one, other))

@@ -9,7 +9,6 @@ from procedures.analysis.captures.survey import Survey
 from procedures.analysis.evidence import numbers
 from procedures.analysis.tables.fit import FittedTables
 from procedures.arrays import span
-from procedures.axes import BLACKBODY, CHAMBER, SOURCE
 from procedures.captures import Capture, moments
 from procedures.correction.operating_point import READINGS, SENSOR
 from procedures.correction.tables import TableSet
@@ -215,17 +214,6 @@ def spoilt_reference_findings(tables: Mapping[str, TableResult]) -> Iterator[Fin
                 )
 
 
-def may_be_one_flux(one: Capture, other: Capture, survey: Survey) -> bool:
-    """Beside a sweep of the sensor's temperature, a capture with no label may be of its source."""
-    pair = one.conditions, other.conditions
-    return survey.one_flux(one, other) or (
-        any(own.blackbody_c is None and own.source is None for own in pair)
-        and len({own.apart_from(CHAMBER, BLACKBODY, SOURCE) for own in pair}) == 1
-        and all(own.uniform for own in pair)
-        and bool(survey.following_the_sensor & {one.id, other.id})
-    )
-
-
 def flux_findings(fitted: FittedTables, survey: Survey) -> Iterator[Finding]:
     """Say where a gain was fitted between captures that may have seen the same flux."""
     for name, tables in fitted.tables.items():
@@ -233,7 +221,7 @@ def flux_findings(fitted: FittedTables, survey: Survey) -> Iterator[Finding]:
             continue
         opened = [c for c in fitted.rests_on[name] if c.conditions.unobstructed]
         for own in ([c for c in opened if c.id in member.references] for member in tables.members):
-            if own[1:] and all(may_be_one_flux(*pair, survey) for pair in combinations(own, 2)):
+            if own[1:] and all(survey.may_be_one_flux(*pair) for pair in combinations(own, 2)):
                 yield Finding.of(
                     Code.NOT_FLUX,
                     f"No label tells the sources of table {name!r} apart, and the sensor's "
