@@ -195,3 +195,14 @@ def test_two_levels_of_the_blackbody_give_prnu_but_no_dsnu():
     gain = detector.gain * detector.lens
     assert found["prnu_percent"] == pytest.approx(100 * gain.std() / gain.mean(), rel=0.01)
     assert found["dsnu_dn"] is None
+
+
+def test_the_limit_on_temperature_judges_the_fitted_points_too():
+    detector = Detector(bits=16, bend=0, well=100)
+    takes = grid(detector, (10, 20, 30, 40, 50, 60), (1,))
+    takes[2] = "grid", detector.frames(30.4), takes[2][2]
+    recipe = (
+        "radiometry: {captures: grid}\nverify: check\nlimits: {temperature_error: {max: 0.2 K}}"
+    )
+    figures = sheet(detector, [*takes, take(detector, "check", 55, 1)], recipe)
+    assert figures["radiometry"]["held_out_error_k"] < 0.2 < figures["limits"][0]["value"]
