@@ -228,6 +228,7 @@ class SourceSettings(DriverSettings):
             raise ValueError(
                 f"park, {self.park:g} °C, is outside the limits of "
                 f"{self.limits[0]:g} to {self.limits[1]:g} °C"
+                + ("" if "park" in self.model_fields_set else ". That is the default; set `park`")
             )
         return self
 

@@ -2,7 +2,7 @@
 
 from procedures.reasons import Reason
 from procedures.recipe.limits import FIGURES, OfCheck
-from procedures.summary import NOISE_TERMS, LimitResult
+from procedures.summary import NOISE_TERMS, LimitResult, Summary
 
 NOISE_WORDS = dict(
     zip(
@@ -113,8 +113,8 @@ _ADVICE = {
     ),
     "indication_error": (
         "The usual causes are a camera that is not set to an emissivity of 1 and no distance, one "
-        "that is not yet warm, or a spot beside the source. First check those. If they are right, "
-        "the camera needs adjustment."
+        "that is not yet warm, a spot beside the source, or a wrong emissivity of the source. "
+        "First check those. If they are right, the camera needs adjustment."
     ),
     "stray_radiation": (
         "The usual causes are a shield that is warm, shiny or out of place. First check where it "
@@ -123,9 +123,17 @@ _ADVICE = {
 }
 
 
-def advice_for(limit: LimitResult) -> str:
+def advice_for(limit: LimitResult, summary: Summary) -> str:
     """For a limit that failed: what it measures, the usual causes, and what to try first."""
     advice = _ADVICE[limit.name]
+    times_s = {capture.id: capture.conditions.integration_time_s for capture in summary.captures}
+    references = summary.tables[limit.table].references if limit.table in summary.tables else []
+    fitted_s = {times_s.get(number) for number in references}
+    if len(fitted_s) == 1 and limit.capture and times_s.get(limit.capture) not in {*fitted_s, None}:
+        advice = (
+            f"Its worst check, capture {limit.capture}, is at another integration time than the "
+            "table was fitted at. Check it at its own, or use response_surface."
+        )
     if limit.reason:
         advice = (
             "It failed for want of sound captures, which says nothing against the camera. First "

@@ -36,7 +36,9 @@ def judge_limits(
                 result = _judge(result, summary, absent_checks)
             if name in _OF_TEMPERATURES and (result.passed or name == "indication_error"):
                 result = _judge_points(result, limit.share, summary)
-            judged.append(result if result.passed else replace(result, advice=advice_for(result)))
+            judged.append(
+                result if result.passed else replace(result, advice=advice_for(result, summary))
+            )
     return judged
 
 

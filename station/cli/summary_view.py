@@ -161,7 +161,7 @@ def _print_indication(figures: IndicationFigures) -> None:
             [
                 str(p.capture),
                 *(
-                    "–" if value is None else f"{value:.2f}"
+                    "–" if value is None else f"{value:z.2f}"
                     for value in (p.reference_c, p.indicated_c, p.error_k)
                 ),
                 uncertainty(p.uncertainty_k),

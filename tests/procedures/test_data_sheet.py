@@ -206,3 +206,11 @@ def test_the_limit_on_temperature_judges_the_fitted_points_too():
     )
     figures = sheet(detector, [*takes, take(detector, "check", 55, 1)], recipe)
     assert figures["radiometry"]["held_out_error_k"] < 0.2 < figures["limits"][0]["value"]
+
+
+def test_a_check_at_another_time_is_named_as_the_cause(three_times):
+    detector, takes = three_times
+    recipe = TWO_POINT % (20, 40) + "limits: {residual_temperature: {max: 1 mK}}"
+    assert "at another integration time" in sheet(detector, takes, recipe)["limits"][0]["advice"]
+    at_one_time = sheet(detector, takes[1::3], recipe)
+    assert "at another integration time" not in at_one_time["limits"][0]["advice"]
