@@ -30,6 +30,7 @@ BENCH_FOR = {
     "uncooled-ramps": "sim-microbolometer",
     "uncooled-lens-cap": "sim-microbolometer",
     "source-map": "sim-uneven",
+    "indication": "sim-radiometric",
     "staircase": "sim-lwir",
     "shutter-referenced": "sim-microbolometer",
 }
