@@ -126,7 +126,7 @@ def measure(parts: CalibrationParts, provenance: Provenance) -> Summary:
         source_map=source_map,
         ranking=ranking or [],
         gaps=parts.gaps,
-        captures=OperatingPoints(found, parts.steady, first_table, gone_bad).results(),
+        captures=OperatingPoints(found, parts.steady, dn_per_k, first_table, gone_bad).results(),
         tables=tables,
         checked_calibration=old.described(found) if old else None,
         missing=notes.missing,

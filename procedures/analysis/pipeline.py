@@ -54,7 +54,7 @@ from procedures.captures import Labelled
 from procedures.correction.radiometry import RadiometricFit
 from procedures.correction.thermal import has_offsets_alone
 from procedures.figures import RadiometryFigures
-from procedures.findings import Code, Finding, of_capture, of_table
+from procedures.findings import Finding, of_capture, of_table
 from procedures.methods.temperature_compensated import offsets_alone_finding
 from procedures.reasons import Reason
 from procedures.recipe.model import Recipe
@@ -249,6 +249,4 @@ def _assumed_for_tables(fitted: FittedTables, source: GreySource) -> Iterator[Fi
             yield offsets_alone_finding(name)
         elif tables.form.follows_the_camera:
             yield from source.assumptions(fitted.rests_on[name], of_table(name))
-            if not source.has_band:
-                message = "The camera's band is not stated, and is taken to be 8 to 14 µm."
-                yield Finding.of(Code.BAND_ASSUMED, message, [of_table(name)])
+            yield from source.band_assumed(of_table(name))

@@ -164,6 +164,11 @@ class GreySource:
         if not all(map(self.stated_emissivity, captures)):
             message = "The source's emissivity is not stated, and is taken to be 1."
             yield Finding.of(Code.EMISSIVITY_ASSUMED, message, [about])
-        if not self.has_band and any(self.emissivity(capture) < 1 for capture in captures):
+        if any(self.emissivity(capture) < 1 for capture in captures):
+            yield from self.band_assumed(about)
+
+    def band_assumed(self, about: str) -> Iterator[Finding]:
+        """For whatever depends on the band, if a microbolometer's stands in."""
+        if not self.has_band:
             message = "The camera's band is not stated, and is taken to be 8 to 14 µm."
             yield Finding.of(Code.BAND_ASSUMED, message, [about])

@@ -28,16 +28,17 @@ def number(value: float | None, unit: str = "", digits: int = 3) -> str:
 
 def quantity(value: float | None, unit: str = "", digits: int = 3) -> str:
     """As `number`, but with millions of electrons written short."""
-    if value and unit.startswith("e⁻") and value >= 1e6:
-        value, unit = value / 1e6, f"M{unit}"
-    return number(value, unit, digits)
+    return number(None) if value is None else number(*_in_millions(value, unit), digits)
 
 
 def bound(value: float, unit: str, is_derived: object = False) -> str:
     """A limit as it was written; or to four digits, if it was worked out."""
-    if unit.startswith("e⁻") and value >= 1e6:
-        value, unit = value / 1e6, f"M{unit}"
+    value, unit = _in_millions(value, unit)
     return f"{value:.{4 if is_derived else 6}g} {unit}".rstrip()
+
+
+def _in_millions(value: float, unit: str) -> tuple[float, str]:
+    return (value / 1e6, f"M{unit}") if unit.startswith("e⁻") and value >= 1e6 else (value, unit)
 
 
 def uncertainty(value: float | None) -> str:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from procedures.analysis.bad_pixels.pixel_map import PixelMap
-from procedures.analysis.camera.response import Responsivity, mean_responsivity, mk_per_dn
+from procedures.analysis.camera.response import Responsivity, mk_per_dn
 from procedures.analysis.captures.comparable import Comparable
 from procedures.analysis.captures.look import Surveyed
 from procedures.analysis.captures.noise3d import corrected_noise_3d
-from procedures.analysis.evidence import Unmeasurable, known, or_none
+from procedures.analysis.evidence import Unmeasurable, known
 from procedures.analysis.tables.companions import curve_for, is_companion
 from procedures.arrays import Array, Mask
 from procedures.captures import Capture
@@ -26,6 +26,7 @@ class OperatingPoints:
 
     found: PixelMap
     steady: Comparable
+    dn_per_k: Callable[[Capture], float | None]
     tables: TableSet | None
     """The first table, unless it was not fitted."""
     gone_bad: Mask | None = None
@@ -33,13 +34,9 @@ class OperatingPoints:
 
     def results(self) -> list[CaptureResult]:
         """Each capture's entry in the summary."""
-        dn_per_k = mean_responsivity(
-            or_none(self.found.response.responsivity), self.found.good, self.found.survey.scale_k
-        )
-        every = self.found.survey.captures.values()
-        return list(in_order(lambda seen: self._result(seen, dn_per_k), every))
+        return list(in_order(self._result, self.found.survey.captures.values()))
 
-    def _result(self, seen: Surveyed, dn_per_k: Callable[[Capture], float | None]) -> CaptureResult:
+    def _result(self, seen: Surveyed) -> CaptureResult:
         capture, survey = seen.capture, self.found.survey
         result = replace(seen.result(), fill_percent=survey.fill_percent(capture))
         good = self.found.good & ~survey.railed(capture)
@@ -49,7 +46,7 @@ class OperatingPoints:
         variance = None if seen.stack.fault else capture.variance
         if variance is not None and (terms := self._corrected(seen, variance, good)):
             result = replace(result, noise_3d_corrected_dn=terms)
-            if slope := dn_per_k(capture):
+            if slope := self.dn_per_k(capture):
                 in_mk = {term: 1000 * dn / slope for term, dn in terms.items()}
                 result = replace(result, noise_3d_corrected_mk=in_mk)
         # Where the camera's temperature moves, this is the capture as at the middle of its range.
@@ -58,7 +55,7 @@ class OperatingPoints:
         try:
             if not survey.scale_k:
                 _refuse_off_the_curve(steady, known(responsivity))
-                slope = gain * (dn_per_k(steady.capture) or math.nan)
+                slope = gain * (self.dn_per_k(steady.capture) or math.nan)
                 caveat = known(responsivity).slopes.caveat(steady.capture)
                 result = replace(result, responsivity_dn_per_k=slope, caveat=caveat)
             if variance is None or not seen.stack.noise_dn:
